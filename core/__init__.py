@@ -1,0 +1,1 @@
+"""The statistics of NextSite, on plain arrays. Nothing here imports QGIS, Qt or GDAL."""

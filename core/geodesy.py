@@ -1,0 +1,120 @@
+"""Metres on the ground, from coordinates in any CRS."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyproj
+
+from .errors import InputError
+
+_WGS84 = pyproj.Geod(ellps="WGS84")
+# A projection whose metres are this close to the ground's is one that people measure in.
+TRUE_SCALE_TOLERANCE = 0.005
+
+
+def _pairs(xy: np.ndarray) -> np.ndarray:
+    return np.asarray(xy, dtype=float).reshape(-1, 2)
+
+
+def _apply(transformer: pyproj.Transformer, xy: np.ndarray) -> np.ndarray:
+    # Lists, because pyproj takes an array of one element for a scalar, which numpy deprecates.
+    x, y = xy.T.tolist() if len(xy) == 1 else xy.T
+    return np.column_stack(transformer.transform(x, y))
+
+
+@dataclass(frozen=True)
+class Ground:
+    """The earth under a CRS (WKT, or a code such as "EPSG:4326"). With no CRS: a plane in metres.
+
+    Coordinates are `(n, 2)` arrays, east before north whatever the CRS's own axis order.
+    """
+
+    crs: str | None = None
+
+    @cached_property
+    def _crs(self) -> pyproj.CRS | None:
+        try:
+            crs = pyproj.CRS.from_user_input(self.crs) if self.crs else None
+        except pyproj.exceptions.CRSError as error:
+            raise InputError(f"The CRS cannot be read ({error}). Assign the layer a standard CRS.") from error
+        return crs if crs is not None and (crs.is_geographic or crs.is_projected) else None
+
+    @cached_property
+    def _to_lonlat(self) -> pyproj.Transformer:
+        return pyproj.Transformer.from_crs(self._crs, "EPSG:4326", always_xy=True)
+
+    @cached_property
+    def _from_lonlat(self) -> pyproj.Transformer:
+        return pyproj.Transformer.from_crs("EPSG:4326", self._crs, always_xy=True)
+
+    @property
+    def is_planar(self) -> bool:
+        """True where there is no earth to measure on: no CRS, or a local one."""
+        return self._crs is None
+
+    @property
+    def is_geographic(self) -> bool:
+        return self._crs is not None and self._crs.is_geographic
+
+    @cached_property
+    def unit_metres(self) -> float:
+        """The nominal length of one map unit; NaN for degrees."""
+        if self._crs is None:
+            return 1.0
+        return np.nan if self.is_geographic else float(self._crs.axis_info[0].unit_conversion_factor)
+
+    def lonlat(self, xy: np.ndarray) -> np.ndarray:
+        """WGS 84 longitude (-180 to 180) and latitude; NaN with no CRS."""
+        xy = _pairs(xy)
+        if self.is_planar:
+            return np.full(xy.shape, np.nan)
+        lonlat = _apply(self._to_lonlat, xy)
+        lonlat[~np.isfinite(lonlat)] = np.nan
+        beyond = np.abs(lonlat[:, 0]) > 180
+        lonlat[beyond, 0] = (lonlat[beyond, 0] + 180) % 360 - 180
+        return lonlat
+
+    def from_lonlat(self, lonlat: np.ndarray) -> np.ndarray:
+        return _apply(self._from_lonlat, _pairs(lonlat))
+
+    def positions(self, xy: np.ndarray) -> np.ndarray:
+        """`(n, 3)` earth-centred metres, for k-d trees and covariance functions.
+
+        Straight lines between them are shorter than the ground by 0.001% at 100 km and 0.1% at 1,000 km,
+        and any covariance that is valid in space is valid on them. They do not depend on the CRS.
+        """
+        xy = _pairs(xy)
+        if self.is_planar:
+            return np.column_stack([xy, np.zeros(len(xy))])
+        lon, lat = np.radians(self.lonlat(xy)).T
+        normal = _WGS84.a / np.sqrt(1 - _WGS84.es * np.sin(lat) ** 2)
+        across = normal * np.cos(lat)
+        height = normal * (1 - _WGS84.es) * np.sin(lat)
+        return np.column_stack([across * np.cos(lon), across * np.sin(lon), height])
+
+    def distance(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Geodesic metres from each `start` to its `end`. Either may be a single point."""
+        if self.is_planar:
+            return np.hypot(*(_pairs(start) - _pairs(end)).T)
+        a, b = np.broadcast_arrays(self.lonlat(start), self.lonlat(end))
+        return np.asarray(_WGS84.inv(*a.T.tolist(), *b.T.tolist())[2], dtype=float)
+
+    def rectangle_areas(self, centres: np.ndarray, width: float, height: float) -> np.ndarray:
+        """Square metres of ground under small map rectangles."""
+        centres = _pairs(centres)
+        east, north = np.array([width / 2, 0.0]), np.array([0.0, height / 2])
+        across = self.positions(centres + east) - self.positions(centres - east)
+        along = self.positions(centres + north) - self.positions(centres - north)
+        return np.linalg.norm(np.cross(across, along), axis=1)
+
+    def metres_per_unit(self, x: float, y: float) -> tuple[float, float]:
+        """The ground length of a map unit eastwards and northwards; the nominal one where that is true."""
+        step = 1e-4 if self.is_geographic else 1.0
+        here = np.array([x, y])
+        east, north = self.distance(here, here - np.array([[step, 0.0], [0.0, step]])) / step
+        if max(abs(east / self.unit_metres - 1), abs(north / self.unit_metres - 1)) < TRUE_SCALE_TOLERANCE:
+            return self.unit_metres, self.unit_metres
+        return float(east), float(north)

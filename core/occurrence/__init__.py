@@ -1,0 +1,1 @@
+"""The occurrence workflow."""

@@ -1,0 +1,1 @@
+"""What all designs share, whatever their model."""

@@ -1,0 +1,43 @@
+"""Independent jobs on a thread pool. Split work by its size, never by the number of threads."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
+from typing import Callable, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_MOST_THREADS = 8
+_in_pool: ContextVar[bool] = ContextVar("in_pool", default=False)
+
+
+def thread_count() -> int:
+    """`NEXTSITE_THREADS`, or else the cores that this process may use."""
+    setting = os.environ.get("NEXTSITE_THREADS", "")
+    if setting.isdigit() and int(setting) > 0:
+        return int(setting)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_THREADS)
+
+
+def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`function` of each item, in order. The first error stops the jobs that have not begun."""
+    jobs = list(items)
+    workers = min(thread_count(), len(jobs))
+    if workers <= 1 or _in_pool.get():
+        return [function(item) for item in jobs]
+
+    def in_pool(item: Item) -> Result:
+        _in_pool.set(True)
+        return function(item)
+
+    pool = ThreadPoolExecutor(workers)
+    try:
+        futures = [pool.submit(copy_context().run, in_pool, item) for item in jobs]
+        return [future.result() for future in futures]
+    finally:
+        pool.shutdown(cancel_futures=True)
