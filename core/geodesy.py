@@ -80,6 +80,12 @@ class Ground:
     def from_lonlat(self, lonlat: np.ndarray) -> np.ndarray:
         return _apply(self._from_lonlat, _pairs(lonlat))
 
+    def convert(self, xy: np.ndarray, target: Ground) -> np.ndarray:
+        """The same places in the CRS of `target`. Where either has no CRS, they are taken as they are."""
+        if self.is_planar or target.is_planar or self == target:
+            return _pairs(xy)
+        return _apply(pyproj.Transformer.from_crs(self._crs, target._crs, always_xy=True), _pairs(xy))
+
     def positions(self, xy: np.ndarray) -> np.ndarray:
         """`(n, 3)` earth-centred metres, for k-d trees and covariance functions.
 

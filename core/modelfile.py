@@ -43,7 +43,7 @@ def dumps(file_format: FileFormat, content: Mapping[str, Any]) -> str:
 
 @dataclass(frozen=True)
 class Document:
-    """A JSON object from a file. Each getter checks its value, and names the file and the key if it is bad."""
+    """A JSON object from a file. Each getter checks its value, and names the file and key if it is bad."""
 
     content: Mapping[str, Any]
     file_name: str

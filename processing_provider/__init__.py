@@ -1,0 +1,1 @@
+"""The Processing provider: layers in, `core` in between, layers out."""

@@ -1,0 +1,154 @@
+"""One run of one algorithm: its parameter values, its log, its seed and its outputs."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Callable
+
+import numpy as np
+from qgis.core import QgsMapLayer, QgsProcessingFeedback, QgsProperty
+
+from ..core.errors import InputError
+from ..core.jit import notices_to
+from ..core.progress import Progress
+from .layers.compat import is_null
+from .layers.outputs import Outputs
+
+Figures = Mapping[str, Any]
+
+
+class Job:
+    """What `run(job)` works with. An optional parameter that was not given reads as None or as empty."""
+
+    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, feedback: Any) -> None:
+        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self._feedback = feedback or QgsProcessingFeedback()
+        self.warnings: list[str] = []
+        self.progress = Progress(
+            on_fraction=lambda done: self._feedback.setProgress(100 * done),
+            on_info=self._feedback.pushInfo,
+            on_warning=self._warn,
+            is_cancelled=self._feedback.isCanceled,
+        )
+        self.outputs = Outputs(algorithm, parameters, context, self.progress)
+
+    def perform(self, run: Callable[[Job], Figures]) -> dict[str, Any]:
+        """Outputs reach their destinations only if the whole run succeeds."""
+        with self.outputs, notices_to(self.progress):
+            figures = {name: _plain(value) for name, value in run(self).items()}
+            self.progress.check()
+            written = self.outputs.commit()
+        self._feedback.setProgress(100)
+        return {**figures, **written}
+
+    def _warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self._feedback.pushWarning(message)
+
+    @cached_property
+    def seed(self) -> int:
+        seed = self.integer("SEED", secrets.randbelow(2**31))
+        if not self.is_set("SEED"):
+            self.progress.info(f"Random seed: {seed}. Give it as SEED to repeat this run.")
+        return seed
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
+
+    def label(self, name: str) -> str:
+        """A parameter as messages name it, for the dialog's user and the script's."""
+        return f"'{self.algorithm.parameterDefinition(name).description()}' ({name})"
+
+    def is_set(self, name: str) -> bool:
+        """Whether the algorithm has this parameter and the user gave it a value."""
+        value = self.parameters.get(name) if self.algorithm.parameterDefinition(name) else None
+        if isinstance(value, QgsProperty):
+            value = value.value(self.context.expressionContext())[0]
+        return not (is_null(value) or (isinstance(value, (str, list)) and not value))
+
+    def _read(self, kind: str, name: str) -> Any:
+        return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
+
+    def _scalar(self, kind: str, name: str, fallback: Any) -> Any:
+        definition = self.algorithm.parameterDefinition(name)
+        if self.is_set(name):
+            return self._read(kind, name)
+        return (
+            fallback
+            if definition is None or is_null(definition.defaultValue())
+            else definition.defaultValue()
+        )
+
+    def number(self, name: str, fallback: float | None = None) -> Any:
+        """The value given, else the declared default, else `fallback`."""
+        value = self._scalar("Double", name, fallback)
+        if value is not None and not math.isfinite(value):
+            raise InputError(f"{self.label(name)} is {value}. Give a finite number.")
+        return None if value is None else float(value)
+
+    def integer(self, name: str, fallback: int | None = None) -> Any:
+        value = self.number(name, fallback)
+        if value is not None and not value.is_integer():
+            raise InputError(f"{self.label(name)} is {value:g}. Give a whole number.")
+        return None if value is None else int(value)
+
+    def flag(self, name: str) -> bool:
+        return bool(self._scalar("Boolean", name, False))
+
+    def choice(self, name: str) -> int:
+        return int(self._scalar("Enum", name, 0))
+
+    def choices(self, name: str) -> list[int]:
+        return list(self._scalar("Enums", name, []))
+
+    def text(self, name: str) -> Any:
+        """Text, a field's name or an input file's path."""
+        return self._scalar("String", name, None)
+
+    def fields(self, name: str) -> list[str]:
+        kind = "Strings" if hasattr(self.algorithm, "parameterAsStrings") else "Fields"
+        return list(self._scalar(kind, name, []))
+
+    def files(self, name: str) -> list[str]:
+        return list(self._scalar("FileList", name, []))
+
+    def layer(self, name: str) -> QgsMapLayer | None:
+        """The layer as QGIS holds it. `layers.table` and `layers.raster` read its values."""
+        if not self.is_set(name):
+            return None
+        is_source = self.algorithm.parameterDefinition(name).type() == "source"
+        layer = self._read("VectorLayer" if is_source else "Layer", name)
+        if layer is None or not layer.isValid():
+            raise self._unreadable(name)
+        return layer
+
+    def layers(self, name: str) -> list[QgsMapLayer]:
+        layers = list(self._scalar("LayerList", name, []))
+        given = self.parameters.get(name)
+        if isinstance(given, list) and len(layers) < len(given):
+            raise self._unreadable(name)
+        return layers
+
+    def source(self, name: str) -> Any:
+        """A vector parameter's features, with its selection or filter."""
+        source = self._read("Source", name)
+        if source is None:
+            raise self._unreadable(name)
+        return source
+
+    def _unreadable(self, name: str) -> InputError:
+        return InputError(
+            f"{self.label(name)} cannot be opened: {self.parameters[name]}. "
+            "Check the path, and that QGIS can add it to a project."
+        )
+
+
+def _plain(value: Any) -> Any:
+    """Processing rejects numpy scalars, and JSON has no NaN."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

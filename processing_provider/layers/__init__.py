@@ -1,0 +1,1 @@
+"""The only place where layers and arrays meet."""

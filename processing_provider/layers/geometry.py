@@ -1,0 +1,161 @@
+"""Geometries, cleaned and brought into the area's CRS."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Callable
+
+import numpy as np
+from qgis.core import QgsCoordinateTransform, QgsCsException, QgsGeometry, QgsPoint, QgsWkbTypes
+
+from ...core.errors import InputError
+from ...core.geodesy import Ground
+from ...core.grid import Grid
+from .compat import crs_of, ground_of
+from .table import Table
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+POINT = QgsWkbTypes.GeometryType.PointGeometry
+LINE = QgsWkbTypes.GeometryType.LineGeometry
+POLYGON = QgsWkbTypes.GeometryType.PolygonGeometry
+
+
+def reference_ground(job: Job, name: str, crs: Any, bounds: Sequence[float]) -> Ground:
+    """The ground of the layer that all others are aligned to."""
+    ground = ground_of(crs)
+    if ground.is_planar:
+        job.progress.warn(
+            f"Layer '{name}' has no CRS, so its coordinates are taken as planar metres, and lon and lat "
+            "stay empty. If it has one, assign it in the layer's properties."
+        )
+    elif ground.is_geographic and (np.abs(bounds) > (361, 91, 361, 91)).any():
+        raise InputError(
+            f"Layer '{name}' is marked as being in degrees, but it spans {describe_bounds(bounds)}. "
+            "Assign its true CRS in the layer's properties."
+        )
+    return ground
+
+
+def warn_of_missing_crs(job: Job, name: str, own: Ground, target: Ground) -> None:
+    if own.is_planar and not target.is_planar:
+        job.progress.warn(f"Layer '{name}' has no CRS, so it is taken to be in the CRS of the study area.")
+    elif target.is_planar and not own.is_planar:
+        job.progress.warn(f"The study area has no CRS, so the coordinates of '{name}' are used as they are.")
+
+
+def _straight_and_valid(geometry: QgsGeometry) -> QgsGeometry:
+    shape = QgsGeometry(geometry)
+    if QgsWkbTypes.isCurvedType(shape.wkbType()):
+        shape.convertToStraightSegment()
+    if shape.type() == POLYGON and not shape.isGeosValid():
+        shape = shape.makeValid()
+        shape.convertGeometryCollectionToSubclass(POLYGON)
+    return shape
+
+
+def shapes(job: Job, table: Table) -> list[QgsGeometry]:
+    """The geometries that are not empty, flat, with straight sides, repaired, and still in their own CRS."""
+    table = table.located()
+    empty = np.array([geometry.isEmpty() for geometry in table.geometries], dtype=bool)
+    if empty.any():
+        job.progress.warn(
+            f"Layer '{table.name}': {empty.sum()} feature(s) with an empty geometry were set aside "
+            f"(ids {table.some_ids(empty)})."
+        )
+    kept = []
+    for geometry in table.subset(np.flatnonzero(~empty)).geometries:
+        job.progress.check()
+        shape = _straight_and_valid(geometry)
+        if not shape.isEmpty():
+            shape.get().dropZValue()
+            shape.get().dropMValue()
+            kept.append(shape)
+    return kept
+
+
+def reprojector(job: Job, table: Table, target: Ground) -> Callable[[QgsGeometry], QgsGeometry]:
+    """Copies a geometry of the table into the target's CRS. It comes out empty if it has no place there."""
+    own = ground_of(table.crs)
+    warn_of_missing_crs(job, table.name, own, target)
+    if own.is_planar or target.is_planar or table.crs == crs_of(target):
+        return QgsGeometry
+    transform = QgsCoordinateTransform(table.crs, crs_of(target), job.context.transformContext())
+
+    def reproject(geometry: QgsGeometry) -> QgsGeometry:
+        moved = QgsGeometry(geometry)
+        try:
+            moved.transform(transform)
+        except QgsCsException:
+            return QgsGeometry()
+        return moved
+
+    return reproject
+
+
+def aligned(job: Job, table: Table, target: Ground) -> Table:
+    """The same rows with their geometries in the target's CRS. A table's coordinate columns become points."""
+    table = table.located()
+    reproject = reprojector(job, table, target)
+    moved = [reproject(geometry) for geometry in table.geometries]
+    lost = np.array([a.isEmpty() and not b.isEmpty() for a, b in zip(moved, table.geometries)], dtype=bool)
+    if lost.any():
+        raise InputError(
+            f"Layer '{table.name}': {lost.sum()} feature(s) cannot be placed in the CRS of the study area "
+            f"(ids {table.some_ids(lost)}). The layer spans {describe_bounds(bounds_of(table.geometries))}; "
+            "its CRS may be wrong, or x and y swapped."
+        )
+    return replace(table, geometries=moved, crs=crs_of(target))
+
+
+def points(table: Table) -> np.ndarray:
+    """`(n, 2)`: one point on each feature (a line's middle, a polygon's centre); NaN for an empty one."""
+    xy = np.full((len(table), 2), np.nan)
+    for row, geometry in enumerate(table.geometries):
+        if not geometry.isEmpty():
+            point = geometry.constGet()
+            if not isinstance(point, QgsPoint):
+                point = _middle(_straight_and_valid(geometry)).vertexAt(0)
+            xy[row] = point.x(), point.y()
+    return xy
+
+
+def _middle(shape: QgsGeometry) -> QgsGeometry:
+    if shape.type() == LINE and shape.length() > 0:
+        return shape.interpolate(shape.length() / 2)
+    centre = shape.centroid()
+    return centre if shape.intersects(centre) else shape.pointOnSurface()
+
+
+def point_geometries(xy: np.ndarray) -> list[QgsGeometry]:
+    return [QgsGeometry(QgsPoint(x, y)) for x, y in np.asarray(xy, dtype=float).tolist()]
+
+
+def bounds_of(geometries: Sequence[QgsGeometry]) -> tuple[float, float, float, float]:
+    """West, south, east, north."""
+    boxes = [geometry.boundingBox() for geometry in geometries if not geometry.isEmpty()]
+    corners = np.array(
+        [(b.xMinimum(), b.yMinimum(), b.xMaximum(), b.yMaximum()) for b in boxes] or [(0,) * 4]
+    )
+    west, south = corners[:, :2].min(axis=0)
+    east, north = corners[:, 2:].max(axis=0)
+    return west, south, east, north
+
+
+def describe_bounds(bounds: Sequence[float]) -> str:
+    west, south, east, north = bounds
+    return f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}"
+
+
+def misses_area(name: str, bounds: Sequence[float], grid: Grid) -> InputError:
+    """The error for a layer that lies wholly outside the area. `bounds` are in the area's CRS."""
+    west, south, east, north = bounds
+    swapped = grid.cells_at(np.array([(south + north) / 2, (west + east) / 2]))[0] >= 0
+    cause = "Its x and y seem to be swapped" if swapped else "Its CRS may be wrong, or its x and y swapped"
+    return InputError(
+        f"Nothing of layer '{name}' lies in the study area. In the area's CRS the layer spans "
+        f"{describe_bounds(bounds)}, and the area {describe_bounds(grid.bounds)}. {cause}: "
+        "check the layer's CRS and coordinates."
+    )

@@ -1,0 +1,177 @@
+"""A run's outputs. They are written beside their destinations, and moved into place only at the end."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsProcessing, QgsProcessingOutputLayerDefinition, QgsProperty
+
+from ...core.errors import InputError
+from ...core.grid import Grid
+from ...core.progress import Progress
+from .compat import is_null
+from .sources import input_files
+from .styles import Style, style_on_load
+from .writing import Features, write_features, write_raster
+
+_NOT_FILES = ("memory:", "ogr:", "postgis:", "postgres:", "spatialite:", "mssql:", "oracle:", "hana:")
+# Left by an earlier file of the same name, these would describe the wrong data.
+_STALE_ENDINGS = (".aux.xml", ".ovr", "-wal", "-shm")
+_STALE_SHAPEFILE_PARTS = (".prj", ".qpj", ".qix", ".sbn", ".sbx")
+
+
+class Outputs:
+    """Writing an output that the user did not ask for does nothing; `wants` saves the work of making it."""
+
+    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, progress: Progress) -> None:
+        self._algorithm, self._parameters, self._context = algorithm, parameters, context
+        self._progress = progress
+        self._paths: dict[str, Path] = {}
+        self._staging: dict[str, Path] = {}
+        self._sinks: dict[str, Features] = {}
+        self._styles: dict[str, Style] = {}
+        self._results: dict[str, str] = {}
+
+    def __enter__(self) -> Outputs:
+        """Finds a destination that cannot be used before any long work is done."""
+        taken = input_files(self._algorithm, self._parameters, self._context)
+        for definition in self._algorithm.destinationParameterDefinitions():
+            name = definition.name()
+            if not self.wants(name) or (definition.type() == "sink" and not self._is_file(name)):
+                continue
+            # A file output's own method would also book the layer for loading, even if the run fails.
+            plain = {name: self._destination(name)}
+            path = Path(self._algorithm.parameterAsFileOutput(plain, name, self._context)).absolute()
+            if path.resolve() in taken:
+                raise InputError(
+                    f"The output {name} would overwrite '{path}', which is also "
+                    f"{taken[path.resolve()]}. Choose another file."
+                )
+            if path.is_dir() and definition.type() != "folderDestination":
+                raise InputError(f"The output {name} is the folder '{path}'. Give a file name.")
+            if definition.type() == "rasterDestination" and path.suffix.lower() not in (".tif", ".tiff"):
+                raise InputError(
+                    f"The output {name} is written as a GeoTIFF. Give '{path.name}' the ending .tif."
+                )
+            taken[path.resolve()] = f"the output {name}"
+            self._paths[name] = path
+            with self._writing(name):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                Path(tempfile.mkdtemp(prefix=".nextsite-", dir=path.parent)).rmdir()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for folder in self._staging.values():
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def _destination(self, name: str) -> str:
+        value = self._parameters.get(name)
+        if isinstance(value, QgsProcessingOutputLayerDefinition):
+            value = value.sink
+        if isinstance(value, QgsProperty):
+            value = value.valueAsString(self._context.expressionContext())[0]
+        return "" if is_null(value) else str(value)
+
+    def _is_file(self, name: str) -> bool:
+        destination = self._destination(name)
+        elsewhere = destination == QgsProcessing.TEMPORARY_OUTPUT or destination.startswith(_NOT_FILES)
+        return not (
+            elsewhere or "|" in destination or getattr(self._parameters[name], "useRemapping", bool)()
+        )
+
+    def wants(self, name: str) -> bool:
+        return bool(self._destination(name))
+
+    @contextmanager
+    def _writing(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, RuntimeError) as error:
+            raise InputError(
+                f"The output {name} cannot be written to '{self._paths[name]}' ({error}). Check that the "
+                "folder is writable, the disk is not full and no program has the file open."
+            ) from error
+
+    @contextmanager
+    def staged(self, name: str) -> Iterator[Path]:
+        """The path to write a file output to, or the folder to fill for a folder output."""
+        self._progress.check()
+        path = self._paths[name]
+        with self._writing(name):
+            self._staging[name] = Path(tempfile.mkdtemp(prefix=".nextsite-", dir=path.parent))
+            is_folder = self._algorithm.parameterDefinition(name).type() == "folderDestination"
+            yield self._staging[name] if is_folder else self._staging[name] / path.name
+
+    def text(self, name: str, content: str) -> None:
+        if self.wants(name):
+            with self.staged(name) as path:
+                path.write_bytes(content.encode("utf-8", errors="replace"))
+
+    def raster(
+        self, name: str, grid: Grid, bands: Sequence[np.ndarray], style: Style, band_names: Sequence[str] = ()
+    ) -> None:
+        """`bands` are `(rows, cols)`: floats with NaN for no data, or uint8 classes with 255."""
+        if self.wants(name):
+            self._styles[name] = style
+            with self.staged(name) as path:
+                write_raster(path, grid, bands, band_names)
+
+    def features(self, name: str, features: Features, style: Style | None = None) -> None:
+        if style is not None:
+            self._styles[name] = style
+        if name in self._paths:
+            with self.staged(name) as path:
+                write_features(path, features, self._context.transformContext())
+        elif self.wants(name):
+            self._sinks[name] = features
+
+    def commit(self) -> dict[str, str]:
+        """Move everything into place, and return where each output is."""
+        for name, features in self._sinks.items():
+            sink, where = self._algorithm.parameterAsSink(
+                self._parameters, name, self._context, *features.layout()
+            )
+            if sink is None or not sink.addFeatures(list(features)):
+                raise InputError(
+                    f"The output {name} cannot be written to '{where}'. Choose another destination."
+                )
+            self._results[name] = where
+            del sink  # closes it
+        for name, folder in self._staging.items():
+            with self._writing(name):
+                self._move(name, folder)
+            self._results[name] = str(self._paths[name])
+            self._book_for_loading(name)
+        for name, where in self._results.items():
+            if name in self._styles:
+                style_on_load(self._context, where, self._styles[name])
+        return self._results
+
+    def _move(self, name: str, folder: Path) -> None:
+        path = self._paths[name]
+        is_folder = self._algorithm.parameterDefinition(name).type() == "folderDestination"
+        home = path if is_folder else path.parent
+        home.mkdir(exist_ok=True)
+        for file in sorted(folder.iterdir(), key=lambda file: file.name != path.name):
+            file.replace(home / file.name)
+            stale = [home / (file.name + ending) for ending in _STALE_ENDINGS]
+            if file.suffix.lower() == ".shp":
+                stale += [(home / file.name).with_suffix(part) for part in _STALE_SHAPEFILE_PARTS]
+            for leftover in stale:
+                leftover.unlink(missing_ok=True)
+
+    def _book_for_loading(self, name: str) -> None:
+        given = self._parameters[name]
+        is_layer = self._algorithm.parameterDefinition(name).type() in ("sink", "rasterDestination")
+        if is_layer and isinstance(given, QgsProcessingOutputLayerDefinition):
+            resolved = QgsProcessingOutputLayerDefinition(given)
+            resolved.sink = QgsProperty.fromValue(self._results[name])
+            title = self._algorithm.parameterDefinition(name).description()
+            resolved.destinationName = given.destinationName or title
+            self._algorithm.parameterAsOutputLayer({name: resolved}, name, self._context)

@@ -1,0 +1,176 @@
+"""Vector layers and tables, read into columns."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Callable
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeatureRequest,
+    QgsFields,
+    QgsGeometry,
+    QgsPoint,
+    QgsProcessingFeatureSource,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import QDate, QDateTime
+
+from ...core.errors import InputError
+from . import dates, values
+from .compat import is_null
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+_LONLAT_NAMES = (
+    ("lon", "long", "lng", "longitude", "decimallongitude"),
+    ("lat", "latitude", "decimallatitude"),
+)
+_XY_NAMES = (("x", "easting", "east", "xcoord"), ("y", "northing", "north", "ycoord"))
+
+
+def first_few(items: Iterable[Any], most: int = 5) -> str:
+    """A short list for a message."""
+    shown = [str(item) for item in items]
+    return ", ".join(shown[:most]) + (", …" if len(shown) > most else "")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of a layer. Each parser gives NaN or None where a value is missing, and names a bad one."""
+
+    name: str
+    fields: QgsFields
+    ids: Sequence[int]
+    rows: Sequence[Sequence[Any]]
+    geometries: Sequence[QgsGeometry]
+    wkb_type: Any
+    crs: QgsCoordinateReferenceSystem
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def has_geometry(self) -> bool:
+        return self.wkb_type != QgsWkbTypes.Type.NoGeometry
+
+    def subset(self, rows: Iterable[int]) -> Table:
+        rows = list(rows)
+        return replace(
+            self,
+            ids=[self.ids[row] for row in rows],
+            rows=[self.rows[row] for row in rows],
+            geometries=[self.geometries[row] for row in rows],
+        )
+
+    def some_ids(self, which: np.ndarray) -> str:
+        """The first few feature ids of the rows in a mask, for a message."""
+        return first_few(self.ids[row] for row in np.flatnonzero(which)[:6])
+
+    def find(self, field: str) -> int | None:
+        """A field's position. Case, stray spaces and a shapefile's cut at ten letters do not matter."""
+        names = self.fields.names()
+        if field in names:
+            return names.index(field)
+        loose, wanted = [name.strip().lower() for name in names], field.strip().lower()
+        return next((loose.index(name) for name in (wanted, wanted[:10]) if loose.count(name) == 1), None)
+
+    def column(self, field: str) -> list[Any]:
+        """Plain Python values, with None for NULL."""
+        index = self.find(field)
+        if index is None:
+            known = first_few(self.fields.names(), 20)
+            raise InputError(
+                f"Layer '{self.name}' has no field '{field}'. Choose one of its fields: {known}."
+            )
+        return [_python(row[index]) for row in self.rows]
+
+    def bad_value(self, field: str, row: int, problem: str) -> InputError:
+        """`problem` continues the sentence "the value …", and gives the cure."""
+        return InputError(
+            f"Layer '{self.name}', field '{field}', feature {self.ids[row]}: "
+            f"the value '{self.column(field)[row]}' {problem}."
+        )
+
+    def _parse(self, parser: Callable[..., Any], field: str, **options: bool) -> Any:
+        try:
+            return parser(self.column(field), **options)
+        except values.BadValue as bad:
+            raise self.bad_value(field, bad.row, bad.problem) from None
+
+    def numbers(self, field: str, *, whole: bool = False) -> np.ndarray:
+        return self._parse(values.numbers, field, whole=whole)
+
+    def amounts(self, field: str, *, whole: bool = False) -> np.ndarray:
+        """Numbers that cannot be negative: counts (whole), efforts, costs."""
+        return self._parse(values.amounts, field, whole=whole)
+
+    def presence(self, field: str) -> np.ndarray:
+        """1, 0 or NaN, from numbers or from words such as yes and no."""
+        return self._parse(values.presence, field)
+
+    def days(self, field: str) -> tuple[np.ndarray, np.ndarray]:
+        """The day of the year and the year, from dates or from days of the year."""
+        return self._parse(dates.days, field)
+
+    def keys(self, field: str) -> list[str | None]:
+        """Ids in the form in which they are matched between tables."""
+        return [values.key(value) for value in self.column(field)]
+
+    def located(self) -> Table:
+        """This layer, or for a plain table, the points that its coordinate columns give."""
+        if self.has_geometry:
+            return self
+        for names, crs in ((_LONLAT_NAMES, "EPSG:4326"), (_XY_NAMES, "")):
+            x_field, y_field = (self._field_called(options) for options in names)
+            if x_field and y_field:
+                xy = np.column_stack([self.numbers(x_field), self.numbers(y_field)])
+                if crs and np.isnan(xy).all():
+                    continue
+                if crs and (np.abs(xy) > (360, 90)).any():
+                    row, axis = np.argwhere(np.abs(xy) > (360, 90))[0]
+                    problem = "is not in degrees. Check that longitude and latitude are not swapped"
+                    raise self.bad_value((x_field, y_field)[axis], row, problem)
+                points = [QgsGeometry() if np.isnan(p).any() else QgsGeometry(QgsPoint(*p)) for p in xy]
+                kind = QgsWkbTypes.Type.Point
+                return replace(self, geometries=points, wkb_type=kind, crs=QgsCoordinateReferenceSystem(crs))
+        raise InputError(
+            f"Layer '{self.name}' has no geometry, and no columns named lon and lat, or x and y. Rename its "
+            "coordinate columns, or add it to QGIS as a point layer."
+        )
+
+    def _field_called(self, options: Sequence[str]) -> str | None:
+        plain = {re.sub(r"[\W_]", "", name.lower()): name for name in self.fields.names()}
+        return next((plain[option] for option in options if option in plain), None)
+
+
+def _python(value: Any) -> Any:
+    if isinstance(value, QDateTime):
+        value = value.date()
+    if isinstance(value, QDate):
+        return value.toPyDate() if value.isValid() else None
+    return None if is_null(value) else value
+
+
+def read_table(job: Job, name: str) -> Any:
+    """The `Table` of a vector parameter, in its own CRS; None if it was not given."""
+    if not job.is_set(name):
+        return None
+    source = job.source(name)
+    # Invalid shapes are repaired where they are used, so QGIS need not stop at them.
+    unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    ids, rows, geometries = [], [], []
+    for count, feature in enumerate(source.getFeatures(QgsFeatureRequest(), unchecked)):
+        if count % 5000 == 0:
+            job.progress.check()
+        ids.append(feature.id())
+        rows.append(feature.attributes())
+        geometries.append(feature.geometry())
+    fields = QgsFields(source.fields())
+    return Table(
+        source.sourceName() or name, fields, ids, rows, geometries, source.wkbType(), source.sourceCrs()
+    )

@@ -1,0 +1,147 @@
+"""Values as people type them. Each parser takes a whole column, since one value may settle another."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "n.a",
+    "#n/a",
+    "nan",
+    "null",
+    "<null>",
+    "<na>",
+    "-",
+    "--",
+    "–",
+    "—",
+    ".",
+    "?",
+}
+_PLACEHOLDERS = (-999, -9999, -99999, -999999, -32768, -999.9, -999.99, -9999.9)
+_WORDS = {
+    **dict.fromkeys(("yes", "y", "true", "t", "present", "presence", "found", "detected"), 1.0),
+    **dict.fromkeys(("no", "n", "false", "f", "absent", "absence", "not found", "not detected"), 0.0),
+}
+_SPACED_DIGITS = re.compile(r"[+-]?\d{1,3}(?:[\s'’]\d{3})+(?:[.,]\d+)?")
+_POINT_DECIMAL = re.compile(r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?")
+_SWAP = str.maketrans(".,", ",.")
+
+
+class BadValue(ValueError):
+    """The value in one row cannot be used. `problem` says why, and what to do."""
+
+    def __init__(self, row: int, problem: str) -> None:
+        super().__init__(problem)
+        self.row, self.problem = row, problem
+
+
+def clean(value: Any) -> Any:
+    """None for every spelling of "missing"; text without stray spaces."""
+    if isinstance(value, str):
+        value = " ".join(value.split())
+        return None if value.lower() in _MISSING else value
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def refuse(bad: np.ndarray, problem: str) -> None:
+    if bad.any():
+        raise BadValue(int(np.argmax(bad)), problem)
+
+
+def _readings(text: str) -> tuple[float | None, float | None]:
+    """The number with a decimal point, and with a decimal comma."""
+    text = text.replace("−", "-")
+    if _SPACED_DIGITS.fullmatch(text):
+        text = re.sub(r"[\s'’]", "", text)
+    point, comma = (
+        float(form.replace(",", "")) if _POINT_DECIMAL.fullmatch(form) else None
+        for form in (text, text.translate(_SWAP))
+    )
+    return point, comma
+
+
+def _parse_texts(texts: dict[str, int], whole: bool) -> dict[str, float]:
+    """`texts` maps each spelling to its first row."""
+    readings = {text: _readings(text) for text in texts}
+    for text, pair in readings.items():
+        if pair == (None, None):
+            raise BadValue(texts[text], "is not a number. Correct it, or leave it blank")
+    shows_point = any(comma is None for _, comma in readings.values())
+    shows_comma = any(point is None for point, _ in readings.values())
+    parsed = {}
+    for text, pair in readings.items():
+        options = {reading for reading in pair if reading is not None}
+        if len(options) > 1 and shows_point != shows_comma:
+            options = {pair[1] if shows_comma else pair[0]}  # type: ignore[arg-type]
+        elif len(options) > 1 and "." in text and not shows_comma and not _amid_plain_integers(texts, whole):
+            options = {min(options, key=abs)}
+        elif len(options) > 1 and whole and "," in text:
+            options = {option for option in options if option.is_integer()}
+        if len(options) != 1:
+            problem = "could have a decimal mark or a thousands separator. Remove thousands separators"
+            raise BadValue(texts[text], f"{problem}, and write decimals with a point")
+        parsed[text] = options.pop()
+    return parsed
+
+
+def _amid_plain_integers(texts: dict[str, int], whole: bool) -> bool:
+    return whole and any(text.isdigit() for text in texts)
+
+
+def numbers(column: Sequence[Any], *, whole: bool = False) -> np.ndarray:
+    """Floats, with NaN where a value is missing."""
+    values = [clean(value) for value in column]
+    texts: dict[str, int] = {}
+    for row, value in enumerate(values):
+        if isinstance(value, str):
+            texts.setdefault(value, row)
+        elif value is not None and not isinstance(value, (int, float)):
+            raise BadValue(row, "is not a number. Choose a field of numbers")
+    parsed = _parse_texts(texts, whole)
+    result = np.array([parsed[v] if isinstance(v, str) else v for v in values], dtype=float)
+    refuse(np.isinf(result), "is not a finite number. Correct it, or leave it blank")
+    refuse(np.isin(result, _PLACEHOLDERS), "looks like a placeholder for a missing value. Leave it blank")
+    if whole:
+        refuse(np.nan_to_num(result) % 1 != 0, "is not a whole number. Correct it, or choose another field")
+    return result
+
+
+def amounts(column: Sequence[Any], *, whole: bool = False) -> np.ndarray:
+    """Numbers that cannot be negative: counts, efforts, costs."""
+    result = numbers(column, whole=whole)
+    refuse(result < 0, "is negative. Correct it, or leave it blank if it is unknown")
+    return result
+
+
+def presence(column: Sequence[Any]) -> np.ndarray:
+    """1 for yes or a number above zero, 0 for no or zero, NaN where missing."""
+    values = [clean(value) for value in column]
+    for row, value in enumerate(values):
+        if isinstance(value, str) and value.lower() in _WORDS:
+            values[row] = _WORDS[value.lower()]
+        elif isinstance(value, str):
+            readings = [reading for reading in _readings(value) if reading is not None]
+            if not readings:
+                raise BadValue(row, "is neither yes nor no. Use 1 or yes, 0 or no, or leave it blank")
+            values[row] = readings[0]
+    return np.sign(amounts(values))
+
+
+def key(value: Any) -> str | None:
+    """An id in the form in which ids are matched: 007, 7 and 7.0 are one."""
+    value = clean(value)
+    if value is None:
+        return None
+    text = str(int(value) if isinstance(value, float) and value.is_integer() else value)
+    number = re.fullmatch(r"0*([0-9]+)(?:[.,]0{1,2})?", text)
+    return number[1] if number else text

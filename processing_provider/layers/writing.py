@@ -1,0 +1,128 @@
+"""Arrays and columns, written as raster and vector files."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsField,
+    QgsFields,
+    QgsGeometry,
+    QgsVectorFileWriter,
+    QgsWkbTypes,
+)
+
+from ...core.grid import Grid
+from .compat import gdal_errors, make_field
+from .table import Table
+
+CLASS_NODATA = 255
+_FLOAT_NODATA = -9999.0
+
+
+@dataclass(frozen=True)
+class Column:
+    field: QgsField
+    values: Sequence[Any]
+
+    @property
+    def name(self) -> str:
+        return self.field.name()
+
+
+def column(name: str, kind: type, values: Any) -> Column:
+    """A new field of `int`, `float` or `str`. None and NaN become NULL."""
+    listed = values.tolist() if isinstance(values, np.ndarray) else values
+    plain = [
+        None if v is None or (isinstance(v, float) and not math.isfinite(v)) else kind(v) for v in listed
+    ]
+    return Column(make_field(name, kind), plain)
+
+
+def own_columns(table: Table, rows: Sequence[int | None], beside: Sequence[Column]) -> list[Column]:
+    """The user's fields for these rows (None gives NULL), renamed where `beside` has taken their name."""
+    # GeoPackage wants `fid` to be unique, which copied rows need not be.
+    reserved = {"fid", *(other.name.lower() for other in beside)}
+    taken = reserved | {name.lower() for name in table.fields.names()}
+    columns = []
+    for index, original in enumerate(table.fields):
+        field = QgsField(original.name(), original.type(), "", original.length(), original.precision())
+        if field.name().lower() in reserved:
+            names = (f"{field.name()[: 9 - len(str(n))]}_{n}" for n in range(1, len(taken) + 2))
+            field.setName(next(name for name in names if name.lower() not in taken))
+            taken.add(field.name().lower())
+        columns.append(Column(field, [None if row is None else table.rows[row][index] for row in rows]))
+    return columns
+
+
+@dataclass(frozen=True)
+class Features:
+    """A vector layer to write. Without geometries it is a table."""
+
+    columns: Sequence[Column]
+    geometries: Sequence[QgsGeometry] | None = None
+    wkb_type: Any = QgsWkbTypes.Type.NoGeometry
+    crs: QgsCoordinateReferenceSystem | None = None
+
+    def layout(self) -> tuple[QgsFields, Any, QgsCoordinateReferenceSystem]:
+        fields = QgsFields()
+        for each in self.columns:
+            fields.append(each.field)
+        return fields, self.wkb_type, self.crs or QgsCoordinateReferenceSystem()
+
+    def __iter__(self) -> Iterator[QgsFeature]:
+        fields = self.layout()[0]
+        for row, attributes in enumerate(zip(*(each.values for each in self.columns))):
+            feature = QgsFeature(fields)
+            feature.setAttributes(list(attributes))
+            if self.geometries is not None:
+                feature.setGeometry(self.geometries[row])
+            yield feature
+
+
+def write_features(path: Path, features: Features, transform_context: Any) -> None:
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName = QgsVectorFileWriter.driverForExtension(path.suffix) or "GPKG"
+    options.fileEncoding = "UTF-8"
+    options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
+    options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(options.driverName)
+    writer = QgsVectorFileWriter.create(str(path), *features.layout(), transform_context, options)
+    try:
+        failed = writer.hasError() != QgsVectorFileWriter.WriterError.NoError
+        if failed or not writer.addFeatures(list(features)) or not writer.flushBuffer():
+            raise OSError(writer.errorMessage())
+    finally:
+        del writer  # closes the file
+
+
+def write_raster(path: Path, grid: Grid, bands: Sequence[np.ndarray], names: Sequence[str]) -> None:
+    """A GeoTIFF of `(rows, cols)` bands: floats with NaN for no data, or uint8 classes with CLASS_NODATA."""
+    classes = bands[0].dtype == np.uint8
+    options = ["COMPRESS=DEFLATE", "ZLEVEL=1", "INTERLEAVE=BAND", "TILED=YES", "BIGTIFF=IF_SAFER"]
+    kind = gdal.GDT_Byte if classes else gdal.GDT_Float32
+    with gdal_errors():
+        dataset = gdal.GetDriverByName("GTiff").Create(
+            str(path), grid.cols, grid.rows, len(bands), kind, options
+        )
+        try:
+            dataset.SetGeoTransform(grid.geotransform)
+            if grid.ground.crs:
+                dataset.SetProjection(grid.ground.crs)
+            for number, values in enumerate(bands, 1):
+                if not classes:
+                    values = np.nan_to_num(values.astype(np.float32), copy=False, nan=_FLOAT_NODATA)
+                band = dataset.GetRasterBand(number)
+                band.SetNoDataValue(CLASS_NODATA if classes else _FLOAT_NODATA)
+                band.SetDescription(names[number - 1] if names else "")
+                band.WriteRaster(0, 0, grid.cols, grid.rows, values.tobytes())
+            dataset.FlushCache()
+        finally:
+            band = dataset = None  # closes the file

@@ -1,0 +1,1 @@
+"""Groups of parameters, declared once and composed into algorithms."""

@@ -1,0 +1,192 @@
+"""One maker for each kind of parameter. Each takes a name, a label and its help."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingOutputBoolean,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterFolderDestination,
+    QgsProcessingParameterMapLayer,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+)
+from qgis.PyQt.QtCore import QCoreApplication
+
+Parameter = Any
+
+POINTS = QgsProcessing.SourceType.TypeVectorPoint
+LINES = QgsProcessing.SourceType.TypeVectorLine
+POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
+TABLE = QgsProcessing.SourceType.TypeVector
+RASTER = QgsProcessing.SourceType.TypeRaster
+
+_FLAG = QgsProcessingParameterDefinition.Flag
+
+
+def tr(text: str) -> str:
+    return QCoreApplication.translate("NextSite", text)
+
+
+def is_optional(parameter: Parameter) -> bool:
+    return bool(parameter.flags() & _FLAG.FlagOptional)
+
+
+def is_advanced(parameter: Parameter) -> bool:
+    return bool(parameter.flags() & _FLAG.FlagAdvanced)
+
+
+def advanced(*parameters: Parameter) -> list[Parameter]:
+    """The same parameters, moved under Advanced."""
+    for parameter in parameters:
+        parameter.setFlags(parameter.flags() | _FLAG.FlagAdvanced)
+    return list(parameters)
+
+
+def _make(kind: Any, name: str, label: str, help: str, **options: Any) -> Parameter:
+    parameter = kind(name, tr(label), **options)
+    parameter.setHelp(tr(help))
+    return parameter
+
+
+def _numeric(kind: Any, texts: Sequence[str], default: Any, low: Any, high: Any, required: bool) -> Parameter:
+    optional = default is None and not required
+    parameter = _make(
+        QgsProcessingParameterNumber, *texts, type=kind, defaultValue=default, optional=optional
+    )
+    if low is not None:
+        parameter.setMinimum(low)
+    if high is not None:
+        parameter.setMaximum(high)
+    return parameter
+
+
+def number(
+    name: str,
+    label: str,
+    help: str,
+    default: float | None = None,
+    *,
+    low: float | None = None,
+    high: float | None = None,
+    required: bool = False,
+) -> Parameter:
+    """With no default it is optional, unless `required`."""
+    kind = QgsProcessingParameterNumber.Type.Double
+    return _numeric(kind, (name, label, help), default, low, high, required)
+
+
+def integer(
+    name: str,
+    label: str,
+    help: str,
+    default: int | None = None,
+    *,
+    low: int | None = None,
+    high: int | None = None,
+    required: bool = False,
+) -> Parameter:
+    """With no default it is optional, unless `required`."""
+    kind = QgsProcessingParameterNumber.Type.Integer
+    return _numeric(kind, (name, label, help), default, low, high, required)
+
+
+def flag(name: str, label: str, help: str, default: bool) -> Parameter:
+    return _make(QgsProcessingParameterBoolean, name, label, help, defaultValue=default)
+
+
+def choice(name: str, label: str, help: str, options: Sequence[str]) -> Parameter:
+    """The first option is the default. Positions are public: add new ones at the end."""
+    shown = [tr(option) for option in options]
+    return _make(QgsProcessingParameterEnum, name, label, help, options=shown, defaultValue=0)
+
+
+def choices(name: str, label: str, help: str, options: Sequence[str], default: Sequence[int]) -> Parameter:
+    settings = {"options": [tr(o) for o in options], "allowMultiple": True, "defaultValue": list(default)}
+    return _make(QgsProcessingParameterEnum, name, label, help, **settings)
+
+
+def text(name: str, label: str, help: str) -> Parameter:
+    return _make(QgsProcessingParameterString, name, label, help, optional=True)
+
+
+def features(name: str, label: str, help: str, types: Sequence[Any], *, required: bool = False) -> Parameter:
+    """A vector layer. With `TABLE` among the types, a table of coordinates will do."""
+    return _make(QgsProcessingParameterFeatureSource, name, label, help, types=types, optional=not required)
+
+
+def layer(name: str, label: str, help: str, types: Sequence[Any], *, required: bool = False) -> Parameter:
+    """A layer that may be a raster or a vector."""
+    return _make(QgsProcessingParameterMapLayer, name, label, help, types=types, optional=not required)
+
+
+def raster(name: str, label: str, help: str) -> Parameter:
+    return _make(QgsProcessingParameterRasterLayer, name, label, help, optional=True)
+
+
+def rasters(name: str, label: str, help: str) -> Parameter:
+    return _make(QgsProcessingParameterMultipleLayers, name, label, help, layerType=RASTER, optional=True)
+
+
+def field(
+    name: str, label: str, help: str, parent: str, *, required: bool = False, multiple: bool = False
+) -> Parameter:
+    """A field of any type, since numbers and dates often come as text."""
+    options = {"parentLayerParameterName": parent, "allowMultiple": multiple, "optional": not required}
+    return _make(QgsProcessingParameterField, name, label, help, **options)
+
+
+def json_file(name: str, label: str, help: str, *, required: bool = False) -> Parameter:
+    options = {"fileFilter": "NextSite files (*.json);;All files (*.*)", "optional": not required}
+    return _make(QgsProcessingParameterFile, name, label, help, **options)
+
+
+def files(name: str, label: str, help: str) -> Parameter:
+    kind = QgsProcessing.SourceType.TypeFile
+    return _make(QgsProcessingParameterMultipleLayers, name, label, help, layerType=kind, optional=True)
+
+
+def features_output(name: str, label: str, help: str, kind: Any, *, main: bool = True) -> Parameter:
+    """A main output is always written; any other only where the user names a destination."""
+    return _make(QgsProcessingParameterFeatureSink, name, label, help, type=kind, optional=not main)
+
+
+def raster_output(name: str, label: str, help: str, *, main: bool = True) -> Parameter:
+    return _make(QgsProcessingParameterRasterDestination, name, label, help, optional=not main)
+
+
+def file_output(name: str, label: str, help: str, file_filter: str, *, main: bool = True) -> Parameter:
+    options = {"fileFilter": file_filter, "optional": not main}
+    return _make(QgsProcessingParameterFileDestination, name, label, help, **options)
+
+
+def folder_output(name: str, label: str, help: str) -> Parameter:
+    return _make(QgsProcessingParameterFolderDestination, name, label, help)
+
+
+def number_output(name: str, label: str) -> QgsProcessingOutputNumber:
+    return QgsProcessingOutputNumber(name, tr(label))
+
+
+def flag_output(name: str, label: str) -> QgsProcessingOutputBoolean:
+    return QgsProcessingOutputBoolean(name, tr(label))
+
+
+def text_output(name: str, label: str) -> QgsProcessingOutputString:
+    return QgsProcessingOutputString(name, tr(label))

@@ -1,0 +1,41 @@
+"""The `nextsite` provider."""
+
+from __future__ import annotations
+
+import importlib
+import pkgutil
+from pathlib import Path
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from .. import __version__
+from . import algorithms
+from .algorithm import Algorithm
+
+ICON = str(Path(__file__).resolve().parents[1] / "icon.svg")
+
+
+class NextSiteProvider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "nextsite"
+
+    def name(self) -> str:
+        return "NextSite"
+
+    def versionInfo(self) -> str:
+        return __version__
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return ["tif", "tiff"]
+
+    def loadAlgorithms(self) -> None:
+        for found in pkgutil.iter_modules(algorithms.__path__):
+            module = importlib.import_module(f"{algorithms.__name__}.{found.name}")
+            self.addAlgorithm(Algorithm(found.name, module.DIALOG))

@@ -1,0 +1,86 @@
+"""A report: one offline HTML file that opens with its answer and ends with the settings used."""
+
+from __future__ import annotations
+
+import base64
+import datetime
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Callable
+
+from ... import __version__
+from ..dependencies import install_advice, missing_library
+from .settings import settings_of
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+_TEMPLATE = Path(__file__).with_name("report.html")
+
+
+class Report:
+    """Takes plain text only: everything is escaped when it is rendered."""
+
+    def __init__(self, title: str, answer: str, alerts: Sequence[str] = ()) -> None:
+        """`answer` is a plain sentence or two. `alerts` are doubts so serious that they stand beside it."""
+        self.title, self.answer, self.alerts = title, answer, list(alerts)
+        self.blocks: list[dict[str, Any]] = []
+
+    def heading(self, text: str) -> None:
+        self.blocks.append({"kind": "heading", "text": text})
+
+    def paragraph(self, text: str) -> None:
+        self.blocks.append({"kind": "paragraph", "text": text})
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        """Numbers are rounded for reading; None is left blank."""
+        cells = [[(readable(value), not isinstance(value, str)) for value in row] for row in rows]
+        self.blocks.append({"kind": "table", "header": header, "rows": cells})
+
+    def figure(self, figure: Any, caption: str) -> None:
+        """A matplotlib figure from `plots.new_figure`."""
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=130)
+        self.blocks.append(
+            {"kind": "figure", "png": base64.b64encode(image.getvalue()).decode(), "text": caption}
+        )
+
+
+def readable(value: Any) -> str:
+    """Three significant digits, or every digit before the point."""
+    if value is None or isinstance(value, str):
+        return value or ""
+    if value != value:
+        return ""
+    if isinstance(value, int) or 1000 <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value:.3g}" if abs(value) < 999.5 or abs(value) >= 1e12 else f"{value:,.0f}"
+
+
+def write_report(job: Job, build: Callable[[], Report]) -> None:
+    """Build and write REPORT if it was asked for. A missing library costs the report, not the run."""
+    if not job.outputs.wants("REPORT"):
+        return
+    try:
+        import jinja2
+
+        report = build()
+    except ImportError as error:
+        library = missing_library(error)
+        if library is None:
+            raise
+        job.progress.warn(
+            f"No report was written, because this QGIS lacks {library}. {install_advice(library)}"
+        )
+        return
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    html = environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
+        report=report,
+        warnings=[warning for warning in job.warnings if warning not in report.alerts],
+        settings=settings_of(job),
+        algorithm=job.algorithm.id(),
+        version=__version__,
+        date=datetime.date.today().isoformat(),
+    )
+    job.outputs.text("REPORT", html)

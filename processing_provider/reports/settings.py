@@ -1,0 +1,49 @@
+"""A run's inputs and settings in words, so that a design can be defended and repeated."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ..layers.compat import is_null
+from ..layers.sources import file_of, input_layers
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+
+def settings_of(job: Job) -> list[tuple[str, str, str]]:
+    """The label, name and value of every parameter that has one."""
+    inputs = (each for each in job.algorithm.parameterDefinitions() if not each.isDestination())
+    rows = ((each.description(), each.name(), _value(job, each)) for each in inputs)
+    return [row for row in rows if row[2]]
+
+
+def _value(job: Job, definition: Any) -> str:
+    name, kind = definition.name(), definition.type()
+    if name == "SEED":
+        return str(job.seed)
+    if not job.is_set(name) and is_null(definition.defaultValue()):
+        return ""
+    layers = input_layers(job.algorithm, job.parameters, name, job.context)
+    if layers:
+        selected = (
+            ", selected features" if getattr(job.parameters[name], "selectedFeaturesOnly", False) else ""
+        )
+        return "; ".join(map(_layer, layers)) + selected
+    if kind == "enum":
+        chosen = job.choices(name) if definition.allowMultiple() else [job.choice(name)]
+        return "; ".join(definition.options()[index] for index in chosen)
+    if kind == "boolean":
+        return "yes" if job.flag(name) else "no"
+    if kind == "number":
+        return f"{job.number(name):.12g}"
+    if kind in ("field", "multilayer"):
+        return "; ".join(job.fields(name) if kind == "field" else job.files(name))
+    return job.text(name)
+
+
+def _layer(layer: Any) -> str:
+    # Never the whole source: a database's holds its password.
+    details = [file_of(layer), layer.subsetString() if hasattr(layer, "subsetString") else ""]
+    known = ", ".join(detail for detail in details if detail)
+    return f"{layer.name()} ({known})" if known else layer.name()

@@ -1,0 +1,1 @@
+"""One file an algorithm, named by its id: `run(job)` reads, calls `core` and writes."""

@@ -1,0 +1,47 @@
+"""Runs algorithms through `processing.run`, and keeps their log."""
+
+import pytest
+from qgis.core import QgsProcessingException, QgsProcessingFeedback
+
+TEMPORARY = "TEMPORARY_OUTPUT"
+
+
+class Log(QgsProcessingFeedback):
+    """With `cancel_at`, it cancels the run once progress reaches that percentage."""
+
+    def __init__(self, cancel_at=None):
+        super().__init__()
+        self.infos, self.warnings = [], []
+        if cancel_at is not None:
+            from qgis.PyQt.QtCore import Qt
+
+            direct = Qt.ConnectionType.DirectConnection
+            self.progressChanged.connect(lambda done: done >= cancel_at and self.cancel(), direct)
+
+    def pushInfo(self, message):
+        self.infos.append(message)
+
+    def pushWarning(self, message):
+        self.warnings.append(message)
+
+    def reportError(self, message, fatalError=False):
+        self.warnings.append(message)
+
+    @property
+    def text(self):
+        return "\n".join(self.infos + self.warnings)
+
+
+def run(algorithm, log=None, **parameters):
+    """The results of `nextsite:<algorithm>`."""
+    import processing
+
+    return processing.run(f"nextsite:{algorithm}", parameters, feedback=log or Log())
+
+
+def error_of(algorithm, log=None, **parameters):
+    """The message with which the run fails."""
+    with pytest.raises(QgsProcessingException) as failure:
+        run(algorithm, log, **parameters)
+    assert "Traceback" not in str(failure.value), str(failure.value)
+    return str(failure.value)

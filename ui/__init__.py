@@ -1,0 +1,1 @@
+"""The desktop interface. It runs algorithms by id and holds no statistics."""
