@@ -1,0 +1,75 @@
+"""A network's past counts, as a table with a row for each transect and a column for each year."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+
+MAX_TRANSECTS = 5_000
+MAX_YEARS = 150
+MAX_TRANSECT_YEARS = 120_000
+MAX_YEARS_AHEAD = 10
+MAX_COVARIATES = 30
+MAX_COUNT = 1e9
+
+
+@dataclass(frozen=True)
+class CountHistory:
+    """Counts on `n` transects in `T` consecutive years, and what is known of the `H` years to plan.
+
+    `positions` is `(n, 3)` in metres. `counts` is `(n, T)`, NaN where nobody counted, and `effort` has
+    the same shape. `covariates` is `(n, T, p)` and `planned_covariates` `(n, H, p)`, with no gaps.
+    Totals and forecasts are expected counts at each transect's `usual_effort`.
+    """
+
+    ids: tuple[str, ...]
+    positions: np.ndarray
+    first_year: int
+    counts: np.ndarray
+    effort: np.ndarray
+    usual_effort: np.ndarray
+    covariate_names: tuple[str, ...]
+    covariates: np.ndarray
+    plan_year: int
+    planned_covariates: np.ndarray
+
+    @property
+    def years(self) -> np.ndarray:
+        return self.first_year + np.arange(self.counts.shape[1])
+
+    @property
+    def planned_years(self) -> np.ndarray:
+        return self.plan_year + np.arange(self.planned_covariates.shape[1])
+
+    @property
+    def counted(self) -> np.ndarray:
+        return ~np.isnan(self.counts)
+
+
+def years_to_last_count(counts: np.ndarray) -> np.ndarray:
+    """For each row, how many columns there are up to and with its last count; 0 if it has none."""
+    return (~np.isnan(counts) * np.arange(1, counts.shape[1] + 1)).max(axis=1)
+
+
+def check_size(transects: int, years: int) -> None:
+    if transects > MAX_TRANSECTS:
+        raise InputError(
+            f"There are {transects:,} transects, and the limit is {MAX_TRANSECTS:,}. "
+            "Plan one region at a time, by selecting its transects."
+        )
+    if years > MAX_YEARS or transects * years > MAX_TRANSECT_YEARS:
+        raise InputError(
+            f"{transects:,} transects over {years:,} years are too many: the limits are {MAX_YEARS} years "
+            f"and {MAX_TRANSECT_YEARS:,} transect-years. Look for a mistyped year, or set a later first year."
+        )
+
+
+def first_few(ids: Iterable[object], most: int = 5) -> str:
+    """Distinct ids for a message."""
+    distinct = list(dict.fromkeys(str(value) for value in ids))
+    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + more

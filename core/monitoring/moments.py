@@ -1,0 +1,79 @@
+"""A forecast's draws as one log-normal distribution: what both the closed form and the filter start from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..progress import SILENT, Progress
+from .forecast import Forecast
+
+_TAPER_RANGES = 6.0
+_BLOCK = 500
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A Gaussian for the log expected counts. A *cell* is `year * transects + transect`."""
+
+    transects: int
+    log_mean: np.ndarray
+    log_covariance: np.ndarray
+
+    @property
+    def years(self) -> int:
+        return len(self.log_mean) // self.transects
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        return np.exp(self.log_mean + np.diag(self.log_covariance) / 2)
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """Of the expected counts themselves."""
+        covariance = np.expm1(self.log_covariance)
+        covariance *= self.mean
+        covariance *= self.mean[:, None]
+        return covariance
+
+    def cells_of(self, year: int) -> slice:
+        return slice(year * self.transects, (year + 1) * self.transects)
+
+    @classmethod
+    def of(cls, forecast: Forecast, progress: Progress = SILENT) -> Moments:
+        """Each cell keeps the mean and variance of its draws; correlations are taken on the log scale.
+
+        Chance correlations between far transects would add up over a large network and mislead the search. So
+        only the part that the shared parameters explain is kept at all distances, and the rest is tapered.
+        """
+        draws, years, size = forecast.log_means.shape
+        logs = forecast.log_means.reshape(draws, -1)
+        mean, variance = np.exp(logs).mean(axis=0), np.exp(logs).var(axis=0, ddof=1)
+        log_variance = np.log1p(variance / mean**2) + 1e-9
+        residuals = logs - logs.mean(axis=0)
+        residuals *= np.sqrt(log_variance / np.maximum((residuals**2).sum(axis=0), 1e-200))
+        shared = forecast.shared[:, np.ptp(forecast.shared, axis=0) > 0]
+        basis = np.linalg.qr(shared - shared.mean(axis=0))[0] if shared.size else shared
+        loadings = basis.T @ residuals
+        residuals -= basis @ loadings
+        if forecast.range_metres is None:
+            taper = np.eye(size)
+        else:
+            taper = np.exp(
+                -(
+                    np.minimum(
+                        cdist(forecast.points, forecast.points) / forecast.range_metres / _TAPER_RANGES, 8
+                    )
+                    ** 2
+                )
+            )
+        covariance = loadings.T @ loadings
+        for start in range(0, years * size, _BLOCK):
+            progress.check()
+            rows = np.arange(start, min(start + _BLOCK, years * size))
+            covariance[rows] += (residuals[:, rows].T @ residuals) * np.tile(taper[rows % size], years)
+        np.fill_diagonal(covariance, log_variance)
+        return cls(size, np.log(mean) - log_variance / 2, covariance)
