@@ -1,0 +1,151 @@
+"""The count inputs, long or wide, read into a history."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.monitoring import CountHistory, CountRecords, Network, assemble_history
+from . import values
+from .monitoring_transects import Transects, raster_means, read_transects
+from .raster import read_rasters
+from .table import Table, first_few, read_table
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+EFFORT_COLUMN = "res_effort"  # in a plan, the effort that goes with `result`
+
+
+@dataclass(frozen=True)
+class Counts:
+    """`transects` is in the order of the history's ids."""
+
+    transects: Transects
+    history: CountHistory
+
+
+def read_counts(job: Job) -> Counts:
+    transects, table = read_transects(job), read_table(job, "COUNTS")
+    records = _with_results(job, _records(job, table))
+    steady = {name: transects.read(Table.numbers, name) for name in job.fields("TRANSECT_COVARIATE_FIELDS")}
+    rasters = raster_means(job, transects, read_rasters(job, "COVARIATES"))
+    if shared := sorted(set(steady) & set(rasters)):
+        raise InputError(f"A covariate field and a raster are both named '{shared[0]}'. Rename the raster.")
+    network = Network(transects.keys, transects.ground.positions(transects.xy), {**steady, **rasters})
+    try:
+        history = assemble_history(
+            network,
+            records,
+            first_year=job.integer("FIRST_YEAR"),
+            plan_year=job.integer("YEAR"),
+            years_ahead=job.integer("YEARS_AHEAD", 1),
+            progress=job.progress,
+        )
+    except InputError as error:
+        layers = dict.fromkeys(f"'{name}'" for name in (transects.table.name, table.name))
+        raise InputError(f"Layer {' with '.join(layers)}: {error}") from None
+    return Counts(transects.in_order_of(history.ids), history)
+
+
+def _records(job: Job, table: Table) -> CountRecords:
+    columns, long_fields = job.fields("YEAR_COLUMNS"), [job.text("YEAR_FIELD"), job.text("COUNT_FIELD")]
+    if any(long_fields) if columns else not all(long_fields):
+        raise InputError(
+            f"Say where the counts of layer '{table.name}' are: choose either {job.label('YEAR_FIELD')} and "
+            f"{job.label('COUNT_FIELD')}, or {job.label('YEAR_COLUMNS')}."
+        )
+    id_field = job.text("COUNTS_ID_FIELD") or job.text("ID_FIELD")
+    if table.find(id_field) is None:
+        raise InputError(
+            f"Layer '{table.name}' has no field '{id_field}'. Set {job.label('COUNTS_ID_FIELD')} to one of "
+            f"its fields: {first_few(table.fields.names(), 20)}."
+        )
+    if columns:
+        years = np.repeat(_column_years(table, columns), len(table))
+    else:
+        years, columns = _years(table, long_fields[0]), long_fields[1:]
+    effort = table.amounts(job.text("EFFORT_FIELD")) if job.is_set("EFFORT_FIELD") else None
+    return CountRecords(
+        ids=[key or "(no id)" for key in table.keys(id_field)] * len(columns),
+        years=years,
+        counts=np.concatenate([table.amounts(name, whole=True) for name in columns]),
+        effort=None if effort is None else np.tile(effort, len(columns)),
+        covariates={
+            name: np.tile(table.numbers(name), len(columns)) for name in job.fields("COVARIATE_FIELDS")
+        },
+    )
+
+
+def _years(table: Table, field: str) -> np.ndarray:
+    """From years, or from dates."""
+    try:
+        years = table.numbers(field, whole=True)
+        if not (years > 10_000_000).any():  # such as 20240531
+            return years
+    except InputError:
+        if any(re.fullmatch(r"\d{4}", key or "") for key in table.keys(field)):
+            raise
+    return table.days(field)[1]
+
+
+def _column_years(table: Table, columns: list[str]) -> list[int]:
+    years: dict[int, str] = {}
+    for name in columns:
+        found = re.findall(r"(?<!\d)\d{4}(?!\d)", name)
+        if len(found) != 1:
+            raise InputError(
+                f"Layer '{table.name}': the name of the column '{name}' does not hold one four-digit year. "
+                "Rename it, such as n2024, or leave it out."
+            )
+        if years.setdefault(int(found[0]), name) != name:
+            raise InputError(
+                f"Layer '{table.name}': the columns '{years[int(found[0])]}' and '{name}' are of the same "
+                "year. Choose one of them."
+            )
+    return list(years)
+
+
+def _with_results(job: Job, records: CountRecords) -> CountRecords:
+    """The records, and the counts that the crew wrote into a plan."""
+    plan = read_table(job, "RESULTS")
+    if plan is None:
+        return records
+    needed = ["site_id", "year", "result", *([] if records.effort is None else [EFFORT_COLUMN])]
+    if missing := [name for name in needed if plan.find(name) is None]:
+        raise InputError(
+            f"Layer '{plan.name}' has no field '{missing[0]}'. {job.label('RESULTS')} must be a plan from "
+            "'Choose transects to survey', made with the same effort field."
+        )
+    years, counts = plan.numbers("year", whole=True), plan.amounts("result", whole=True)
+    keys = [
+        values.key(re.sub(r"/-?\d+$", "", str(name or ""))) or "(no id)" for name in plan.column("site_id")
+    ]
+    known = {
+        (key, year) for key, year, count in zip(records.ids, records.years, records.counts) if count >= 0
+    }
+    repeated = np.array([pair in known for pair in zip(keys, years)], dtype=bool) & ~np.isnan(counts)
+    if repeated.any():
+        job.progress.warn(
+            f"Layer '{plan.name}': {repeated.sum():,} result(s) were set aside, as the counts already hold "
+            f"that transect and year ({first_few(np.array(keys)[repeated])})."
+        )
+    if np.isnan(counts).all():
+        job.progress.warn(f"Layer '{plan.name}' has no results yet: its field 'result' is empty.")
+    new = np.flatnonzero(~np.isnan(counts) & ~repeated)
+    job.progress.info(f"Added {len(new):,} counts from layer '{plan.name}'.")
+    return CountRecords(
+        ids=[*records.ids, *(keys[row] for row in new)],
+        years=np.append(records.years, years[new]),
+        counts=np.append(records.counts, counts[new]),
+        effort=None
+        if records.effort is None
+        else np.append(records.effort, plan.amounts(EFFORT_COLUMN)[new]),
+        covariates={
+            name: np.append(own, np.full(len(new), np.nan)) for name, own in records.covariates.items()
+        },
+    )

@@ -1,0 +1,38 @@
+"""The dialog's priors and sampler settings, handed to the fit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...core.monitoring import CountHistory, DynamicFit, Priors, Sampling, fit_dynamic_model
+from ...core.progress import Progress
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+
+def fit_from(job: Job, history: CountHistory, rng: np.random.Generator, progress: Progress) -> DynamicFit:
+    priors = Priors(
+        coefficient_variance=job.number("COEFFICIENT_VARIANCE"),
+        ar_mean=job.number("AR_MEAN"),
+        ar_variance=job.number("AR_VARIANCE"),
+        start_variance=job.number("START_VARIANCE"),
+        noise_shape=job.number("SIGMA2_SHAPE"),
+        noise_scale=job.number("SIGMA2_SCALE"),
+        reference_range=job.choice("RANGE_PRIOR") == 1,
+        range_median=job.number("RANGE_MEDIAN"),
+        range_log_sd=job.number("RANGE_LOG_SD"),
+        learned=job.flag("LEARN_PRIORS"),
+    )
+    sampling = Sampling(job.integer("CHAINS"), job.integer("TARGET_ESS"), job.integer("MAX_ITERATIONS"))
+    return fit_dynamic_model(
+        history,
+        rng,
+        spatial=job.flag("SPATIAL"),
+        priors=priors,
+        sampling=sampling,
+        ceiling=job.number("CEILING"),
+        progress=progress,
+    )

@@ -1,0 +1,211 @@
+"""The parameters of the monitoring workflow."""
+
+from __future__ import annotations
+
+from . import kinds
+from .kinds import ANY_GEOMETRY, LINES, POINTS, POLYGONS, TABLE, Parameter, advanced
+
+
+def count_inputs() -> list[Parameter]:
+    """Read by `layers.monitoring_counts.read_counts`."""
+    return [
+        kinds.features(
+            "TRANSECTS",
+            "Transects",
+            "Every transect of the network, as lines, points or polygons, also those never counted. "
+            "Totals are sums over these, and outputs take their CRS.",
+            (LINES, POINTS, POLYGONS, TABLE),
+            required=True,
+        ),
+        kinds.field(
+            "ID_FIELD", "Transect id", "The field that names each transect.", "TRANSECTS", required=True
+        ),
+        kinds.features(
+            "COUNTS",
+            "Counts",
+            "A table with a row for each transect and year, or a column for each year. It may be the "
+            "transect layer itself. An empty count means not surveyed, never zero.",
+            (TABLE,),
+            required=True,
+        ),
+        kinds.field(
+            "COUNTS_ID_FIELD",
+            "Transect id in the counts",
+            "Needed only if this field has another name than in the transect layer.",
+            "COUNTS",
+        ),
+        kinds.field("YEAR_FIELD", "Year", "The year or the date of each count.", "COUNTS"),
+        kinds.field("COUNT_FIELD", "Count", "The number of animals or plants counted.", "COUNTS"),
+        kinds.field(
+            "YEAR_COLUMNS",
+            "Or: one count column a year",
+            "For a wide table, instead of the year and count fields. Each "
+            "name must hold its year, such as n2024.",
+            "COUNTS",
+            multiple=True,
+        ),
+        kinds.field(
+            "EFFORT_FIELD",
+            "Effort",
+            "Length, area or hours surveyed: twice the effort gives twice the count. Totals and forecasts "
+            "are for each transect's median effort, or for the effort in its row for the year to plan.",
+            "COUNTS",
+        ),
+        kinds.field(
+            "COVARIATE_FIELDS",
+            "Covariates in the counts",
+            "Numbers that help to predict the count, such as spring pair counts. Give their values for the "
+            "year to plan as rows with an empty count.",
+            "COUNTS",
+            multiple=True,
+        ),
+        kinds.integer(
+            "YEAR",
+            "Year to plan",
+            "By default the year after the last count. Counts from this year on are not used.",
+        ),
+        kinds.features(
+            "RESULTS",
+            "Plan with the crew's counts",
+            "An earlier plan from 'Choose transects to survey' with its 'result' field filled in. "
+            "These counts are added to the others.",
+            (TABLE,),
+        ),
+        *advanced(
+            kinds.field(
+                "TRANSECT_COVARIATE_FIELDS",
+                "Covariates in the transect layer",
+                "Numbers that describe a transect in every year, such as its share of wetland.",
+                "TRANSECTS",
+                multiple=True,
+            ),
+            kinds.rasters(
+                "COVARIATES",
+                "Covariate rasters",
+                "Continuous rasters, such as elevation. Each is averaged along each transect.",
+            ),
+            kinds.integer(
+                "FIRST_YEAR",
+                "First year to use",
+                "Leaves out earlier counts. The trend is one straight line, so ten to twenty recent years "
+                "often forecast better than a long history, and they fit faster.",
+            ),
+        ),
+    ]
+
+
+def fit_settings() -> list[Parameter]:
+    """Read by `layers.monitoring_fit.fit_from`."""
+    return advanced(
+        kinds.flag(
+            "SPATIAL",
+            "Nearby transects rise and fall together",
+            "Estimates how far a good or a bad year reaches. Turn it off to treat transects as independent.",
+            True,
+        ),
+        kinds.number(
+            "CEILING",
+            "Ceiling on forecasts",
+            "Where nobody has counted, a transect may exceed the trend by at most this many times the most "
+            "that any counted transect has. It keeps long-unvisited transects from ruling the total.",
+            3,
+            low=1,
+        ),
+        kinds.integer(
+            "TARGET_ESS",
+            "Effective sample size to reach",
+            "The fit runs until every parameter has this many independent "
+            "draws. More is steadier and slower.",
+            400,
+            low=10,
+        ),
+        kinds.integer(
+            "CHAINS", "Chains", "Independent runs that must agree with each other.", 4, low=2, high=16
+        ),
+        kinds.integer(
+            "MAX_ITERATIONS",
+            "Limit on iterations",
+            "For each chain, after its warm-up. By default, as many as take a few minutes.",
+            low=50,
+            high=1_000_000,
+        ),
+        *_priors(),
+    )
+
+
+def _priors() -> list[Parameter]:
+    return [
+        kinds.flag(
+            "LEARN_PRIORS",
+            "Learn the priors of persistence from the network",
+            "Estimates how persistent transects are on the whole, and how much they differed at the start, "
+            "instead of using the paper's priors. With under ten years of counts it gives truer intervals.",
+            False,
+        ),
+        kinds.choice(
+            "RANGE_PRIOR",
+            "Prior for the range",
+            "The range is how far a good or a bad year reaches. The reference prior needs no guess of it.",
+            ["Log-normal", "Reference prior (Berger and others 2001)"],
+        ),
+        kinds.number(
+            "RANGE_MEDIAN",
+            "Prior median of the range, in metres",
+            "For the log-normal prior. By default a fifth of the network's width.",
+            low=0,
+        ),
+        *(
+            kinds.number(name, label, help_text, default, low=None if name == "AR_MEAN" else 0)
+            for name, label, help_text, default in [
+                ("RANGE_LOG_SD", "Prior log s.d. of the range", "How unsure the log-normal prior is.", 1.5),
+                (
+                    "COEFFICIENT_VARIANCE",
+                    "Prior variance of the coefficients",
+                    "For the intercept, and for the trend and covariates once they are centred and scaled.",
+                    100,
+                ),
+                (
+                    "AR_MEAN",
+                    "Prior mean of persistence",
+                    "Persistence is a transect's autoregressive coefficient: 1 if it stays as far above or "
+                    "below the trend as it was last year, 0 if last year tells nothing.",
+                    0,
+                ),
+                ("AR_VARIANCE", "Prior variance of persistence", "How much transects may differ in it.", 0.5),
+                (
+                    "START_VARIANCE",
+                    "Prior variance of the starting states",
+                    "How far transects may lie from the trend before the first year, on the log scale.",
+                    10,
+                ),
+                (
+                    "SIGMA2_SHAPE",
+                    "Prior shape of the yearly variance",
+                    "The shape of the inverse gamma prior for σ². Higher is more certain.",
+                    2.25,
+                ),
+                (
+                    "SIGMA2_SCALE",
+                    "Prior scale of the yearly variance",
+                    "The prior mean of σ² is this scale divided by the shape less one.",
+                    0.625,
+                ),
+            ]
+        ),
+    ]
+
+
+def forecast_outputs() -> list[Parameter]:
+    return [
+        kinds.features_output(
+            "FORECAST",
+            "Forecast for every transect",
+            "Each transect's expected count in the year to plan, with its uncertainty.",
+            ANY_GEOMETRY,
+            main=False,
+        ),
+        kinds.number_output("TOTAL", "Forecast total"),
+        kinds.number_output("TOTAL_LOW", "Low end of the forecast total's 95% interval"),
+        kinds.number_output("TOTAL_HIGH", "High end of the forecast total's 95% interval"),
+        kinds.flag_output("CONVERGED", "Whether the fit converged"),
+    ]

@@ -1,0 +1,112 @@
+"""The many shapes in which counts come, read through the fit's own dialog."""
+
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingContext
+
+from nextsite.core.errors import InputError
+from nextsite.processing_provider.algorithm import Algorithm
+from nextsite.processing_provider.algorithms.fitdynamicmodel import DIALOG
+from nextsite.processing_provider.job import Job
+from nextsite.processing_provider.layers.monitoring_counts import read_counts
+from support.layers import G_SOUTH, G_WEST, box, g_point, raster, vector
+from support.running import Log
+
+POINTS = [g_point(0, 0), g_point(5, 5), g_point(9, 2)]
+LONG = {"id": [7, 7, 8, 9, 9], "year": [2018, 2021, 2019, 2018, 2019], "n": [3, 0, 5, 1, 2]}
+
+
+def read(log=None, **changes):
+    settings = {
+        "TRANSECTS": vector("Point", POINTS, id=[7, 8, 9]),
+        "COUNTS": vector("None", None, **LONG),
+        "ID_FIELD": "id",
+        "YEAR_FIELD": "year",
+        "COUNT_FIELD": "n",
+    }
+    algorithm = Algorithm("fitdynamicmodel", DIALOG).create()
+    return read_counts(Job(algorithm, {**settings, **changes}, QgsProcessingContext(), log or Log()))
+
+
+def assert_as_the_clean_input(counts):
+    np.testing.assert_equal(vars(counts.history), vars(read().history))
+
+
+def test_a_wide_table_reads_as_the_long_one():
+    wide = vector(
+        "Point", POINTS, id=[7, 8, 9], n2018=[3, None, 1], n2021=["0", "NA", ""], y_2019=[None, 5, 2]
+    )
+    columns = ["n2018", "n2021", "y_2019"]
+    assert_as_the_clean_input(
+        read(TRANSECTS=wide, COUNTS=wide, YEAR_COLUMNS=columns, YEAR_FIELD=None, COUNT_FIELD=None)
+    )
+
+
+def test_a_long_layer_serves_as_both_transects_and_counts():
+    layer = vector("Point", [POINTS[own - 7] for own in LONG["id"]], **LONG)
+    counts = read(TRANSECTS=layer, COUNTS=layer)
+    assert_as_the_clean_input(counts)
+    assert counts.transects.table.fields.names() == ["id"]
+
+
+def test_ids_match_however_they_are_typed_and_years_may_be_dates():
+    typed = {
+        "id": ["7.0", " 7", "8", "09", "9"],
+        "year": [f"{year}-06-15" for year in LONG["year"]],
+        "n": LONG["n"],
+    }
+    counts = read(
+        TRANSECTS=vector("Point", POINTS, id=["007", "008", "009"]), COUNTS=vector("None", None, **typed)
+    )
+    assert_as_the_clean_input(counts)
+    assert counts.transects.labels == ["007", "008", "009"]
+
+
+def test_a_transect_with_no_geometry_is_set_aside_by_name_with_its_counts():
+    counts = read(log := Log(), TRANSECTS=vector("Point", [*POINTS[:2], None], id=[7, 8, 9]))
+    assert counts.history.ids == ("7", "8")
+    assert "1 transect(s) with an empty geometry were set aside, and are not in the totals (9)" in log.text
+    assert "Set aside 2 rows" in log.text
+
+
+def test_pieces_with_one_id_are_one_transect():
+    lines = [f"LineString({G_WEST + x} {G_SOUTH}, {G_WEST + x} {G_SOUTH + 100})" for x in (0, 50, 400, 900)]
+    counts = read(log := Log(), TRANSECTS=vector("LineString", lines, id=[7, 7, 8, 9]))
+    assert [shape.length() for shape in counts.transects.table.geometries] == [200, 100, 100]
+    assert "several different shapes (7)" in log.text
+
+
+@pytest.mark.parametrize("kind", ["LineString", "Polygon"])
+def test_a_raster_is_averaged_along_each_transect(tmp_path, kind):
+    squares = raster(tmp_path / "height.tif", np.tile(np.arange(10.0) ** 2, (10, 1)))
+    spans, y = [(G_WEST + a, G_WEST + b) for a, b in [(0, 1000), (200, 400), (800, 1200)]], G_SOUTH + 450
+    shapes = [
+        box(a, y, b, y + 20) if kind == "Polygon" else f"LineString({a} {y}, {b} {y})" for a, b in spans
+    ]
+    history = read(log := Log(), TRANSECTS=vector(kind, shapes, id=[7, 8, 9]), COVARIATES=[squares]).history
+    assert history.covariate_names == ("height",)
+    assert history.covariates[:, 0, 0] == pytest.approx([28.5, 6.5, 72.5], rel=0.02)
+    assert "covers only a part of 1 transect(s)" in log.text
+
+
+def test_a_raster_that_misses_every_transect_is_refused(tmp_path):
+    far = raster(tmp_path / "far.tif", np.ones((2, 2)), transform=(0, 1, 0, 0, 0, -1))
+    with pytest.raises(InputError, match="'far' has no value on any transect"):
+        read(COVARIATES=[far])
+
+
+def test_distances_are_on_the_ground_across_180_degrees():
+    layer = vector(
+        "Point", ["Point(179.9 60)", "Point(-179.9 60)", "Point(179 61)"], "EPSG:4326", id=[7, 8, 9]
+    )
+    positions = read(TRANSECTS=layer).history.positions
+    assert np.linalg.norm(positions[0] - positions[1]) == pytest.approx(11_160, rel=0.001)
+
+
+def test_results_already_in_the_counts_are_not_counted_twice():
+    plan = vector(
+        "None", None, site_id=["7/2021", "008/2021", "9/2021"], year=[2021] * 3, result=[4, 6, None]
+    )
+    history = read(log := Log(), RESULTS=plan).history
+    np.testing.assert_equal(history.counts[:, -1], [0, 6, np.nan])
+    assert "1 result(s) were set aside" in log.text
