@@ -12,9 +12,10 @@ import numpy as np
 from qgis.core import QgsMapLayer, QgsProcessingFeedback, QgsProperty
 
 from ..core.errors import InputError
+from ..core.geodesy import Ground
 from ..core.jit import notices_to
 from ..core.progress import Progress
-from .layers.compat import is_null
+from .layers.compat import crs_of, is_null
 from .layers.outputs import Outputs
 
 Figures = Mapping[str, Any]
@@ -116,6 +117,15 @@ class Job:
 
     def files(self, name: str) -> list[str]:
         return list(self._scalar("FileList", name, []))
+
+    def point(self, name: str, ground: Ground) -> np.ndarray | None:
+        """In the CRS of `ground`, which a point that names no CRS is taken to be in."""
+        if not self.is_set(name):
+            return None
+        value = self.parameters[name]
+        names_crs = "[" in value if isinstance(value, str) else hasattr(value, "crs")
+        crs = crs_of(ground if names_crs else Ground())
+        return np.array(tuple(self.algorithm.parameterAsPoint(self.parameters, name, self.context, crs)))
 
     def layer(self, name: str) -> QgsMapLayer | None:
         """The layer as QGIS holds it. `layers.table` and `layers.raster` read its values."""

@@ -46,7 +46,7 @@ def warn_of_missing_crs(job: Job, name: str, own: Ground, target: Ground) -> Non
         job.progress.warn(f"The study area has no CRS, so the coordinates of '{name}' are used as they are.")
 
 
-def _straight_and_valid(geometry: QgsGeometry) -> QgsGeometry:
+def straight_and_valid(geometry: QgsGeometry) -> QgsGeometry:
     shape = QgsGeometry(geometry)
     if QgsWkbTypes.isCurvedType(shape.wkbType()):
         shape.convertToStraightSegment()
@@ -68,7 +68,7 @@ def shapes(job: Job, table: Table) -> list[QgsGeometry]:
     kept = []
     for geometry in table.subset(np.flatnonzero(~empty)).geometries:
         job.progress.check()
-        shape = _straight_and_valid(geometry)
+        shape = straight_and_valid(geometry)
         if not shape.isEmpty():
             shape.get().dropZValue()
             shape.get().dropMValue()
@@ -117,7 +117,7 @@ def points(table: Table) -> np.ndarray:
         if not geometry.isEmpty():
             point = geometry.constGet()
             if not isinstance(point, QgsPoint):
-                point = _middle(_straight_and_valid(geometry)).vertexAt(0)
+                point = _middle(straight_and_valid(geometry)).vertexAt(0)
             xy[row] = point.x(), point.y()
     return xy
 

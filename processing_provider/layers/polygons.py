@@ -21,19 +21,33 @@ if TYPE_CHECKING:
 
 def burn(geometries: Sequence[QgsGeometry], grid: Grid, *, touching: bool = False) -> np.ndarray:
     """How many of the geometries, in the grid's CRS, cover each cell's centre (or touch the cell at all)."""
+    return _rasterise(
+        geometries, grid, ["MERGE_ALG=ADD", f"ALL_TOUCHED={'TRUE' if touching else 'FALSE'}"], [1]
+    )
+
+
+def zones(geometries: Sequence[QgsGeometry], grid: Grid) -> np.ndarray:
+    """The position in the list of the polygon that covers each cell's centre, or -1."""
+    return _rasterise(geometries, grid, ["ATTRIBUTE=number"], []) - 1
+
+
+def _rasterise(
+    geometries: Sequence[QgsGeometry], grid: Grid, options: list[str], values: list[int]
+) -> np.ndarray:
     with gdal_errors():
         source = (ogr.GetDriverByName("MEM") or ogr.GetDriverByName("Memory")).CreateDataSource("")
         layer = source.CreateLayer("shapes")
-        for geometry in geometries:
+        layer.CreateField(ogr.FieldDefn("number", ogr.OFTInteger))
+        for number, geometry in enumerate(geometries, 1):
             feature = ogr.Feature(layer.GetLayerDefn())
+            feature.SetField(0, number)
             feature.SetGeometryDirectly(ogr.CreateGeometryFromWkb(bytes(geometry.asWkb())))
             layer.CreateFeature(feature)
-        target = gdal.GetDriverByName("MEM").Create("", grid.cols, grid.rows, 1, gdal.GDT_UInt16)
-        options = ["MERGE_ALG=ADD", f"ALL_TOUCHED={'TRUE' if touching else 'FALSE'}"]
+        target = gdal.GetDriverByName("MEM").Create("", grid.cols, grid.rows, 1, gdal.GDT_Int32)
         for shift in _turns(grid.ground.is_geographic):
             target.SetGeoTransform((grid.west + shift, *grid.geotransform[1:]))
-            gdal.RasterizeLayer(target, [1], layer, burn_values=[1], options=options)
-        return np.frombuffer(target.ReadRaster(), dtype=np.uint16).reshape(grid.shape)
+            gdal.RasterizeLayer(target, [1], layer, burn_values=values, options=options)
+        return np.frombuffer(target.ReadRaster(), dtype=np.int32).reshape(grid.shape)
 
 
 def _turns(geographic: bool) -> tuple[float, ...]:
@@ -85,7 +99,7 @@ class Shapes:
 
     def visits(self) -> np.ndarray:
         """How many features reach each cell. A polygon that holds no centre counts where it lies."""
-        counts = self.cover().astype(np.int32)
+        counts = self.cover().copy()
         for shape in self._aligned:
             box = shape.boundingBox()
             if shape.type() == POLYGON and (

@@ -101,6 +101,19 @@ def _symbol(layer: Any, colour: str) -> QgsSymbol:
     return symbol
 
 
+def categories(field: str, labels: Sequence[str]) -> Style:
+    """Features of the classes 0, 1, …"""
+
+    def apply(layer: Any) -> None:
+        entries = [
+            QgsRendererCategory(value, _symbol(layer, CLASS_COLOURS[value % len(CLASS_COLOURS)]), label)
+            for value, label in enumerate(labels)
+        ]
+        layer.setRenderer(QgsCategorizedSymbolRenderer(QgsExpression.quotedColumnRef(field), entries))
+
+    return apply
+
+
 def graduated(field: str, breaks: Sequence[float]) -> Style:
     """Features coloured by a field, in up to five classes between these rising breaks."""
     edges = np.unique(np.asarray(breaks, dtype=float)).tolist()

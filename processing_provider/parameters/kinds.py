@@ -22,6 +22,7 @@ from qgis.core import (
     QgsProcessingParameterMapLayer,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
+    QgsProcessingParameterPoint,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
@@ -124,6 +125,10 @@ def choices(name: str, label: str, help: str, options: Sequence[str], default: S
 
 def text(name: str, label: str, help: str) -> Parameter:
     return _make(QgsProcessingParameterString, name, label, help, optional=True)
+
+
+def point(name: str, label: str, help: str) -> Parameter:
+    return _make(QgsProcessingParameterPoint, name, label, help, optional=True)
 
 
 def features(name: str, label: str, help: str, types: Sequence[Any], *, required: bool = False) -> Parameter:

@@ -33,6 +33,9 @@ def _value(job: Job, definition: Any) -> str:
     if kind == "enum":
         chosen = job.choices(name) if definition.allowMultiple() else [job.choice(name)]
         return "; ".join(definition.options()[index] for index in chosen)
+    if kind == "point":
+        value = job.parameters[name]
+        return value.asWkt() if hasattr(value, "asWkt") else str(value)
     if kind == "boolean":
         return "yes" if job.flag(name) else "no"
     if kind == "number":

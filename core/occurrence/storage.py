@@ -1,0 +1,78 @@
+"""The occurrence MODEL file."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from .. import modelfile
+from .covariates import Covariate
+from .field import MAX_BETA
+from .model import MAX_CLASSES, PottsModel
+
+FORMAT = modelfile.FileFormat("nextsite-occurrence-model", 1, "an occurrence model", "Fit occurrence model")
+
+
+@dataclass(frozen=True, eq=False)
+class StoredModel:
+    """A model with what it was fitted with.
+
+    `detection_rasters` names the parameters that gave a rate cell by cell; the rate stored is then their
+    mean. `cell_metres` is the side of a square as large as a cell, or None for a network.
+    """
+
+    model: PottsModel
+    detection: float = 0.8
+    passive_detection: float = 0.0
+    diagonals: bool = False
+    covariates: tuple[Covariate, ...] = ()
+    detection_rasters: tuple[str, ...] = ()
+    cell_metres: float | None = None
+
+    def dumps(self) -> str:
+        content = {
+            "classes": self.model.classes,
+            "neighbours": 8 if self.diagonals else 4,
+            "cell_metres": self.cell_metres,
+            "beta": self.model.beta,
+            "beta_y": self.model.beta_y,
+            "coefficients": self.model.coefficients,
+            "covariates": [asdict(covariate) for covariate in self.covariates],
+            "detection": self.detection,
+            "passive_detection": self.passive_detection,
+            "detection_rasters": self.detection_rasters,
+            "covariance": self.model.covariance,
+        }
+        return modelfile.dumps(FORMAT, content)
+
+    @classmethod
+    def load(cls, path: str | Path) -> StoredModel:
+        file = modelfile.load(path, FORMAT)
+        covariates = tuple(
+            Covariate(
+                each.text("name"),
+                each.number("mean"),
+                each.number("sd", low=1e-300),
+                tuple(each.array("levels", (None,)).tolist()),
+            )
+            for each in file.sections("covariates")
+        )
+        shape = file.integer("classes", 2, MAX_CLASSES) - 1, 2 + sum(each.width for each in covariates)
+        count = shape[0] * shape[1] + 2
+        model = PottsModel(
+            file.array("coefficients", shape, -1000, 1000),
+            file.number("beta", 0, MAX_BETA),
+            file.number("beta_y", 0, MAX_BETA),
+            file.array("covariance", (count, count), -1e6, 1e6) if file.has("covariance") else None,
+        )
+        if file.integer("neighbours") not in (4, 8):
+            raise file.damaged("'neighbours' is neither 4 nor 8")
+        return cls(
+            model,
+            file.number("detection", 0, 1),
+            file.number("passive_detection", 0, 1),
+            file.integer("neighbours") == 8,
+            covariates,
+            tuple(file.texts("detection_rasters")),
+            file.number("cell_metres", low=1e-300) if file.has("cell_metres") else None,
+        )

@@ -1,0 +1,239 @@
+"""Everything that an occurrence algorithm reads: its sites, its survey and its model."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.occurrence import Covariate, Places, PottsModel, Request, StoredModel, Survey
+from ...core.occurrence.model import MAX_CLASSES
+from . import values as parse
+from .area import read_region
+from .links import read_links
+from .network import Network
+from .raster import Raster, read_raster, read_rasters
+from .searches import read_searches
+from .units import Cells, Units
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+MAX_SITES = 60_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`stored` has the covariates and rates that apply; before a fit, its model is a stand-in."""
+
+    units: Units
+    survey: Survey
+    stored: StoredModel
+
+    @property
+    def model(self) -> PottsModel:
+        return self.stored.model
+
+    @property
+    def places(self) -> Places:
+        return Places(self.units.ground, self.units.xy)
+
+
+def read_study(job: Job, *, fitting: bool = False) -> Study:
+    from_file = not fitting and job.is_set("MODEL")
+    stored = _fitted_model(job) if from_file else _stated_model(job)
+    units = _read_units(job)
+    cell_metres = math.sqrt(math.prod(units.grid.cell_metres())) if isinstance(units, Cells) else None
+    if from_file and not math.isclose(cell_metres or 0, stored.cell_metres or 0, rel_tol=0.1):
+        job.progress.warn(
+            f"The model was fitted on {_sites(stored.cell_metres)} and is used on {_sites(cell_metres)}. "
+            "α and β depend on the size of a site, so fit it again on these."
+        )
+    survey = Survey.blank(units.graph(stored.diagonals, read_links(job, units)), stored.model.classes)
+    covariates, terms = _covariates(job, units, None if fitting else stored.covariates, from_file)
+    active = _rate(job, "DETECTION", units, stored.detection, stored)
+    passive = _rate(job, "PASSIVE_DETECTION", units, stored.passive_detection, stored)
+    treated = units.mask(job, "TREATED")
+    survey = replace(survey, detection=active, passive_detection=passive, treated=treated, covariates=terms)
+    rasters = tuple(name for name in ("DETECTION_RASTER", "PASSIVE_DETECTION_RASTER") if job.is_set(name))
+    rates = _typical(active), _typical(passive)
+    stored = StoredModel(stored.model, *rates, stored.diagonals, covariates, rasters, cell_metres)
+    return Study(units, read_searches(job, units, survey), stored)
+
+
+def _typical(rate: float | np.ndarray) -> float:
+    return float(np.mean(rate))
+
+
+def _sites(cell_metres: float | None) -> str:
+    return "a network of features" if cell_metres is None else f"cells of {cell_metres:.4g} m"
+
+
+def _read_units(job: Job) -> Units:
+    if job.choice("UNITS") == 1:
+        return Network(job)
+    region = read_region(job, observations=("FINDS", "SEARCHED", "TRUTH"))
+    if np.count_nonzero(region.inside) > MAX_SITES:
+        raise InputError(
+            f"The study area has {np.count_nonzero(region.inside):,} cells inside, and an occurrence map can "
+            f"have {MAX_SITES:,}. Use larger cells (CELL_SIZE, or a coarser AREA raster) or a smaller area."
+        )
+    return Cells(region)
+
+
+def _fitted_model(job: Job) -> StoredModel:
+    stored = StoredModel.load(job.text("MODEL"))
+    overruled = [name for name in ("ALPHA_TREATED", "BETA_Y", "CLASS_ALPHAS") if job.is_set(name)]
+    differing = {
+        "ALPHA": job.number("ALPHA") != 0,
+        "BETA": job.number("BETA") != 0.5,
+        "NEIGHBOURS": job.choice("NEIGHBOURS") == 1 and not stored.diagonals,
+        "CLASSES": job.integer("CLASSES") not in (2, stored.model.classes),
+    }
+    overruled += [name for name, differs in differing.items() if differs]
+    if overruled:
+        job.progress.warn(
+            f"The fitted model brings its own values, so these are not used: {', '.join(overruled)}."
+        )
+    return stored
+
+
+def _stated_model(job: Job) -> StoredModel:
+    alpha, classes = job.number("ALPHA", 0), job.integer("CLASSES")
+    alphas = _class_alphas(job, classes) if job.is_set("CLASS_ALPHAS") else np.full(classes - 1, alpha)
+    treated = alphas + job.number("ALPHA_TREATED", alpha) - alpha
+    model = PottsModel.stated(
+        alphas.tolist(), job.number("BETA", 0.5), treated.tolist(), job.number("BETA_Y")
+    )
+    return StoredModel(model, diagonals=job.choice("NEIGHBOURS") == 1)
+
+
+def _class_alphas(job: Job, classes: int) -> np.ndarray:
+    """The α of each class after the first, relative to the first."""
+    text = job.text("CLASS_ALPHAS").strip("[]() ")
+    try:
+        alphas = parse.numbers(text.split(";") if ";" in text else re.split(r"\s*,\s*|\s+", text))
+    except parse.BadValue:
+        alphas = np.array([np.nan])
+    if (
+        not (np.abs(alphas) <= 1000).all()
+        or not 2 <= len(alphas) <= MAX_CLASSES
+        or classes not in (2, len(alphas))
+    ):
+        count = f"the {classes} classes" if classes > 2 else "the classes"
+        raise InputError(
+            f"CLASS_ALPHAS is '{text}'. Give one number for each of {count}, such as 0,-0.03,-3.58."
+        )
+    return alphas[1:] - alphas[0]
+
+
+def _rate(job: Job, name: str, units: Units, remembered: float, stored: StoredModel) -> float | np.ndarray:
+    rate, raster = job.number(name, remembered), read_raster(job, f"{name}_RASTER")
+    if raster is None:
+        if f"{name}_RASTER" in stored.detection_rasters and not job.is_set(name):
+            job.progress.warn(
+                f"The model was fitted with a {name}_RASTER, and none is given now. Its mean, {rate:.3g}, is "
+                "used everywhere; give the raster again for the right map."
+            )
+        return rate
+    rates = units.values(raster, "mean").astype(float)
+    bad = (rates < 0) | (rates > 1 + 1e-6)
+    if bad.any():
+        raise InputError(
+            f"Layer '{raster.name}' has the value {rates[bad][0]:g}, but a chance of detection lies between "
+            "0 and 1. If it holds percentages, divide it by 100."
+        )
+    if np.isnan(rates).any():
+        job.progress.warn(
+            f"Layer '{raster.name}' has no data at {np.isnan(rates).sum():,} site(s); {rate:g} is used there."
+        )
+    return np.minimum(np.nan_to_num(rates, nan=rate), 1)
+
+
+def _covariates(
+    job: Job, units: Units, fitted: tuple[Covariate, ...] | None, from_file: bool
+) -> tuple[tuple[Covariate, ...], np.ndarray | None]:
+    """Each covariate and all their terms. `fitted` is None for a new fit."""
+    covariates, terms = [], []
+    for name, categorical in (("COVARIATES", False), ("CLASS_COVARIATES", True)):
+        rasters = read_rasters(job, name)
+        if fitted is not None:
+            expected = [each for each in fitted if bool(each.levels) == categorical]
+            rasters = _matched(job, name, rasters, expected, from_file)
+        for position, raster in enumerate(rasters):
+            values = units.values(raster, "centre" if categorical else "mean")
+            describe = Covariate.categorical if categorical else Covariate.continuous
+            covariate = describe(raster.name, values) if fitted is None else expected[position]
+            if unknown := np.count_nonzero(covariate.unknown(values)):
+                job.progress.warn(
+                    f"Layer '{raster.name}' has no "
+                    f"data{', or a class that the fit never saw,' * categorical} at {unknown:,} site(s). "
+                    "They are given its average effect."
+                )
+            covariates.append(covariate)
+            terms.append(covariate.terms(values))
+    return tuple(covariates), np.hstack(terms) if terms else None
+
+
+def _matched(
+    job: Job, name: str, rasters: list[Raster], expected: list[Covariate], from_file: bool
+) -> list[Raster]:
+    """The rasters in the model's order: by name if the names are the same, else as given."""
+    if rasters and not from_file:
+        raise InputError(
+            f"{job.label(name)} have no effect until one is fitted. Fit a model and give it as MODEL."
+        )
+    names, given = [each.name for each in expected], [raster.name for raster in rasters]
+    if len(names) != len(given):
+        raise InputError(
+            f"The model was fitted with {len(names)} raster(s) as {name} ({', '.join(names) or 'none'}), and "
+            f"{len(given)} are given. Give those of the fit, in the same order."
+        )
+    if sorted(names) == sorted(given) and len(set(names)) == len(names):
+        return [rasters[given.index(each)] for each in names]
+    if names != given:
+        job.progress.warn(
+            f"{name}: {', '.join(given)} stand in, in this order, for the fit's {', '.join(names)}."
+        )
+    return rasters
+
+
+def read_request(job: Job, units: Units) -> Request:
+    """The size of a batch, its costs and its masks."""
+    interest = units.mask(job, "INTEREST")
+    if interest is not None and not interest.any():
+        raise InputError(
+            f"{job.label('INTEREST')} holds no site of the study area. Check the layer, or leave it out."
+        )
+    return Request(
+        count=job.integer("N"),
+        budget=job.number("BUDGET"),
+        cost=_costs(job, units),
+        revisit=job.flag("REVISIT"),
+        accessible=units.mask(job, "ACCESSIBLE"),
+        interest=interest,
+        miss_cost=job.number("MISS_COST", 1),
+        explore=job.number("EXPLORE", 0),
+    )
+
+
+def _costs(job: Job, units: Units) -> np.ndarray | None:
+    raster = read_raster(job, "COST")
+    if raster is None:
+        return None
+    costs = units.values(raster, "mean").astype(float)
+    if (costs <= 0).any():
+        raise InputError(
+            f"Layer '{raster.name}' gives a search the cost {costs[costs <= 0][0]:g}. Costs must be above "
+            "zero; use no data where a search is impossible."
+        )
+    if np.isnan(costs).any():
+        job.progress.warn(
+            f"Layer '{raster.name}' has no cost for {np.isnan(costs).sum():,} site(s), which are not "
+            "searched."
+        )
+    return costs

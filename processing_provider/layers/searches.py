@@ -1,0 +1,171 @@
+"""SURVEYS, SEARCHED and FINDS, read into the visits and observations of each site."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from qgis.core import QgsWkbTypes
+
+from ...core.errors import InputError
+from ...core.occurrence import Survey
+from . import geometry
+from .raster import Raster, is_raster, read_raster
+from .table import Table, read_table
+from .units import Units
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+_MOST_VISITS = 10_000
+
+
+def read_searches(job: Job, units: Units, survey: Survey) -> Survey:
+    """The blank survey, with whatever results were given."""
+    if job.is_set("SURVEYS"):
+        survey = _with_records(job, units, survey)
+    if job.is_set("SEARCHED"):
+        visits = _searched(job, units)
+        seen = (
+            survey.seen
+            if survey.classes == 2
+            else np.where(visits > 0, np.maximum(survey.seen, 0), survey.seen)
+        )
+        survey = replace(survey, visits=survey.visits + visits, seen=seen)
+    if job.is_set("FINDS"):
+        found = _finds(job, units, survey.classes)
+        survey = replace(survey, seen=np.where(found > 0, np.maximum(survey.seen, found), survey.seen))
+    if any(map(job.is_set, ("SURVEYS", "SEARCHED", "FINDS"))):
+        job.progress.info(
+            f"{survey.visits.sum():,} searches of {np.count_nonzero(survey.visits):,} sites; "
+            f"{np.count_nonzero(survey.seen > 0):,} sites with a find."
+        )
+    return survey
+
+
+def _sites_of(job: Job, table: Table, units: Units) -> np.ndarray:
+    """The site of each row, or -1 for one that the log says was set aside."""
+    table = geometry.aligned(job, table, units.ground)
+    xy = geometry.points(table)
+    sites, empty = units.locate(xy), np.isnan(xy).any(axis=1)
+    if (sites < 0).all() and not empty.all():
+        raise geometry.misses_area(table.name, geometry.bounds_of(table.geometries), units.grid)
+    for which, why in ((empty, "have no position"), ((sites < 0) & ~empty, "lie outside the study area")):
+        if which.any():
+            job.progress.warn(
+                f"Layer '{table.name}': {which.sum():,} record(s) were set aside because they {why} "
+                f"(ids {table.some_ids(which)})."
+            )
+    return sites
+
+
+def _results(job: Job, table: Table, classes: int) -> np.ndarray:
+    field = job.text("RESULT_FIELD")
+    if field is None:
+        if table.find("result") is None:
+            raise InputError(
+                f"Layer '{table.name}' has no field named 'result'. Choose the field that says what each "
+                f"search found, as {job.label('RESULT_FIELD')}; if every record is a find, give the layer as "
+                "FINDS."
+            )
+        field = "result"
+    if classes == 2:
+        return table.presence(field)
+    results = table.amounts(field, whole=True)
+    if (results >= classes).any():
+        problem = f"is not one of the classes 0 to {classes - 1}. Reclassify it, or raise CLASSES"
+        raise table.bad_value(field, int(np.argmax(results >= classes)), problem)
+    return results
+
+
+def _with_records(job: Job, units: Units, survey: Survey) -> Survey:
+    table = read_table(job, "SURVEYS")
+    results = _results(job, table, survey.classes)
+    blank = np.isnan(results)
+    if blank.any():
+        job.progress.info(
+            f"Layer '{table.name}': {blank.sum():,} record(s) have no result, so are not searched yet."
+        )
+    sites = _sites_of(job, table.subset(np.flatnonzero(~blank)), units)
+    sites, results = sites[sites >= 0], results[~blank][sites >= 0]
+    survey = survey.after(sites, results)
+    disputed = np.unique(sites[survey.seen[sites] > results])
+    if survey.classes > 2 and len(disputed):
+        job.progress.warn(
+            f"Layer '{table.name}': the records of {len(disputed)} site(s) give different classes. The "
+            "highest is used."
+        )
+    return survey
+
+
+def _whole_numbers(raster: Raster, units: Units, most: int, meaning: str) -> np.ndarray:
+    values = np.nan_to_num(units.values(raster, "largest"))
+    bad = (values < 0) | (values > most) | (values % 1 != 0)
+    if bad.any():
+        raise InputError(
+            f"Layer '{raster.name}' has the value {values[bad][0]:g}, which is not {meaning}. Correct it, or "
+            "if it stands for no data, mark it so in the layer's properties."
+        )
+    return values.astype(np.int32)
+
+
+def _searched(job: Job, units: Units) -> np.ndarray:
+    if is_raster(job, "SEARCHED"):
+        return _whole_numbers(read_raster(job, "SEARCHED"), units, _MOST_VISITS, "a number of visits")
+    table = read_table(job, "SEARCHED").located()
+    if QgsWkbTypes.geometryType(table.wkb_type) == geometry.POINT:
+        sites = _sites_of(job, _single_points(table), units)
+        return np.bincount(sites[sites >= 0], minlength=units.size).astype(np.int32)
+    visits = units.reached(job, table)
+    if not visits.any() and any(not shape.isEmpty() for shape in table.geometries):
+        placed = geometry.aligned(job, table, units.ground)
+        raise geometry.misses_area(table.name, geometry.bounds_of(placed.geometries), units.grid)
+    return visits
+
+
+def _single_points(table: Table) -> Table:
+    """One row for each part of a multipoint."""
+    if not QgsWkbTypes.isMultiType(table.wkb_type):
+        return table
+    parts = [
+        (row, part)
+        for row, shape in enumerate(table.geometries)
+        for part in shape.asGeometryCollection() or [shape]
+    ]
+    return replace(table.subset(row for row, _ in parts), geometries=[part for _, part in parts])
+
+
+def _finds(job: Job, units: Units, classes: int) -> np.ndarray:
+    """The class found at each site, or 0."""
+    if is_raster(job, "FINDS"):
+        return read_classes(job, "FINDS", units, classes)
+    table = read_table(job, "FINDS").located()
+    if classes > 2:
+        raise InputError(
+            f"The points of '{table.name}' do not say which of the {classes} classes was found. Give them as "
+            "SURVEYS, with the class as RESULT_FIELD."
+        )
+    sites = _sites_of(job, _single_points(table), units)
+    return (np.bincount(sites[sites >= 0], minlength=units.size) > 0).astype(np.int8)
+
+
+def read_classes(job: Job, name: str, units: Units, classes: int) -> np.ndarray:
+    """A raster's class at each site; with two classes, 1 for any count above zero. No data gives 0."""
+    raster = read_raster(job, name)
+    if raster.nodata_is_zero:
+        job.progress.warn(
+            f"Layer '{raster.name}' marks 0 as no data, so its zeros are being read as missing. If they are "
+            "absences, clear the no-data value in the layer's properties."
+        )
+    if classes > 2:
+        return _whole_numbers(raster, units, classes - 1, f"one of the classes 0 to {classes - 1}").astype(
+            np.int8
+        )
+    values = units.values(raster, "largest")
+    if (values < 0).any():
+        raise InputError(
+            f"Layer '{raster.name}' has the negative value {values[values < 0][0]:g}, which is neither a "
+            "find nor an absence. If it stands for no data, mark it so in the layer's properties."
+        )
+    return (values > 0).astype(np.int8)

@@ -1,0 +1,266 @@
+"""The parameters that the occurrence algorithms share."""
+
+from __future__ import annotations
+
+from . import kinds, shared
+from .kinds import ANY_GEOMETRY, LINES, POINTS, POLYGONS, RASTER, TABLE, Parameter, advanced
+
+STRATEGIES = (
+    "Value of information",
+    "Most uncertain (BP-max)",
+    "Random",
+    "Regular",
+    "Adaptive cluster",
+    "Mutual information",
+    "Most likely occupied",
+)
+
+
+def area() -> list[Parameter]:
+    """Read by `layers.units.read_units`."""
+    return [
+        *shared.area((RASTER, POLYGONS, POINTS, TABLE)),
+        *advanced(
+            kinds.choice(
+                "UNITS",
+                "Sites to map",
+                "The cells of a grid, or the polygons or points of the study area as an irregular network.",
+                ["Grid cells", "Features of the study area"],
+            ),
+            kinds.choice(
+                "NEIGHBOURS",
+                "Neighbours",
+                "Four: cells or polygons that share a side, or points with none between them. Eight: also "
+                "those that share a corner. A fitted model brings its own.",
+                ["Four", "Eight"],
+            ),
+            kinds.features(
+                "LINKS",
+                "Further links (such as roads or trade)",
+                "Sites that count as neighbours though they lie apart: lines from one to the other, or a "
+                "table of pairs of ids.",
+                (LINES, TABLE),
+            ),
+            kinds.field("LINK_FROM_FIELD", "Link: id of one site", "For a table of links.", "LINKS"),
+            kinds.field("LINK_TO_FIELD", "Link: id of the other site", "For a table of links.", "LINKS"),
+            kinds.text(
+                "ID_FIELD",
+                "Name of the id field of the study area",
+                "For a network: the ids that a table of links uses, and that name the proposed sites.",
+            ),
+        ),
+    ]
+
+
+def results() -> list[Parameter]:
+    """Read by `layers.searches.read_searches`."""
+    return [
+        kinds.features(
+            "SURVEYS",
+            "Visit records",
+            "One feature for each active search, such as the sites of earlier rounds. A table with lon and "
+            "lat columns will do.",
+            (ANY_GEOMETRY, TABLE),
+        ),
+        kinds.field(
+            "RESULT_FIELD",
+            "Result field",
+            "Above zero, yes, true or present is a find; zero or no is an empty search; blank is not "
+            "searched yet. With more than two classes, the class. By default, the field named 'result'.",
+            "SURVEYS",
+        ),
+        kinds.layer(
+            "SEARCHED",
+            "Searched area",
+            "Where active search took place, beyond the visit records: polygons, lines, or a raster of visit "
+            "counts.",
+            (RASTER, POLYGONS, LINES),
+        ),
+        kinds.layer(
+            "FINDS",
+            "Finds",
+            "Detections, active or reported by the public: points, or a raster's non-zero cells.",
+            (RASTER, POINTS, TABLE),
+        ),
+    ]
+
+
+def habitat() -> list[Parameter]:
+    """Read by `layers.occurrence.read_study`."""
+    return advanced(
+        kinds.layer(
+            "TREATED",
+            "Treated last season",
+            "Polygons, or a raster's non-zero cells. Treated sites get an α of their own.",
+            (RASTER, POLYGONS),
+        ),
+        kinds.rasters(
+            "COVARIATES",
+            "Continuous covariates",
+            "Rasters, such as elevation, that make occurrence more or less likely. With a fitted model, give "
+            "those of the fit in the same order.",
+        ),
+        kinds.rasters(
+            "CLASS_COVARIATES",
+            "Categorical covariates",
+            "Rasters of classes, such as vegetation. With a fitted model, give those of the fit in the same "
+            "order.",
+        ),
+        kinds.integer(
+            "CLASSES",
+            "Number of classes",
+            "Two is absent and present. With more, results are the classes 0, 1, 2… and are taken as "
+            "reliable.",
+            2,
+            low=2,
+            high=12,
+        ),
+    )
+
+
+def detection(*, fitting: bool = False) -> list[Parameter]:
+    """Outside a fit the rates have no default of their own, so that a fitted model's can apply."""
+    unless = "" if fitting else " Left empty, it is the fitted model's, or else {}."
+    return [
+        kinds.number(
+            "DETECTION",
+            "Chance that a search finds what is there",
+            "From 0 to 1, from trials or experts: survey results cannot tell it from rarity."
+            + unless.format(0.8),
+            0.8 if fitting else None,
+            low=0,
+            high=1,
+        ),
+        *advanced(
+            kinds.number(
+                "PASSIVE_DETECTION",
+                "Chance that an occurrence is reported without a search",
+                "It applies once, to sites that were never actively searched." + unless.format(0),
+                0 if fitting else None,
+                low=0,
+                high=1,
+            ),
+            kinds.raster(
+                "DETECTION_RASTER", "Detection by search, cell by cell", "Overrides the single rate."
+            ),
+            kinds.raster(
+                "PASSIVE_DETECTION_RASTER",
+                "Detection without a search, cell by cell",
+                "Overrides the single rate: higher in towns than in the countryside, for example.",
+            ),
+        ),
+    ]
+
+
+def model(*, prominent: bool = False) -> list[Parameter]:
+    """Read by `layers.occurrence.read_study`. With `prominent`, α and β are not hidden under Advanced."""
+    main = [
+        kinds.number(
+            "ALPHA",
+            "α: tendency to be occupied",
+            "The log odds of occurrence where the neighbours are evenly split. Negative for a rare species.",
+            0,
+            low=-1000,
+            high=1000,
+        ),
+        kinds.number(
+            "BETA",
+            "β: patchiness",
+            "How strongly neighbours agree: 0 is no pattern, 0.5 small patches, 1 large ones.",
+            0.5,
+            low=0,
+            high=8,
+        ),
+    ]
+    return [
+        kinds.json_file(
+            "MODEL", "Fitted model", "From 'Fit occurrence model'. Without one, the stated α and β are used."
+        ),
+        *(main if prominent else advanced(*main)),
+        *advanced(
+            kinds.number(
+                "ALPHA_TREATED", "α in treated sites", "Left empty, the same as α.", low=-1000, high=1000
+            ),
+            kinds.number("BETA_Y", "β from north to south", "Left empty, the same as β.", low=0, high=8),
+            kinds.text(
+                "CLASS_ALPHAS", "α of each class", "For more than two classes, such as 0,-0.03,-3.58."
+            ),
+        ),
+    ]
+
+
+def batch(when: str, otherwise: str = "Give this, a budget, or both.") -> list[Parameter]:
+    return [
+        kinds.integer("N", f"Searches in {when}", otherwise, low=1),
+        kinds.number(
+            "BUDGET",
+            f"Budget for {when}",
+            "In the unit of the cost raster; without one, a search costs 1.",
+            low=0,
+        ),
+    ]
+
+
+def miss_cost() -> Parameter:
+    return kinds.number(
+        "MISS_COST",
+        "False alarms that one missed occurrence is worth",
+        "Above 1, the map marks sites as occupied at a lower probability, 1 / (1 + this), and searches go "
+        "where that decision is in doubt.",
+        1,
+        low=1e-6,
+        high=1e6,
+    )
+
+
+def reach() -> list[Parameter]:
+    """What searches cost, where they may go and what they are for.
+
+    Read by `layers.occurrence.read_request`.
+    """
+    return advanced(
+        kinds.raster(
+            "COST",
+            "Cost of a search",
+            "In any unit, such as hours or money; 1 everywhere without it. Sites with no value are not "
+            "searched.",
+        ),
+        kinds.flag(
+            "REVISIT", "Search sites again", "An empty search may have missed, so a second can pay.", True
+        ),
+        kinds.layer(
+            "ACCESSIBLE",
+            "Sites that can be searched",
+            "Polygons, or a raster's non-zero cells. Other sites are still mapped.",
+            (RASTER, POLYGONS),
+        ),
+        kinds.layer(
+            "INTEREST",
+            "Sites whose map matters",
+            "Polygons, or a raster's non-zero cells. Other sites can still be searched for what they tell.",
+            (RASTER, POLYGONS),
+        ),
+        kinds.number(
+            "EXPLORE",
+            "Largest share of searches that check the model",
+            "Value of information spends part of a batch on random sites that the map is sure of, in "
+            "proportion to the errors expected there. Without such checks the map overstates its accuracy.",
+            0.35,
+            low=0,
+            high=1,
+        ),
+    )
+
+
+def route() -> list[Parameter]:
+    return advanced(
+        kinds.number(
+            "MAX_MOVE",
+            "Longest move between searches, in metres",
+            "The sites then form a route in rank order.",
+            low=0,
+        ),
+        kinds.point(
+            "START", "Start of the route", "The first site lies within the longest move of this point."
+        ),
+    )

@@ -1,0 +1,78 @@
+"""Rehearse campaigns under several strategies."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.occurrence import Comparison, Rehearsal, Strategy, compare
+from ..job import Figures, Job
+from ..layers.occurrence import Study, read_request, read_study
+from ..layers.raster import read_raster
+from ..layers.searches import read_classes
+from ..layers.writing import Features, column
+from ..parameters.occurrence import STRATEGIES
+from ..reports.occurrence_comparison import comparison_report, verdict
+from ..reports.report import write_report
+
+
+def run(job: Job) -> Figures:
+    study, target = read_study(job), job.number("TARGET_ACCURACY")
+    request = read_request(job, study.units)
+    if request.count is None and request.budget is None:
+        request = replace(request, count=max(1, round(0.05 * study.units.size)))
+        job.progress.info(f"Each round has {request.count:,} searches, 5% of the sites.")
+    strategies = [Strategy(index) for index in sorted(set(job.choices("STRATEGIES")))]
+    plan = Rehearsal(
+        study.survey,
+        study.model,
+        study.places,
+        request,
+        job.integer("ROUNDS"),
+        job.integer("FIRST_N"),
+        job.flag("REFIT"),
+        _truth(job, study),
+    )
+    comparison = compare(plan, strategies, job.integer("REPLICATES"), job.rng, job.progress.part(0.02, 0.97))
+    names = [STRATEGIES[strategy] for strategy in strategies]
+    job.progress.info(verdict(comparison, names, target))
+    job.outputs.features("OUTPUT", _table(comparison, names))
+    write_report(job, lambda: comparison_report(comparison, names, target, plan))
+    final = comparison.mean("error")[:, -1]
+    return {
+        "BEST_STRATEGY": names[int(np.argmin(final))],
+        "BEST_ERROR": final.min(),
+        "VISITS_NEEDED": np.fmin.reduce(comparison.needed(target)),
+    }
+
+
+def _truth(job: Job, study: Study) -> np.ndarray | None:
+    raster = read_raster(job, "TRUTH")
+    if raster is None:
+        return None
+    gaps = np.count_nonzero(np.isnan(study.units.values(raster, "largest")))
+    if gaps and not raster.nodata_is_zero:
+        raise InputError(
+            f"The true map '{raster.name}' has no data at {gaps:,} site(s) of the study area. Fill them, or "
+            "give the same raster as AREA."
+        )
+    return read_classes(job, "TRUTH", study.units, study.model.classes)
+
+
+def _table(comparison: Comparison, names: list[str]) -> Features:
+    rounds = comparison.mean("error").shape[1]
+    means = [
+        column(name, float, comparison.mean(name).ravel())
+        for name in ("visits", "cost", "error", "missed", "false_pos")
+    ]
+    return Features(
+        [
+            column("strategy", str, np.repeat(names, rounds)),
+            column("round", int, np.tile(np.arange(rounds), len(names))),
+            *means,
+            column("error_se", float, comparison.standard_error("error").ravel()),
+            column("claimed", float, comparison.mean("claimed").ravel()),
+        ]
+    )

@@ -1,0 +1,21 @@
+"""Draw a map from an occurrence model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.occurrence import simulate
+from ..job import Figures, Job
+from ..layers.occurrence import read_study
+from ..layers.occurrence_maps import write_classes
+
+
+def run(job: Job) -> Figures:
+    study = read_study(job)
+    # With passive detection, having no reports would itself be evidence.
+    state = simulate(study.model.field(replace(study.survey, passive_detection=0.0)), job.rng, job.progress)
+    write_classes(job, study.units, state, study.model.classes)
+    job.progress.info(f"{np.count_nonzero(state):,} of the {len(state):,} sites are occupied.")
+    return {"OCCUPIED": np.count_nonzero(state)}
