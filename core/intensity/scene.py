@@ -1,0 +1,286 @@
+"""What is known of one species over a study area and a season: the input of every map and design."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..errors import InputError
+from ..placement.surface import Surface
+from ..progress import SILENT, Progress
+from ..region import Region
+from ..threads import parallel_map
+from .covariance import DAY, SEASON, SPACE, YEAR, Points, Term
+from .field import Belief, Field
+from .likelihood import Likelihood
+from .model import Model
+from .prior import Prior
+
+MAX_SPACE_TIME_CELLS = 200_000_000
+_LARGEST_LOG_MEAN = 40.0
+
+
+@dataclass(frozen=True)
+class StatedPrior:
+    """`range` is the Matérn length scale in metres, and `time_range` the Gaussian one in days.
+
+    By default they are a fifth of the area's diagonal and half of the season.
+    """
+
+    variance: float = 1.0
+    range: float | None = None
+    time_variance: float = 1.0
+    time_range: float | None = None
+    separable: bool = False
+    likelihood: Likelihood = Likelihood()  # noqa: RUF009 - it is frozen
+
+
+@dataclass(frozen=True)
+class Scene:
+    """`cells` are those of the region where the field is known, and `days` are the time steps.
+
+    `covariates` is `(cells, k)`. `offset`, `(1 or steps, cells)`, adds to the field's mean. `effort` is that
+    of one planned sample. The intensity is the exponential of the field, or else (`is_log` false) the field.
+    """
+
+    region: Region
+    cells: np.ndarray
+    days: np.ndarray
+    field: Field
+    likelihood: Likelihood
+    covariates: np.ndarray
+    offset: np.ndarray | None = None
+    year: float = 0.0
+    effort: float = 1.0
+    is_log: bool = True
+
+    @property
+    def steps(self) -> int:
+        return len(self.days)
+
+    @cached_property
+    def everywhere(self) -> Surface:
+        """The surface on which all ground and all days are alike."""
+        return self.surface(np.ones((1, len(self.cells)), dtype=np.float32))
+
+    def surface(self, acceptance: np.ndarray) -> Surface:
+        return Surface.over(self.region, self.cells, acceptance, self.steps)
+
+    @cached_property
+    def _season(self) -> Belief:
+        return self.field.by_day(self.days)
+
+    @cached_property
+    def _centres(self) -> cKDTree:
+        grid = self.region.grid
+        return cKDTree(grid.ground.positions(grid.centres(self.cells)), balanced_tree=False)
+
+    def _slots(self, xy: np.ndarray) -> np.ndarray:
+        """The known cell under each point, or else the nearest."""
+        cells = self.region.grid.cells_at(xy)
+        slots = np.minimum(np.searchsorted(self.cells, cells), len(self.cells) - 1)
+        off = self.cells[slots] != cells
+        if off.any() and (self.offset is not None or self.covariates.shape[1]):
+            slots[off] = self._centres.query(self.region.grid.ground.positions(xy[off]))[1]
+        return slots
+
+    def _points(self, xy: np.ndarray, slots: np.ndarray, days: np.ndarray) -> Points:
+        positions = self.region.grid.ground.positions(xy)
+        return Points(positions, days, np.full(len(xy), self.year), self.covariates[slots].astype(float))
+
+    def steps_of(self, days: np.ndarray) -> np.ndarray:
+        return np.abs(days[:, None] - self.days).argmin(axis=1)
+
+    def belief(self, xy: np.ndarray, days: np.ndarray, progress: Progress = SILENT) -> Belief:
+        """The field at these places on these days."""
+        slots = self._slots(xy)
+        points, size = self._points(xy, slots, days), self.field.tile_size
+        mean, root = np.empty(len(xy)), np.empty((len(self.field.anchors), len(xy)), order="F")
+        for start in range(0, len(xy), size):
+            progress.check()
+            tile = self.field.at(points[start : start + size])
+            mean[start : start + size], root[:, start : start + size] = tile.mean, tile.root
+        if self.offset is not None:
+            mean += self.offset[self.steps_of(days) if len(self.offset) > 1 else 0, slots]
+        return Belief(self.field.prior, points, mean, root)
+
+    def moments(
+        self, xy: np.ndarray | None = None, progress: Progress = SILENT
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The field's `(steps, n)` mean and variance at these places, or at all cells. It works in tiles."""
+        slots = np.arange(len(self.cells)) if xy is None else self._slots(xy)
+        shape = self.steps, len(slots)
+        if not len(self.field.anchors):
+            prior = self.field.prior
+            mean = np.float32(prior.level) + (0 if self.offset is None else self.offset[:, slots])
+            variance = np.float32(sum(term.variance for term in prior.terms))
+            return np.broadcast_to(mean, shape), np.broadcast_to(variance, shape)
+        means, variances = np.empty(shape, dtype=np.float32), np.empty(shape, dtype=np.float32)
+        season, size = self._season, min(self.field.tile_size, 2**21 // self.steps)
+
+        def fill(start: int) -> None:
+            progress.update(start / len(slots))
+            tile = slice(start, start + size)
+            at = self.region.grid.centres(self.cells[tile]) if xy is None else xy[tile]
+            places = self._points(at, slots[tile], np.zeros(len(at)))
+            means[:, tile], variances[:, tile] = self.field.through_season(places, season)
+
+        parallel_map(fill, range(0, len(slots), size))
+        return means, variances
+
+    def thinned(self, most: int) -> Scene:
+        """The same scene on every so many rows and columns, so that about `most` cells are left."""
+        stride = int(np.ceil(np.sqrt(len(self.cells) / most)))
+        row, col = np.divmod(self.cells, self.region.grid.cols)
+        kept = (row % stride == 0) & (col % stride == 0)
+        if not self.region.inside.ravel()[self.cells[kept]].any():
+            return self
+        offset = None if self.offset is None else self.offset[:, kept]
+        return replace(self, cells=self.cells[kept], covariates=self.covariates[kept], offset=offset)
+
+    def best_days(self, xy: np.ndarray) -> np.ndarray:
+        """The day of the highest mean at each place; of equal days, the nearest to the season's middle."""
+        from_middle = np.argsort(np.abs(self.days - self.days.mean()), kind="stable")
+        return self.days[from_middle[self.moments(xy)[0][from_middle].argmax(axis=0)]]
+
+    def intensity(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """The expected value for unit effort."""
+        return np.exp(np.minimum(mean + variance / 2, 80)) if self.is_log else mean
+
+    def on_grid(self, values: np.ndarray) -> np.ndarray:
+        """One step's values as a `(rows, cols)` map, NaN outside the area."""
+        grid = np.full(self.region.grid.size, np.nan, dtype=np.float32)
+        grid[self.cells] = values
+        grid[~self.region.inside.ravel()] = np.nan
+        return grid.reshape(self.region.grid.shape)
+
+
+def check_size(region: Region, steps: int) -> None:
+    """Refuse a season of maps that would not fit in memory."""
+    if steps > 1 and region.grid.size * steps > MAX_SPACE_TIME_CELLS:
+        raise InputError(
+            f"{region.grid.size:,} cells on {steps} days make {region.grid.size * steps:,} space-time cells, "
+            f"and the limit is {MAX_SPACE_TIME_CELLS:,}. Use larger cells or a longer DAY_STEP."
+        )
+
+
+def known_cells(region: Region, maps: Sequence[np.ndarray], what: str, progress: Progress) -> np.ndarray:
+    """The region's cells where every `(rows, cols)` map has a value. The log counts the others."""
+    known = region.touched.copy()
+    for values in maps:
+        known &= ~np.isnan(values)
+    inside, lost = np.count_nonzero(region.inside), np.count_nonzero(region.inside & ~known)
+    if lost == inside:
+        raise InputError(
+            f"No cell of the study area has a value in {what}. Check that they cover the same ground."
+        )
+    if lost:
+        progress.warn(
+            f"{lost:,} of the area's {inside:,} cells have no value in {what}. They are left out: "
+            "they get no site, and no value on the maps."
+        )
+    return np.flatnonzero(known)
+
+
+def scene_from_prior(
+    region: Region,
+    prior: StatedPrior,
+    mean: Sequence[np.ndarray] = (),
+    days: np.ndarray | None = None,
+    effort: float = 1.0,
+    progress: Progress = SILENT,
+) -> Scene:
+    """`mean` holds `(rows, cols)` maps of log intensity: none for zero, one, or one for each day."""
+    days = np.zeros(1) if days is None else np.asarray(days, dtype=float)
+    check_size(region, len(days))
+    cells = known_cells(region, mean, "the prior mean (PRIOR_MEAN)", progress)
+    offset = np.array([band.ravel()[cells] for band in mean], dtype=np.float32) if len(mean) else None
+    if offset is not None and (offset.max() > _LARGEST_LOG_MEAN or offset.min() < -1000):
+        raise InputError(
+            f"The prior mean (PRIOR_MEAN) runs from {offset.min():g} to {offset.max():g}, which cannot be "
+            "the natural logarithm of a count. Take its logarithm, and set any placeholder value as no "
+            "data."
+        )
+    reach = prior.range or _diagonal(region) / 5
+    terms = [Term(prior.variance, (SPACE,), (reach,))]
+    if len(days) > 1 and prior.time_variance > 0:
+        duration = prior.time_range or float(np.ptp(days)) / 2
+        terms.append(Term(prior.time_variance, (DAY,), (duration,)))
+        if prior.separable:
+            terms = [Term(prior.variance * prior.time_variance, (SPACE, DAY), (reach, duration))]
+    field = Field.before_samples(Prior(tuple(terms)))
+    return Scene(
+        region, cells, days, field, prior.likelihood, np.empty((len(cells), 0)), offset, effort=effort
+    )
+
+
+def _diagonal(region: Region) -> float:
+    grid = region.grid
+    rows, cols = (np.flatnonzero(region.inside.any(axis=axis))[[0, -1]] + (0, 1) for axis in (1, 0))
+    corners = np.column_stack([grid.west + cols * grid.cell_width, grid.north - rows * grid.cell_height])
+    width, height = grid.cell_metres()
+    across = float(grid.ground.distance(corners[0], corners[1])[0])
+    return across if across > 0 else float(np.hypot(np.ptp(cols) * width, np.ptp(rows) * height))
+
+
+def scene_from_model(
+    region: Region,
+    model: Model,
+    covariates: Sequence[np.ndarray] = (),
+    days: np.ndarray | None = None,
+    year: float | None = None,
+    effort: float | None = None,
+    progress: Progress = SILENT,
+) -> Scene:
+    """`covariates` are `(rows, cols)` maps in the model's order.
+
+    The defaults are the samples' middle day and effort, and the year after their last.
+    """
+    samples = model.samples
+    if len(covariates) != len(samples.covariate_names):
+        raise InputError(
+            f"The model was fitted with {len(samples.covariate_names)} covariate(s) "
+            f"({', '.join(samples.covariate_names) or 'none'}), and {len(covariates)} raster(s) are given. "
+            "Give one raster for each, in that order, as COVARIATES."
+        )
+    if samples.planar != region.grid.ground.is_planar:
+        lacking = "model's samples" if samples.planar else "study area"
+        raise InputError(
+            f"The {lacking} had no CRS, so the model cannot be placed on the area. Assign the CRS, and fit "
+            "again if it was the samples that lacked one."
+        )
+    if days is None:
+        days = np.sort(samples.points.day)[[len(samples) // 2]]
+        if model.uses(SEASON):
+            progress.info(f"No season is given, so the day is {days[0]:g}, the middle one of the samples.")
+    elif len(days) > 1 and not model.uses(SEASON):
+        progress.warn("The model was fitted without dates, so it takes all days of the season to be alike.")
+    check_size(region, len(days))
+    year = float(samples.points.year.max() + 1 if year is None else year)
+    if model.uses(YEAR):
+        progress.info(f"The year is {year:g}.")
+    cells = known_cells(region, covariates, "the covariates (COVARIATES)", progress)
+    values = np.empty((len(cells), len(covariates)), dtype=np.result_type(np.float32, *covariates))
+    for index, band in enumerate(covariates):
+        values[:, index] = band.ravel()[cells]
+    _warn_of_extrapolation(model, values, progress)
+    effort = float(np.median(samples.effort)) if effort is None else effort
+    scene = Scene(
+        region, cells, np.asarray(days, dtype=float), model.posterior.field, model.likelihood, values
+    )
+    return replace(scene, year=year, effort=effort, is_log=not model.likelihood.is_gaussian)
+
+
+def _warn_of_extrapolation(model: Model, values: np.ndarray, progress: Progress) -> None:
+    for name, seen, mapped in zip(model.samples.covariate_names, model.samples.points.covariates.T, values.T):
+        beyond = np.mean((mapped < seen.min()) | (mapped > seen.max()))
+        if beyond > 0.1:
+            progress.warn(
+                f"In {beyond:.0%} of the area the covariate '{name}' lies outside the samples' range of "
+                f"{seen.min():g} to {seen.max():g}, where its effect is a guess. Check the rasters' order "
+                "and units."
+            )

@@ -1,0 +1,57 @@
+"""Strata: parts of the area that each get their own number of sites."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Callable
+
+import numpy as np
+
+from .surface import Surface
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """`cells` (rising) are those that it touches; points in the ones marked `edge` go to `contains`.
+
+    `size` is its number of sites, or None to share the total out.
+    """
+
+    name: str
+    cells: np.ndarray
+    edge: np.ndarray
+    contains: Callable[[np.ndarray], np.ndarray]
+    size: int | None = None
+
+    def cut(self, surface: Surface) -> Surface:
+        """The part of a surface that lies in this stratum."""
+        cells, slots, own = np.intersect1d(surface.cells, self.cells, assume_unique=True, return_indices=True)
+
+        def in_both(xy: np.ndarray) -> np.ndarray:
+            inside = np.array(surface.contains(xy))
+            inside[inside] = self.contains(xy[inside])
+            return inside
+
+        edge = surface.edge[slots] | self.edge[own]
+        acceptance = surface.acceptance[:, slots]
+        return replace(surface, cells=cells, acceptance=acceptance, edge=edge, contains=in_both)
+
+
+def allocate(total: int, shares: np.ndarray) -> np.ndarray:
+    """Whole numbers that sum to `total`, by largest remainder.
+
+    If there are enough to go round, every positive share gets at least one.
+    """
+    quota = np.round(total * shares / shares.sum(), 9)
+    sizes = np.floor(quota).astype(np.int64)
+    sizes[np.argsort(sizes - quota, kind="stable")[: total - sizes.sum()]] += 1
+    if total >= np.count_nonzero(shares):
+        for empty in np.flatnonzero((sizes == 0) & (shares > 0)):
+            sizes[np.argmax(np.where(sizes > 1, sizes - quota, -np.inf))] -= 1
+            sizes[empty] = 1
+    return sizes
+
+
+def interleave(sizes: np.ndarray) -> np.ndarray:
+    """An order for sites listed stratum by stratum, in which every leading run is in proportion."""
+    return np.argsort(np.concatenate([(np.arange(n) + 0.5) / max(n, 1) for n in sizes]), kind="stable")
