@@ -1,0 +1,234 @@
+"""The model or the stated prior, the covariates and the season, read into a `Scene`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.grid import Grid
+from ...core.intensity import (
+    Family,
+    Inclusion,
+    Likelihood,
+    Model,
+    Rule,
+    Scene,
+    StatedPrior,
+    load_model,
+    scene_from_model,
+    scene_from_prior,
+)
+from ...core.intensity.scene import check_size
+from ...core.region import Region
+from .area import read_region
+from .raster import Raster, read_raster, read_rasters
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+_DEFAULT_CELLS = 250_000
+_DAYS_A_YEAR = 365
+_PRIOR_SETTINGS = (
+    "PRIOR_VARIANCE", "PRIOR_RANGE", "TIME_VARIANCE", "TIME_RANGE", "STRUCTURE", "LIKELIHOOD", "DISPERSION",
+    "NOISE_VARIANCE",
+)  # fmt: skip
+
+
+def read_area(job: Job) -> Region:
+    """Sites are tested against the polygons themselves, so these need no cell size."""
+    cells = _DEFAULT_CELLS
+    if not any(map(job.is_set, ("MODEL", "PRIOR_MEAN", "WEIGHT", "STRATA"))):
+        cells //= 4
+    return read_region(job, observations=("WEIGHT", "PRIOR_MEAN"), default_cells=cells)
+
+
+def read_season(job: Job) -> np.ndarray | None:
+    """The days of the time steps. They run on past 365 if the season crosses the new year."""
+    first, last = job.integer("FIRST_DAY"), job.integer("LAST_DAY")
+    if first is None and last is None:
+        return None
+    if first is None or last is None:
+        raise InputError(
+            f"A season needs both {job.label('FIRST_DAY')} and {job.label('LAST_DAY')}. Give both, or "
+            "neither."
+        )
+    if last < first:
+        job.progress.warn(
+            f"LAST_DAY is before FIRST_DAY, so the season runs from day {first} into the next year."
+        )
+        last += _DAYS_A_YEAR
+    days = np.arange(first, last + 1, job.integer("DAY_STEP"), dtype=float)
+    job.progress.info(
+        f"The season has {len(days)} time step(s), from day {first} to day {calendar_days(days)[-1]}."
+    )
+    return days
+
+
+def calendar_days(days: np.ndarray) -> np.ndarray:
+    """Days of a season as days of the year."""
+    wraps = len(days) > 0 and days.max() > _DAYS_A_YEAR + 1
+    return np.where(wraps & (days > _DAYS_A_YEAR), days - _DAYS_A_YEAR, days).astype(int)
+
+
+def season_days(days_of_year: np.ndarray, season: np.ndarray) -> np.ndarray:
+    """Days of the year, each moved into the next year if that is nearer to the season."""
+    later = days_of_year + _DAYS_A_YEAR
+    middle = (season[0] + season[-1]) / 2
+    return np.where(
+        (season[-1] > _DAYS_A_YEAR) & (np.abs(later - middle) < np.abs(days_of_year - middle)),
+        later,
+        days_of_year,
+    )
+
+
+def band_names(season: np.ndarray | None) -> list[str]:
+    return [] if season is None else [f"day {day}" for day in calendar_days(season)]
+
+
+def read_bands(job: Job, name: str, region: Region, season: np.ndarray | None) -> list[np.ndarray]:
+    """A raster with one band, or one for each time step; nothing if it was not given."""
+    raster, steps = read_raster(job, name), 1 if season is None else len(season)
+    if raster is None:
+        return []
+    check_size(region, steps)
+    if raster.bands not in (1, steps):
+        have = "there is no season" if season is None else f"the season has {steps} time steps"
+        raise InputError(
+            f"{job.label(name)} '{raster.name}' has {raster.bands} bands, and {have}. Give one band, or set "
+            "FIRST_DAY, LAST_DAY and DAY_STEP so that there is one step for each band."
+        )
+    return [raster.on_grid(region.grid, band, combine="mean") for band in range(1, raster.bands + 1)]
+
+
+def read_inclusion(job: Job) -> Inclusion:
+    return Inclusion(Rule(job.choice("INCLUSION")), job.number("P_MAX"), job.number("VARIANCE_FACTOR"))
+
+
+def single_band(job: Job, raster: Raster) -> Raster:
+    if raster.bands > 1:
+        job.progress.warn(f"Layer '{raster.name}' has {raster.bands} bands, and only the first is used.")
+    return raster
+
+
+def _plain(name: str) -> str:
+    return "".join(filter(str.isalnum, name.lower()))
+
+
+def _positions(wanted: Sequence[str], given: Sequence[str]) -> list[int] | None:
+    """Where each wanted name is among those given, if all are there without doubt."""
+    plain = [_plain(name) for name in given]
+    if len(set(map(_plain, wanted))) < len(wanted) or any(plain.count(_plain(name)) != 1 for name in wanted):
+        return None
+    return [plain.index(_plain(name)) for name in wanted]
+
+
+class Covariates:
+    """The COVARIATES rasters, each read once however many models use it."""
+
+    def __init__(self, job: Job, grid: Grid) -> None:
+        self._job, self._grid = job, grid
+        self._rasters = [single_band(job, raster) for raster in read_rasters(job, "COVARIATES")]
+        self._maps: dict[int, np.ndarray] = {}
+        self._known_as = [raster.name for raster in self._rasters]
+
+    def of(self, model: Model, title: str) -> list[np.ndarray]:
+        """By name where the names match, and else in order."""
+        wanted, names = model.samples.covariate_names, [raster.name for raster in self._rasters]
+        order = _positions(wanted, names)
+        order = _positions(wanted, self._known_as) if order is None else order
+        if order is None:
+            if len(wanted) != len(names):
+                raise InputError(
+                    f"The model '{title}' was fitted with {len(wanted)} covariate(s) ({', '.join(wanted)}), "
+                    f"and {self._job.label('COVARIATES')} has {len(names)} raster(s). Give one for each, in "
+                    "that order."
+                )
+            order, self._known_as = list(range(len(names))), list(wanted)
+        if wanted:
+            pairs = ", ".join(f"{name} from '{names[index]}'" for name, index in zip(wanted, order))
+            self._job.progress.info(f"Covariates of '{title}': {pairs}.")
+        for index in set(order) - set(self._maps):
+            self._maps[index] = self._rasters[index].on_grid(self._grid, combine="mean")
+        return [self._maps[index] for index in order]
+
+    def warn_of_unused(self) -> None:
+        unused = [raster.name for index, raster in enumerate(self._rasters) if index not in self._maps]
+        if unused:
+            self._job.progress.warn(f"No model has a use for the covariate raster(s) {', '.join(unused)}.")
+
+
+def read_scenes(
+    job: Job, region: Region, season: np.ndarray | None, *, last_year: bool = False
+) -> list[Scene]:
+    """The scene of MODEL or of the stated prior, then those of EXTRA_MODELS.
+
+    With `last_year`, the year is by default that of the last samples, and not the next.
+    """
+    scenes, paths = [], job.files("EXTRA_MODELS")
+    if job.is_set("MODEL"):
+        _refuse_a_second_prior(job)
+        paths.insert(0, job.text("MODEL"))
+    else:
+        scenes.append(_stated(job, region, season))
+    covariates = Covariates(job, region.grid)
+    for path in paths:
+        model = load_model(path, job.progress)
+        year = job.number("YEAR", model.samples.points.year.max() if last_year else None)
+        maps = covariates.of(model, Path(path).name)
+        scenes.append(scene_from_model(region, model, maps, season, year, job.number("EFFORT"), job.progress))
+        _note_distance(job, model, scenes[-1])
+        if not last_year and not job.is_set("EFFORT"):
+            job.progress.info(
+                f"Each site is planned with effort {scenes[-1].effort:g}, the old samples' median."
+            )
+    covariates.warn_of_unused()
+    return scenes
+
+
+def _note_distance(job: Job, model: Model, scene: Scene) -> None:
+    """A region with no old samples is a fair use, but it is also what a wrong CRS looks like."""
+    grid = scene.region.grid
+    area = grid.ground.positions(grid.centres(scene.cells[:: max(len(scene.cells) // 300, 1)]))
+    samples = model.samples.points.positions[:: max(len(model.samples) // 3000, 1)]
+    gap = min(float(np.linalg.norm(samples - place, axis=1).min()) for place in area)
+    if gap > max(3 * model.range, float(np.linalg.norm(np.ptp(area, axis=0))) / 10):
+        job.progress.warn(
+            f"The model's nearest sample is about {gap / 1000:,.1f} km from the study area, so only the "
+            "level, the covariates and the season carry over. If you expected an overlap, check the "
+            "layers' CRS."
+        )
+
+
+def _refuse_a_second_prior(job: Job) -> None:
+    if job.is_set("PRIOR_MEAN"):
+        raise InputError(
+            f"Both {job.label('MODEL')} and {job.label('PRIOR_MEAN')} are given. Clear one of them."
+        )
+    changed = [
+        name
+        for name in _PRIOR_SETTINGS
+        if job.is_set(name) and job.number(name) != job.algorithm.parameterDefinition(name).defaultValue()
+    ]
+    if changed:
+        job.progress.warn(
+            f"The fitted model takes the place of the stated prior, so {', '.join(changed)} had no effect."
+        )
+
+
+def _stated(job: Job, region: Region, season: np.ndarray | None) -> Scene:
+    family = Family(job.choice("LIKELIHOOD"))
+    parameter = job.number("NOISE_VARIANCE" if family == Family.GAUSSIAN else "DISPERSION")
+    prior = StatedPrior(
+        job.number("PRIOR_VARIANCE"),
+        job.number("PRIOR_RANGE"),
+        job.number("TIME_VARIANCE"),
+        job.number("TIME_RANGE"),
+        job.choice("STRUCTURE") == 1,
+        Likelihood(family, parameter),
+    )
+    mean = read_bands(job, "PRIOR_MEAN", region, season)
+    return scene_from_prior(region, prior, mean, season, job.number("EFFORT", 1), job.progress)

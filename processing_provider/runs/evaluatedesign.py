@@ -1,0 +1,43 @@
+"""Scores a design."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ...core.intensity import Criterion, Evaluator
+from ...core.intensity.comparison import Entry, compare
+from ...core.intensity.evaluation import check_sites, default_draws
+from ...core.seeds import spawn
+from ..layers import intensity_scene as inputs
+from ..layers.intensity_sites import read_design
+from ..reports.intensity_evaluation import evaluation_report
+from ..reports.intensity_words import information_meaning
+from ..reports.report import write_report
+
+if TYPE_CHECKING:
+    from ..job import Figures, Job
+
+
+def run(job: Job) -> Figures:
+    region, season = inputs.read_area(job), inputs.read_season(job)
+    scene = inputs.read_scenes(job, region, season)[0]
+    design = read_design(job, scene, season)
+    check_sites(len(design))
+    scoring, comparing = spawn(job.rng, 2)
+    evaluator = Evaluator(scene, scoring, job.integer("DRAWS", default_draws(len(design))), job.progress)
+    share = 0.05 if job.flag("COMPARE") else 0.9
+    own = Entry(
+        "This design", evaluator.score(design, job.progress.part(0, share)), evaluator.balance(design)
+    )
+    job.progress.info(information_meaning(scene))
+    figures = {"BALANCE": own.balance, "RANK": None, "HALTON_SITES": None}
+    for name, criterion in zip(("APV_LATENT", "APV_INTENSITY", "KL"), Criterion):
+        figures[name], figures[f"{name}_SE"] = own.scores.by(criterion).value, own.scores.by(criterion).error
+    comparison = None
+    if job.flag("COMPARE"):
+        progress = job.progress.part(share, 0.97)
+        comparison = compare(evaluator, own, len(design), inputs.read_inclusion(job), comparing, progress)
+        figures["RANK"] = comparison.rank(Criterion.LATENT_VARIANCE)
+        figures["HALTON_SITES"] = comparison.equivalents[Criterion.LATENT_VARIANCE].sites
+    write_report(job, lambda: evaluation_report(evaluator, design, own, comparison, season))
+    return figures

@@ -1,0 +1,48 @@
+"""Fits an intensity model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ...core.intensity import Family, FitSettings, Method, fit, leave_one_out, model_to_json, score
+from ..layers.intensity_samples import read_samples
+from ..reports.intensity_fit import doubts, fit_report
+from ..reports.report import write_report
+
+if TYPE_CHECKING:
+    from ..job import Figures, Job
+
+
+def run(job: Job) -> Figures:
+    surveyed = read_samples(job, "SURVEYS")
+    held_out = read_samples(job, "VALIDATION", surveyed.ground) if job.is_set("VALIDATION") else None
+    settings = FitSettings(
+        Family(job.choice("LIKELIHOOD")),
+        job.number("RISING_UNTIL"),
+        job.number("FALLING_FROM"),
+        Method(job.choice("METHOD")),
+        job.integer("ANCHORS"),
+        job.flag("JOINT_EFFECT"),
+        job.flag("YEAR_EFFECT"),
+    )
+    fitted = fit(surveyed.samples, settings, job.progress.part(0.02, 0.95))
+    model = fitted.model
+    names = model.samples.covariate_names
+    job.progress.info(
+        f"Fitted {len(model.samples):,} samples."
+        + (f" To predict, give rasters of {', '.join(names)}, in that order." if names else "")
+    )
+    left_out = leave_one_out(model, job.progress)
+    validation = None if held_out is None else score(model, held_out.samples, job.progress)
+    alerts = doubts(model, left_out, validation)
+    for alert in alerts:
+        job.progress.warn(alert)
+    job.outputs.text("MODEL", model_to_json(model))
+    write_report(job, lambda: fit_report(fitted, surveyed, left_out, validation, alerts))
+    return {
+        "RANGE": model.range,
+        "DISPERSION": model.likelihood.parameter if settings.family == Family.NEGATIVE_BINOMIAL else None,
+        "LOG_SCORE": None if validation is None else validation.log_score,
+        "COVERAGE": None if validation is None else validation.coverage,
+        "LOO_SCORE": left_out.log_score,
+    }

@@ -1,0 +1,69 @@
+"""Optimises a design."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ...core.errors import InputError
+from ...core.intensity import Criterion, Goal, optimise
+from ...core.intensity.comparison import growth
+from ...core.seeds import spawn
+from ..layers import intensity_scene as inputs
+from ..layers.intensity_sites import read_candidates
+from ..layers.raster import read_raster
+from ..layers.sites import read_constraints, site_columns, write_sites
+from ..layers.writing import column, own_columns
+from ..reports.intensity_optimised import optimised_report
+from ..reports.report import Report, write_report
+
+if TYPE_CHECKING:
+    from ..job import Figures, Job
+
+
+def run(job: Job) -> Figures:
+    if not (job.is_set("N") or job.is_set("BUDGET")):
+        raise InputError(f"Give {job.label('N')}, {job.label('BUDGET')}, or both.")
+    region, season = inputs.read_area(job), inputs.read_season(job)
+    ground = region.grid.ground
+    constraints, scenes = read_constraints(job, ground), inputs.read_scenes(job, region, season)
+    table, places = read_candidates(job, scenes[0])
+    prices = read_raster(job, "COST")
+    cost = None if prices is None else partial(inputs.single_band(job, prices).sample, ground=ground)
+    criterion = Criterion(job.choice("CRITERION"))
+    goal = Goal(
+        job.integer("N"), job.number("BUDGET"), criterion, cost, places, job.integer("MAX_CANDIDATES")
+    )
+    searching, scoring = spawn(job.rng, 2)
+    share = 0.6 if job.outputs.wants("REPORT") else 1
+    best = optimise(scenes, goal, searching, constraints.rules, job.progress.part(0.02, share))
+    days = (
+        [None] * len(best.sites)
+        if season is None
+        else inputs.calendar_days(season)[scenes[0].steps_of(best.sites.days)]
+    )
+    fields = [column("gain", float, best.gain), column("day", int, days), column("cost", float, best.cost)]
+    if table is not None:
+        taken = site_columns(ground, best.sites.xy[:0], [], [], [])
+        fields += own_columns(table, best.place.tolist(), taken + fields)
+    write_sites(job, ground, best.sites.xy, constraints, fields)
+    if season is not None and len(best.legacy):
+        job.progress.info(
+            "Each legacy site is taken to be sampled once, on the day when its count should be highest."
+        )
+
+    def report() -> Report:
+        names = [
+            Path(job.text("MODEL") or "Stated prior").stem,
+            *(Path(path).stem for path in job.files("EXTRA_MODELS")),
+        ]
+        curves = growth(scenes, best, job.integer("DRAWS"), scoring, job.progress.part(share, 1))
+        return optimised_report(scenes[0], best, goal, list(zip(names, curves)), season)
+
+    write_report(job, report)
+    return {
+        "SITES": best.count,
+        "TOTAL_COST": best.cost[: best.count].sum(),
+        "GAIN": best.gain[: best.count].sum(),
+    }

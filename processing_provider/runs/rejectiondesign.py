@@ -1,0 +1,74 @@
+"""Draws the rejection design."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.intensity import Base, Rule, acceptance_surface, draw_sites, weight_surface
+from ...core.placement.surface import Surface
+from ...core.region import Region
+from ..layers import intensity_scene as inputs
+from ..layers import styles
+from ..layers.raster import read_raster
+from ..layers.sites import read_constraints, write_sites
+from ..layers.strata import read_strata
+from ..layers.writing import column
+
+if TYPE_CHECKING:
+    from ..job import Figures, Job
+
+
+def run(job: Job) -> Figures:
+    region, season = inputs.read_area(job), inputs.read_season(job)
+    ground, base, wanted = region.grid.ground, Base(job.choice("BASE")), job.integer("N")
+    constraints, strata = read_constraints(job, ground), read_strata(job, region)
+    surface = _surface(job, region, season)
+    drawn = draw_sites(
+        surface, wanted, job.rng, base, constraints.rules, strata, job.progress.part(0.8, 0.95)
+    )
+    if drawn.count != wanted:
+        job.progress.warn(f"The strata's own sizes add up to {drawn.count} sites, and overrule N = {wanted}.")
+    if np.isnan(drawn.weight).all():
+        job.progress.info(
+            "The field 'weight' stays empty: inclusion densities are known only for the first four base "
+            "designs, with no minimum distance and no legacy sites."
+        )
+    sites, blank = drawn.sites, [None] * len(drawn.sites)
+    fields = [
+        column("accept_p", float, sites.acceptance),
+        column("stratum", str, [strata[index].name for index in drawn.stratum] if strata else blank),
+        column("day", int, blank if season is None else inputs.calendar_days(season)[sites.step]),
+        column("weight", float, drawn.weight),
+    ]
+    write_sites(job, ground, sites.xy, constraints, fields)
+    if job.outputs.wants("ACCEPTANCE"):
+        job.outputs.raster(
+            "ACCEPTANCE", region.grid, _maps(surface), styles.ramp(0, 1), inputs.band_names(season)
+        )
+    return {"SITES": drawn.count}
+
+
+def _surface(job: Job, region: Region, season: np.ndarray | None) -> Surface:
+    inclusion = inputs.read_inclusion(job)
+    if not job.is_set("WEIGHT"):
+        scene = inputs.read_scenes(job, region, season)[0]
+        return acceptance_surface(scene, inclusion, job.progress.part(0.05, 0.8))
+    rivals = [job.label(name) for name in ("MODEL", "PRIOR_MEAN") if job.is_set(name)]
+    rivals += [f"{job.label('INCLUSION')} set to None"] * (inclusion.rule == Rule.NONE)
+    if rivals:
+        raise InputError(
+            f"{job.label('WEIGHT')} and {rivals[0]} both say where sites should go. Clear one of them."
+        )
+    weights, name = inputs.read_bands(job, "WEIGHT", region, season), read_raster(job, "WEIGHT").name
+    return weight_surface(region, weights, 1 if season is None else len(season), name, job.progress)
+
+
+def _maps(surface: Surface) -> list[np.ndarray]:
+    """Cells on the outline are shown too, because sites can fall in them."""
+    maps = np.full((len(surface.acceptance), surface.grid.size), np.nan, dtype=np.float32)
+    maps[:, surface.cells] = surface.acceptance
+    maps[:, surface.cells[~surface.has_ground]] = np.nan
+    return list(np.broadcast_to(maps.reshape(-1, *surface.grid.shape), (surface.steps, *surface.grid.shape)))
