@@ -98,19 +98,16 @@ def parameter_covariance(
         change = mean_score(vector - back * move) - mean_score(vector + move)
         return change.sum(axis=0) / ((1 + back) * steps[index])
 
+    # In these units the information is 1 if the neighbours are known. Noise must not take the slope to 0.
+    root = linalg.cholesky(complete + 1e-9 * precision, lower=True)
     slope = np.column_stack(parallel_map(slope_along, range(len(steps))))
-    slope = _within(slope, complete + 1e-9 * precision)
+    left, shares, right = linalg.svd(linalg.solve(root, linalg.solve(root, slope).T).T)
+    shares = np.maximum(shares, 0.002)
+    slope, implied = root @ (left * shares) @ right @ root.T, root @ (right.T * shares) @ right @ root.T
     by_block = mean_score(vector, 2 * draws)
     by_block -= by_block.mean(axis=0)
     # Few blocks say little about the spread, so it is drawn towards what the model implies.
-    weight = 2 * len(steps)
-    spread = (len(by_block) * by_block.T @ by_block + weight * slope) / (len(by_block) - 1 + weight)
+    weight = 8
+    spread = (len(by_block) * by_block.T @ by_block + weight * implied) / (len(by_block) - 1 + weight)
     inverse = np.linalg.inv(slope + precision)
     return free @ inverse @ (spread + precision) @ inverse.T @ free.T
-
-
-def _within(slope: np.ndarray, complete: np.ndarray) -> np.ndarray:
-    """Noise aside, the slope is a positive multiple of what it would be if the neighbours were known."""
-    shares, directions = linalg.eigh((slope + slope.T) / 2, complete)
-    basis = complete @ directions
-    return basis * np.maximum(shares, 0.002) @ basis.T

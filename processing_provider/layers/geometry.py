@@ -129,6 +129,16 @@ def _middle(shape: QgsGeometry) -> QgsGeometry:
     return centre if shape.intersects(centre) else shape.pointOnSurface()
 
 
+def outlines(geometry: QgsGeometry) -> list[np.ndarray]:
+    """The `(n, 2)` vertices of each part of a line, or of each ring of a polygon."""
+    shape = straight_and_valid(geometry)
+    if shape.isEmpty() or shape.type() == POINT:
+        return []
+    if shape.type() == POLYGON:
+        shape = QgsGeometry(shape.constGet().boundary())
+    return [np.array([(v.x(), v.y()) for v in part.vertices()]) for part in shape.asGeometryCollection()]
+
+
 def point_geometries(xy: np.ndarray) -> list[QgsGeometry]:
     return [QgsGeometry(QgsPoint(x, y)) for x, y in np.asarray(xy, dtype=float).tolist()]
 

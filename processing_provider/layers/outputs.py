@@ -85,6 +85,10 @@ class Outputs:
             elsewhere or "|" in destination or getattr(self._parameters[name], "useRemapping", bool)()
         )
 
+    def path(self, name: str) -> Path:
+        """Where a file or folder output will be."""
+        return self._paths[name]
+
     def wants(self, name: str) -> bool:
         return bool(self._destination(name))
 

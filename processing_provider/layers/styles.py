@@ -29,7 +29,9 @@ from qgis.PyQt.QtGui import QColor
 Style = Callable[[Any], None]
 
 VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
+BLUES = ("#e3f0f8", "#a9cfe5", "#5a9bc8")
 CLASS_COLOURS = ("#e8e8e8", "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442")
+_MARKER_SIZE = 2.6
 _USES = (
     ("base", "Survey", "#d55e00"),
     ("replacement", "Replacement", "#ffffff"),
@@ -59,17 +61,17 @@ def style_on_load(context: Any, destination: str, style: Style) -> None:
         context.layerToLoadOnCompletionDetails(destination).setPostProcessor(styler)
 
 
-def ramp(low: float, high: float, band: int = 1) -> Style:
+def ramp(low: float, high: float, band: int = 1, colours: Sequence[str] = VIRIDIS) -> Style:
     """A continuous raster."""
-    stops = np.linspace(low, high if high > low else low + 1, len(VIRIDIS)).tolist()
+    stops = np.linspace(low, high if high > low else low + 1, len(colours)).tolist()
 
     def apply(layer: Any) -> None:
-        colours = QgsColorRampShader(stops[0], stops[-1])
+        scale = QgsColorRampShader(stops[0], stops[-1])
         item = QgsColorRampShader.ColorRampItem
-        colours.setColorRampItemList([item(at, QColor(c), f"{at:.3g}") for at, c in zip(stops, VIRIDIS)])
-        colours.setSourceColorRamp(colours.createColorRamp())
+        scale.setColorRampItemList([item(at, QColor(c), f"{at:.3g}") for at, c in zip(stops, colours)])
+        scale.setSourceColorRamp(scale.createColorRamp())
         shader = QgsRasterShader(stops[0], stops[-1])
-        shader.setRasterShaderFunction(colours)
+        shader.setRasterShaderFunction(scale)
         renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
         renderer.setClassificationMin(stops[0])
         renderer.setClassificationMax(stops[-1])
@@ -91,22 +93,34 @@ def classes(labels: Sequence[str]) -> Style:
     return apply
 
 
-def _symbol(layer: Any, colour: str) -> QgsSymbol:
+def _symbol(layer: Any, colour: str, size: float = _MARKER_SIZE) -> QgsSymbol:
     symbol = QgsSymbol.defaultSymbol(layer.geometryType())
     symbol.setColor(QColor(colour))
     if layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry:
-        symbol.setSize(2.6)
+        symbol.setSize(size)
     elif layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry:
         symbol.setWidth(0.9)
     return symbol
 
 
-def categories(field: str, labels: Sequence[str]) -> Style:
+def plain(colour: str, outline: str | None = None) -> Style:
+    """Every feature alike."""
+
+    def apply(layer: Any) -> None:
+        symbol = _symbol(layer, colour)
+        if outline is not None:
+            symbol.symbolLayer(0).setStrokeColor(QColor(outline))
+        layer.renderer().setSymbol(symbol)
+
+    return apply
+
+
+def categories(field: str, labels: Sequence[str], size: float = _MARKER_SIZE) -> Style:
     """Features of the classes 0, 1, …"""
 
     def apply(layer: Any) -> None:
         entries = [
-            QgsRendererCategory(value, _symbol(layer, CLASS_COLOURS[value % len(CLASS_COLOURS)]), label)
+            QgsRendererCategory(value, _symbol(layer, CLASS_COLOURS[value % len(CLASS_COLOURS)], size), label)
             for value, label in enumerate(labels)
         ]
         layer.setRenderer(QgsCategorizedSymbolRenderer(QgsExpression.quotedColumnRef(field), entries))
@@ -114,7 +128,7 @@ def categories(field: str, labels: Sequence[str]) -> Style:
     return apply
 
 
-def graduated(field: str, breaks: Sequence[float]) -> Style:
+def graduated(field: str, breaks: Sequence[float], size: float = _MARKER_SIZE) -> Style:
     """Features coloured by a field, in up to five classes between these rising breaks."""
     edges = np.unique(np.asarray(breaks, dtype=float)).tolist()
     spans = list(zip(edges, edges[1:] or edges))
@@ -122,7 +136,7 @@ def graduated(field: str, breaks: Sequence[float]) -> Style:
 
     def apply(layer: Any) -> None:
         ranges = [
-            QgsRendererRange(low, high, _symbol(layer, VIRIDIS[shade]), f"{low:.3g} to {high:.3g}")
+            QgsRendererRange(low, high, _symbol(layer, VIRIDIS[shade], size), f"{low:.3g} to {high:.3g}")
             for (low, high), shade in zip(spans, shades)
         ]
         layer.setRenderer(QgsGraduatedSymbolRenderer(QgsExpression.quotedColumnRef(field), ranges))

@@ -143,5 +143,6 @@ def key(value: Any) -> str | None:
     if value is None:
         return None
     text = str(int(value) if isinstance(value, float) and value.is_integer() else value)
+    text = text.removeprefix("'")  # how a field sheet keeps an id as text in a spreadsheet
     number = re.fullmatch(r"0*([0-9]+)(?:[.,]0{1,2})?", text)
     return number[1] if number else text

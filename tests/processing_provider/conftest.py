@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from qgis.core import QgsApplication
 
@@ -10,4 +12,5 @@ def provider(qgis_app, qgis_processing, qgis_iface):
     plugin = nextsite.classFactory(qgis_iface)
     plugin.initProcessing()
     yield QgsApplication.processingRegistry().providerById("nextsite")
+    gc.collect()  # layers held by tracebacks must go before QGIS does
     plugin.unload()
