@@ -12,7 +12,10 @@ from enum import IntEnum
 
 import numpy as np
 
+from ..progress import SILENT, Progress
 from .moments import Moments
+
+_BLOCK = 400
 
 
 class Criterion(IntEnum):
@@ -23,18 +26,24 @@ class Criterion(IntEnum):
 class _Year:
     """One year's targets. Only the cells of that year and earlier ones can inform them."""
 
-    def __init__(self, moments: Moments, year: int, criterion: Criterion) -> None:
+    def __init__(self, moments: Moments, year: int, criterion: Criterion, progress: Progress) -> None:
         own = moments.cells_of(year)
         self.size = own.stop
         self._covariance, self._mean = moments.covariance[: self.size, : self.size], moments.mean[: self.size]
         cross = self._covariance[:, own]
         self._total = cross.sum(axis=1)
+        self._gram: np.ndarray | None
         # Only the sum of g g' over the targets matters. For the total it is an outer product, and
         # is not stored.
         if criterion == Criterion.TOTAL:
             self._gram, self.variance = None, float(self._total[own].sum())
         else:
-            self._gram, self.variance = cross @ cross.T / moments.transects, float(np.diag(cross[own]).mean())
+            self._gram, self.variance = np.empty((self.size, self.size)), float(np.diag(cross[own]).mean())
+            for start in range(0, self.size, _BLOCK):
+                progress.check()
+                self._gram[start : start + _BLOCK] = (
+                    cross[start : start + _BLOCK] @ cross.T / moments.transects
+                )
 
     def gram(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return self._total[rows] * self._total[columns] if self._gram is None else self._gram[rows, columns]
@@ -81,9 +90,9 @@ class _Year:
 class ClosedForm:
     """Errors of sets of cells. Results for cells that are already visited have no meaning."""
 
-    def __init__(self, moments: Moments, criterion: Criterion) -> None:
+    def __init__(self, moments: Moments, criterion: Criterion, progress: Progress = SILENT) -> None:
         self.transects, self.years = moments.transects, moments.years
-        self._years = [_Year(moments, year, criterion) for year in range(moments.years)]
+        self._years = [_Year(moments, year, criterion, progress) for year in range(moments.years)]
         self._floor = 1e-9 * moments.mean
 
     def error(self, cells: np.ndarray) -> float:

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
+from ..progress import SILENT, Progress
 from .settings import Priors
 
 EXACT_LIMIT = 200  # transects; above it the sampler uses Vecchia's approximation
@@ -63,8 +64,10 @@ class Precision:
 def exact_precision(distances: np.ndarray, range_metres: float) -> Precision:
     factor = linalg.cholesky(np.exp(-distances / range_metres), lower=True)
     inverse = np.ascontiguousarray(linalg.cho_solve((factor, True), np.eye(len(factor))))
-    inverse[np.abs(inverse) < 1e-14] = 0.0
-    return Precision(sparse.csr_matrix(inverse), inverse, 2 * np.log(np.diag(factor)).sum())
+    inverse[np.abs(inverse) < 1e-14] = 0.0  # arithmetic on the tiniest numbers is very slow
+    size = len(inverse)
+    rows = sparse.csr_matrix((inverse.ravel(), np.tile(np.arange(size), size), size * np.arange(size + 1)))
+    return Precision(rows, inverse, 2 * np.log(np.diag(factor)).sum())
 
 
 def coarse_to_fine(points: np.ndarray) -> np.ndarray:
@@ -80,7 +83,7 @@ def coarse_to_fine(points: np.ndarray) -> np.ndarray:
 class Vecchia:
     """Each point depends only on its nearest earlier neighbours (Vecchia 1988), which makes R⁻¹ sparse."""
 
-    def __init__(self, points: np.ndarray, neighbours: int = NEIGHBOURS) -> None:
+    def __init__(self, points: np.ndarray, neighbours: int = NEIGHBOURS, progress: Progress = SILENT) -> None:
         order = coarse_to_fine(points)
         # Column 0 is the point itself. The first few points lack neighbours, and get stand-ins
         # infinitely far away.
@@ -88,6 +91,7 @@ class Vecchia:
         self._distances = np.full((len(points), neighbours + 1, neighbours + 1), np.inf)
         self._distances[:, np.arange(neighbours + 1), np.arange(neighbours + 1)] = 0.0
         for place, point in enumerate(order):
+            progress.check()
             away = np.linalg.norm(points[order[:place]] - points[point], axis=1)
             members = np.append(point, order[np.argsort(away, kind="stable")[:neighbours]])
             self._members[point, : len(members)] = members
@@ -101,7 +105,7 @@ class Vecchia:
         values = np.column_stack([np.ones(size), -weights]) / np.sqrt(variance)[:, None]
         cells = (np.repeat(np.arange(size), width), self._members.ravel())
         whitener = sparse.csr_matrix((values.ravel(), cells), shape=(size, size))
-        rows = (whitener.T @ whitener).tocsr()
+        rows = (whitener.T @ whitener).tocsr().sorted_indices()
         return Precision(rows, rows, np.log(variance).sum())
 
 
@@ -118,7 +122,7 @@ def log_reference_prior(distances: np.ndarray, range_metres: float) -> float:
 class RangeLadder:
     """The ranges that the sampler may visit, with the prior and the precision of each. Chains share one."""
 
-    def __init__(self, points: np.ndarray, priors: Priors) -> None:
+    def __init__(self, points: np.ndarray, priors: Priors, progress: Progress = SILENT) -> None:
         self.points = points
         self._priors = priors
         self.is_exact = len(points) <= EXACT_LIMIT
@@ -132,7 +136,7 @@ class RangeLadder:
             max(self.width, min(self.median, 50 * self.width)) * 20,
         )
         self.ranges = low * np.exp(RANGE_STEP * np.arange(np.log(high / low) / RANGE_STEP))
-        self._vecchia = None if self.is_exact else Vecchia(points)
+        self._vecchia = None if self.is_exact else Vecchia(points, progress=progress)
         bytes_each = 20 * len(points) * min(len(points), EXACT_LIMIT)
         self.precision = lru_cache(maxsize=max(int(_CACHE_BYTES / bytes_each), 48))(self._precision)
         self.log_prior = lru_cache(maxsize=None)(self._log_prior)

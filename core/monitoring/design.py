@@ -89,7 +89,7 @@ def design_transects(
     limits = _limits(rules, history, replacements)
     searched, unseen = forecast.halves()
     prior = Moments.of(searched, progress)
-    form = ClosedForm(prior, criterion)
+    form = ClosedForm(prior, criterion, progress)
     panels = Search(form, limits, True, progress.part(0.05, 0.25)).run(rng, [])
     moving = (
         Search(form, limits, False, progress.part(0.25, 0.5)).run(rng, panels[:1])
@@ -117,7 +117,7 @@ def design_transects(
             "Ask for fewer, or lower the minimum distance."
         )
     del form
-    judge = ClosedForm(Moments.of(unseen, progress), criterion)
+    judge = ClosedForm(Moments.of(unseen, progress), criterion, progress)
     randoms, random_errors = _random_designs(judge, limits, keep_panel, rng, progress.part(0.65, 0.75))
 
     def rival(cells: np.ndarray) -> Rival:

@@ -81,7 +81,7 @@ def fit_dynamic_model(
     seen = history.counted.any(axis=1)
     points = _points(history, seen, progress) if spatial else None
     regressors, centres, scales = _standardised(history, progress)
-    ladder = None if points is None else RangeLadder(points[seen], priors)
+    ladder = None if points is None else RangeLadder(points[seen], priors, progress)
     if ladder and not ladder.is_exact:
         progress.info(
             f"With over {EXACT_LIMIT} counted transects, the fit relates each to {NEIGHBOURS} neighbours "

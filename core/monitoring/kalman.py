@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -83,8 +83,12 @@ def filtered_means(
     if not iterated:
         return np.exp(np.minimum(correct_once(prior, cells, counts).log_means(wanted), _HIGHEST_LOG))
     correction = correct_to_mode(prior, cells, counts)
-    # Half the variance turns a Gaussian's median into its mean. Where there is a count the posterior is
-    # skewed the other way, and its mode already gives the mean.
-    lift = correction.log_variances(wanted) / 2
-    lift[:, cells[cells // prior.transects == year] % prior.transects] = 0.0
-    return np.exp(np.minimum(correction.log_means(wanted) + lift, _HIGHEST_LOG))
+    # A Poisson likelihood is skewed, so the mean of the logs lies below their mode. The gap is
+    # small, but it has
+    # one sign on every transect and would add up over a large network. This is Laplace's first correction.
+    covariance = prior.log_covariance[np.ix_(cells, cells)]
+    at_mode = np.exp(np.clip(prior.log_mean[cells] + correction.shift @ covariance, -100.0, _HIGHEST_LOG))
+    variances = np.einsum("sij,ij->si", correction.inverse, covariance) / at_mode
+    skew = np.einsum("sij,sj->si", correction.inverse, variances) / 2
+    log_means = replace(correction, shift=correction.shift - skew).log_means(wanted)
+    return np.exp(np.minimum(log_means + correction.log_variances(wanted) / 2, _HIGHEST_LOG))

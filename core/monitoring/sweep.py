@@ -136,17 +136,29 @@ def sweep(
 
     `states` is `(n, T + 1)`, from the year before the first; after a transect's `last` count only its
     `noise` is kept, since its states may grow without bound there. `precision` is R⁻¹: its diagonal and its
-    compressed rows. `whole_rows` uses numpy for the neighbours' sum, which is faster when not compiled.
+    sorted compressed rows. `whole_rows` uses numpy for the neighbours' sum, which is faster when not
+    compiled.
     """
     diagonal, starts, columns, values = precision
     normals, uniforms = randoms
-    years = noise.shape[1]
+    size, years = noise.shape
+    by_year = np.empty((years, size))
+    for i in range(size):
+        for t in range(years):
+            by_year[t, i] = noise[i, t]
     pull, work = np.empty(years), np.empty((5, years + 1))
-    for i in range(len(ar)):
+    for i in range(size):
         end, variance = last[i], scalars[NOISE_VARIANCE] / diagonal[i]
         own, normal, uniform = states[i], normals[i], uniforms[i]
         if whole_rows:
             pull = np.dot(values[starts[i] : starts[i + 1]], noise[columns[starts[i] : starts[i + 1]]])
+        elif starts[i + 1] - starts[i] == size:  # a full row runs along memory, and so vectorises
+            row = values[starts[i] : starts[i + 1]]
+            for t in range(years):
+                total = 0.0
+                for j in range(size):
+                    total += row[j] * by_year[t, j]
+                pull[t] = total
         else:
             for t in range(years):
                 pull[t] = 0.0
@@ -179,6 +191,6 @@ def sweep(
             for t in range(end + 1):
                 own[t] = work[4, t]
         for t in range(end):
-            noise[i, t] = own[t + 1] - ar[i] * own[t]
+            by_year[t, i] = noise[i, t] = own[t + 1] - ar[i] * own[t]
         for t in range(end, years):
-            noise[i, t] = pull[t] + math.sqrt(variance) * normal[t + 1]
+            by_year[t, i] = noise[i, t] = pull[t] + math.sqrt(variance) * normal[t + 1]

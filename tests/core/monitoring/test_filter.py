@@ -65,7 +65,14 @@ def test_the_iterated_estimate_is_near_the_exact_posterior_mean():
         np.random.default_rng(0).multivariate_normal(prior.log_mean, prior.log_covariance, 400_000)
     )
     exact = np.average(means, axis=0, weights=stats.poisson.pmf(counts, means[:, CELLS]).prod(axis=1))
-    assert filtered_means(prior, CELLS, counts[None], 0, True)[0] == pytest.approx(exact, rel=0.05)
+    assert filtered_means(prior, CELLS, counts[None], 0, True)[0] == pytest.approx(exact, rel=0.01)
+
+
+def test_the_estimate_of_a_large_networks_total_is_unbiased():
+    prior, rng, cells = random_moments(4, 200), np.random.default_rng(0), np.arange(0, 200, 8)
+    trials = Trials.of(rng.multivariate_normal(prior.log_mean, prior.log_covariance, 2000), rng)
+    misses = (filtered_means(prior, cells, trials.counts[:, cells], 0, True) - trials.means).sum(axis=1)
+    assert abs(misses.mean()) < 0.07 * misses.std()
 
 
 def test_one_large_count_throws_the_single_step_but_not_the_iterated_filter():
