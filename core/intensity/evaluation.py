@@ -13,6 +13,7 @@ from ..placement.drawing import draw_sites
 from ..progress import SILENT, Progress
 from ..seeds import spawn
 from ..threads import parallel_map
+from .blas import one_blas_thread
 from .field import Belief
 from .nodes import GROUPS, place_nodes
 from .planning import Criterion
@@ -118,6 +119,7 @@ class Evaluator:
         intensity = self._nodes.second_moment * float(-np.expm1(-self._bright_variance).mean())
         return latent, intensity if self.scene.is_log else latent, 0.0
 
+    @one_blas_thread()
     def score(self, design: Design, progress: Progress = SILENT, draws: int | None = None) -> Scores:
         """With `draws`, only so many of the simulated fields are used."""
         check_sites(len(design))
@@ -125,12 +127,16 @@ class Evaluator:
         order = np.lexsort((design.days, *design.xy.T))
         sites = self.scene.belief(design.xy[order], design.days[order], self._progress)
         cov = sites.covariance()
+        self._progress.check()
         truth, uniforms = self._simulate(sites, cov)
+        self._progress.check()
         to_even, to_bright = sites.covariance(self._nodes.even), sites.covariance(self._nodes.bright)
+        self._progress.check()
         overlap = np.array([(part @ part.T).ravel() / part.shape[1] for part in np.hsplit(to_even, GROUPS)])
         before = self._even_variance.reshape(GROUPS, -1).mean(axis=1)
         likelihood, effort = self.scene.likelihood, self.scene.effort
         noise = 1 / likelihood.planned_precision(effort, np.minimum(sites.mean, _LARGEST_LOG_COUNT))
+        self._progress.check()
         usual = np.linalg.inv(cov + np.diag(noise + 1e-9 * cov.diagonal().max() + 1e-300))
         size = int(np.clip(_BATCH_ENTRIES // len(sites) ** 2, 1, 25))
 

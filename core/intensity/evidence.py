@@ -13,6 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from ..progress import Progress
+from .blas import one_blas_thread
 from .covariance import Points, Term, contract, covariance
 from .laplace import Cholesky, Data, Dense, Mode, NotConverged, Operator, find_mode
 from .likelihood import Family
@@ -143,6 +144,7 @@ class _BlockedFactor:
         return result
 
 
+@one_blas_thread()
 def sparse_evidence(
     partition: Partition,
     terms: Sequence[Term],

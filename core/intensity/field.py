@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from .covariance import Points
 from .prior import Prior
 
 # Entries of the covariance with the anchors that one tile may hold.
 _TILE = 2**21
+_STRIPS = 10
 
 
 @dataclass(frozen=True)
@@ -68,9 +68,12 @@ class Field:
             return Belief(prior, points, prior.mean(points), np.empty((len(self.anchors), len(points))))
         cross = prior.covariance(points, self.anchors)
         mean = prior.mean(points) + cross @ self.weights
-        return Belief(
-            prior, points, mean, linalg.blas.dtrmm(1.0, self.shrink, cross.T, lower=1, overwrite_b=1)
-        )
+        # In strips, to skip the zeros; and by numpy, which unlike scipy's dtrmm lets other threads run.
+        root, height = np.empty(cross.shape[::-1]), max(len(self.anchors) // _STRIPS, 64)
+        for start in range(0, len(root), height):
+            end = start + height
+            np.matmul(self.shrink[start:end, :end], cross[:, :end].T, out=root[start:end])
+        return Belief(prior, points, mean, root)
 
     def by_day(self, days: np.ndarray) -> Belief:
         """The day effect alone, for `through_season`."""

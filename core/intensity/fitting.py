@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..progress import SILENT, Progress
+from .blas import one_blas_thread
 from .covariance import SEASON, SPACE, Points
 from .evidence import Partition, exact_evidence, sparse_evidence, split_in_space
 from .hyperparameters import EvidenceFunction, Objective, Space, minimise, parameter_space
@@ -24,6 +26,7 @@ EXACT_UP_TO = 3000
 MAX_COVARIATES = 30
 # Below this the exact search is quick enough without a sparse one to lead the way.
 _SMALL = 400
+_WORTH_THREADS = 1500
 _INDUCING = 200
 _CHECK_SAMPLES = 1000
 _LARGEST_BASIS = 200_000_000
@@ -73,9 +76,10 @@ def fit(samples: Samples, settings: FitSettings | None = None, progress: Progres
         settings.method == Method.AUTOMATIC and len(samples) <= EXACT_UP_TO
     )
     space = parameter_space(points, data, settings.joint, settings.by_year)
-    x, converged, errors, latent = _search(
-        space, points, data, exact, progress.part(0, 0.85 if exact else 0.7)
-    )
+    with one_blas_thread() if len(samples) <= _WORTH_THREADS else nullcontext():
+        x, converged, errors, latent = _search(
+            space, points, data, exact, progress.part(0, 0.85 if exact else 0.7)
+        )
     if not converged:
         progress.warn(
             "The search for the variances and length scales stopped before it had settled. Read the report's "

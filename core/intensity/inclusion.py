@@ -40,6 +40,8 @@ def acceptance_surface(
     if inclusion.rule == Rule.NONE:
         return scene.everywhere
     mean, variance = scene.moments(progress=progress)
+    if not len(scene.field.anchors) and (scene.offset is None or len(scene.offset) == 1):
+        mean, variance = mean[:1], variance[:1]  # all days are alike
     if inclusion.rule == Rule.LATENT_MEAN or not scene.is_log:
         values = mean - min(mean.min(), 0)
     else:

@@ -19,7 +19,7 @@ from .prior import Prior, Slopes
 
 FORMAT = modelfile.FileFormat("nextsite-lgcp", 1, "an intensity model", "fitlgcp")
 MAX_SAMPLES = 100_000
-MAX_EXACT_SAMPLES = 6_000
+MAX_EXACT_SAMPLES = 4_000
 MAX_ANCHORS = 4_000
 _FAMILIES = ("poisson", "negative_binomial", "gaussian")
 

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..placement.drawing import NoRoom
 from ..placement.spacing import NO_RULES, Exclusion, SiteRules
 from ..progress import SILENT, Progress
+from .blas import one_blas_thread
 from .candidates import choose_candidates, open_places
 from .evaluation import Design
 from .nodes import place_nodes
@@ -121,6 +122,11 @@ def _priced_places(
         raise InputError("Give the number of sites (N), a budget (BUDGET), or both.")
     size = max(goal.candidates, 6 * min(goal.count or 0, MAX_OPTIMISED_SITES))
     places = open_places(scene, size, rng, progress) if goal.places is None else goal.places
+    if goal.places is None and goal.cost is not None:
+        # Where most of the area has no price, more places are needed to leave enough.
+        share = np.mean(~np.isnan(goal.cost(places)))
+        if share < 0.5:
+            places = open_places(scene, int(size / max(share, 0.03)), rng, progress)
     order = np.lexsort(places.T)
     order = order[np.concatenate([[True], np.diff(places[order], axis=0).any(axis=1)])]
     costs = np.ones(len(order)) if goal.cost is None else goal.cost(places[order])
@@ -165,7 +171,7 @@ def _most_sites(goal: Goal, costs: np.ndarray, rules: SiteRules) -> int:
 
 
 def _check_memory(scenes: Sequence[Scene], candidates: int, nodes: int, sites: int) -> None:
-    needed = 8 * candidates * sum(nodes + len(scene.field.anchors) + 10 * sites for scene in scenes)
+    needed = 8 * candidates * sum(nodes + len(scene.field.anchors) + 14 * sites for scene in scenes)
     if needed > _LARGEST_MEMORY:
         raise InputError(
             f"This search would need {needed / 1e9:.1f} GB of memory, and the limit is "
@@ -173,6 +179,7 @@ def _check_memory(scenes: Sequence[Scene], candidates: int, nodes: int, sites: i
         )
 
 
+@one_blas_thread()
 def _best_design(
     search: Search, limits: Limits, goal: Goal, rules: SiteRules, rng: np.random.Generator, progress: Progress
 ) -> list[int]:

@@ -14,6 +14,7 @@ from ..placement.surface import Surface
 from ..progress import SILENT, Progress
 from ..region import Region
 from ..threads import parallel_map
+from .blas import one_blas_thread
 from .covariance import DAY, SEASON, SPACE, YEAR, Points, Term
 from .field import Belief, Field
 from .likelihood import Likelihood
@@ -129,7 +130,8 @@ class Scene:
             places = self._points(at, slots[tile], np.zeros(len(at)))
             means[:, tile], variances[:, tile] = self.field.through_season(places, season)
 
-        parallel_map(fill, range(0, len(slots), size))
+        with one_blas_thread():
+            parallel_map(fill, range(0, len(slots), size))
         return means, variances
 
     def thinned(self, most: int) -> Scene:

@@ -11,7 +11,7 @@ from ..placement.spacing import Exclusion
 from ..progress import Progress
 from .planning import Ledger
 
-_MOST_PASSES = 8
+_MOST_PASSES, _MOST_TURNS = 8, 1200
 _SHAKEN_SITES, _MOST_SHAKES = 60, 10
 # The search stops when a pass improves the design by less than this share of what the last site adds.
 _WORTH_A_PASS = 0.02
@@ -114,10 +114,11 @@ class Search:
 
     def exchange(self, progress: Progress) -> float:
         """Move each site in turn to the best place that the others leave, until little is gained."""
-        for done in range(_MOST_PASSES):
+        passes = int(np.clip(_MOST_TURNS // len(self.chosen), 2, _MOST_PASSES))
+        for done in range(passes):
             improvement, smallest = 0.0, np.inf
             for turn, old in enumerate(list(self.chosen)):
-                progress.update((done + turn / len(self.chosen)) / _MOST_PASSES)
+                progress.update((done + turn / len(self.chosen)) / passes)
                 self.chosen.remove(old)
                 self._change(old, -1)
                 gains = self.gains

@@ -5,7 +5,6 @@ The sequences are shifted here and not scrambled by scipy, whose scrambling diff
 
 from __future__ import annotations
 
-import warnings
 from typing import Callable
 
 import numpy as np
@@ -32,9 +31,9 @@ def sobol(rng: np.random.Generator) -> Sequence:
     engine, shift = qmc.Sobol(DIMENSIONS, scramble=False), rng.integers(_SOBOL_CELLS, size=DIMENSIONS)
 
     def points(count: int) -> np.ndarray:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The balance properties")
-            digits = (engine.random(count) * _SOBOL_CELLS).astype(np.int64)
+        # scipy warns of a first draw that is not a power of two, and thinning keeps no such balance anyway.
+        unit = np.concatenate([engine.random(1), engine.random(count - 1)])
+        digits = (unit * _SOBOL_CELLS).astype(np.int64)
         return ((digits ^ shift) + 0.5) / _SOBOL_CELLS
 
     return points

@@ -13,11 +13,10 @@ from scipy.spatial import cKDTree
 from ..grid import Grid
 from ..region import Region
 from .areas import ground_areas
-from .sequences import fibonacci
 
 # Below this rate of acceptance, points are moved onto the surface instead of being thrown at it.
 _LOWEST_RATE = 0.004
-_EDGE_PROBES = 4000
+_LEAST_PROBES, _MOST_PROBES = 4000, 500_000
 
 
 @dataclass(frozen=True)
@@ -72,11 +71,12 @@ class Surface:
         """The ground of each cell that is within the outline. Good in sums, rough for one cell."""
         areas, edges = self._areas.copy(), np.flatnonzero(self.edge)
         if len(edges):
-            each = -(-_EDGE_PROBES // len(edges))
-            index = np.arange(each * len(edges))
-            unit = fibonacci(index, each, np.full(4, 0.5 / each))[:, :2] if each > 8 else _scatter(index)
-            xy = self._in_cells(self.cells[np.repeat(edges, each)], unit[:, 0], unit[:, 1])
-            areas[edges] *= self.contains(xy).reshape(-1, each).mean(axis=1)
+            probed = edges[:: -(-len(edges) // _MOST_PROBES)]
+            each = -(-_LEAST_PROBES // len(probed))
+            unit = _scatter(np.arange(each * len(probed)))
+            xy = self._in_cells(self.cells[np.repeat(probed, each)], unit[:, 0], unit[:, 1])
+            shares = self.contains(xy).reshape(-1, each).mean(axis=1)
+            areas[edges] *= shares if len(probed) == len(edges) else shares.mean()
         return areas
 
     @property

@@ -24,26 +24,16 @@ from ...core.intensity import (
 )
 from ...core.intensity.scene import check_size
 from ...core.region import Region
-from .area import read_region
 from .raster import Raster, read_raster, read_rasters
 
 if TYPE_CHECKING:
     from ..job import Job
 
-_DEFAULT_CELLS = 250_000
 _DAYS_A_YEAR = 365
 _PRIOR_SETTINGS = (
     "PRIOR_VARIANCE", "PRIOR_RANGE", "TIME_VARIANCE", "TIME_RANGE", "STRUCTURE", "LIKELIHOOD", "DISPERSION",
     "NOISE_VARIANCE",
 )  # fmt: skip
-
-
-def read_area(job: Job) -> Region:
-    """Sites are tested against the polygons themselves, so these need no cell size."""
-    cells = _DEFAULT_CELLS
-    if not any(map(job.is_set, ("MODEL", "PRIOR_MEAN", "WEIGHT", "STRATA"))):
-        cells //= 4
-    return read_region(job, observations=("WEIGHT", "PRIOR_MEAN"), default_cells=cells)
 
 
 def read_season(job: Job) -> np.ndarray | None:

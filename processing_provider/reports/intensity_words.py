@@ -39,7 +39,9 @@ def information_meaning(scene: Scene) -> str:
 
 def with_error(estimate: Estimate) -> str:
     exact = estimate.error <= 1e-9 * abs(estimate.value)
-    return readable(estimate.value) + ("" if exact else f" ± {readable(float(f'{estimate.error:.2g}'))}")
+    return readable(estimate.value) + (
+        "" if exact else f"\u00a0±\u00a0{readable(float(f'{estimate.error:.2g}'))}"
+    )
 
 
 def _draw_intensity(axes: Any, scene: Scene) -> None:

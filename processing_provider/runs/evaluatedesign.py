@@ -9,6 +9,7 @@ from ...core.intensity.comparison import Entry, compare
 from ...core.intensity.evaluation import check_sites, default_draws
 from ...core.seeds import spawn
 from ..layers import intensity_scene as inputs
+from ..layers.intensity_area import read_design_area
 from ..layers.intensity_sites import read_design
 from ..reports.intensity_evaluation import evaluation_report
 from ..reports.intensity_words import information_meaning
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def run(job: Job) -> Figures:
-    region, season = inputs.read_area(job), inputs.read_season(job)
+    region, season = read_design_area(job), inputs.read_season(job)
     scene = inputs.read_scenes(job, region, season)[0]
     design = read_design(job, scene, season)
     check_sites(len(design))

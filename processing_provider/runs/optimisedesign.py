@@ -11,9 +11,10 @@ from ...core.intensity import Criterion, Goal, optimise
 from ...core.intensity.comparison import growth
 from ...core.seeds import spawn
 from ..layers import intensity_scene as inputs
+from ..layers.intensity_area import read_design_area, read_site_rules
 from ..layers.intensity_sites import read_candidates
 from ..layers.raster import read_raster
-from ..layers.sites import read_constraints, site_columns, write_sites
+from ..layers.sites import site_columns, write_sites
 from ..layers.writing import column, own_columns
 from ..reports.intensity_optimised import optimised_report
 from ..reports.report import Report, write_report
@@ -25,9 +26,9 @@ if TYPE_CHECKING:
 def run(job: Job) -> Figures:
     if not (job.is_set("N") or job.is_set("BUDGET")):
         raise InputError(f"Give {job.label('N')}, {job.label('BUDGET')}, or both.")
-    region, season = inputs.read_area(job), inputs.read_season(job)
+    region, season = read_design_area(job), inputs.read_season(job)
     ground = region.grid.ground
-    constraints, scenes = read_constraints(job, ground), inputs.read_scenes(job, region, season)
+    constraints, scenes = read_site_rules(job, region), inputs.read_scenes(job, region, season)
     table, places = read_candidates(job, scenes[0])
     prices = read_raster(job, "COST")
     cost = None if prices is None else partial(inputs.single_band(job, prices).sample, ground=ground)

@@ -12,8 +12,9 @@ from ...core.placement.surface import Surface
 from ...core.region import Region
 from ..layers import intensity_scene as inputs
 from ..layers import styles
+from ..layers.intensity_area import read_design_area, read_site_rules
 from ..layers.raster import read_raster
-from ..layers.sites import read_constraints, write_sites
+from ..layers.sites import write_sites
 from ..layers.strata import read_strata
 from ..layers.writing import column
 
@@ -22,10 +23,16 @@ if TYPE_CHECKING:
 
 
 def run(job: Job) -> Figures:
-    region, season = inputs.read_area(job), inputs.read_season(job)
+    region, season = read_design_area(job), inputs.read_season(job)
     ground, base, wanted = region.grid.ground, Base(job.choice("BASE")), job.integer("N")
-    constraints, strata = read_constraints(job, ground), read_strata(job, region)
+    constraints, strata = read_site_rules(job, region), read_strata(job, region)
     surface = _surface(job, region, season)
+    barred = np.mean(~surface.acceptance.any(axis=0))
+    if barred:
+        (job.progress.warn if barred > 0.01 else job.progress.info)(
+            f"The acceptance is zero in {barred:.2%} of the cells. They get no site, and design weights do "
+            "not stand for them."
+        )
     drawn = draw_sites(
         surface, wanted, job.rng, base, constraints.rules, strata, job.progress.part(0.8, 0.95)
     )

@@ -80,12 +80,10 @@ def counts_on_g(n, seed=0, slope=0.3, **changes):
 
 def ashore(layer, land_path):
     """How many of a layer's points, in degrees, touch the land polygons."""
-    from osgeo import ogr
+    from qgis.core import QgsGeometry, QgsPointXY
 
-    from .layers import xy_of
+    from .layers import opened, xy_of
 
-    source, count = ogr.Open(land_path), 0
-    for x, y in xy_of(layer).tolist():
-        source.GetLayer().SetSpatialFilter(ogr.CreateGeometryFromWkt(f"POINT({x!r} {y!r})"))
-        count += source.GetLayer().GetFeatureCount() > 0
-    return count
+    sites = QgsGeometry.fromMultiPointXY([QgsPointXY(*xy) for xy in xy_of(layer).tolist()])
+    on_land = (sites.intersection(feature.geometry()) for feature in opened(land_path).getFeatures())
+    return sum(len(list(part.vertices())) for part in on_land if not part.isEmpty())

@@ -1,18 +1,9 @@
-import gc
-
 import numpy as np
 import pytest
 
 from support.intensity import counts_on_g
 from support.layers import grid_g, raster
 from support.running import run
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _free_layers(provider):
-    """Layers caught in the traceback of an expected error must go before QGIS does."""
-    yield
-    gc.collect()
 
 
 @pytest.fixture

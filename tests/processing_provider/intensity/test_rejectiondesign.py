@@ -175,6 +175,27 @@ def test_distances_are_true_and_density_is_even_in_degrees_in_feet_and_across_18
     np.testing.assert_allclose(np.bincount((2 * row + col).astype(int)), [37.5] * 4, atol=6)
 
 
+def test_no_site_falls_on_a_pixel_without_weight_when_the_weights_have_their_own_grid(tmp_path):
+    weights = np.random.default_rng(0).choice([0, np.nan, 1], (10, 10))
+    sites = design(AREA=strips((0, 1000)), CELL_SIZE=330, N=200, WEIGHT=raster(tmp_path / "w.tif", weights))
+    col, row = ((xy_of(sites) - CORNER) // 100).astype(int).T
+    assert weights[9 - row, col].tolist() == [1] * 200
+
+
+def test_legacy_sites_outside_the_area_are_counted_or_if_all_are_far_refused(g):
+    log, legacy = Log(), CORNER + np.array([[500, 500], [1100, 500]])
+    design(log, AREA=g, N=3, LEGACY=point_layer(legacy))
+    assert "1 legacy site(s) lie outside the study area (ids 2)" in log.text
+    assert "swapped" in error_of("rejectiondesign", AREA=g, N=3, LEGACY=point_layer(legacy[:, ::-1]))
+
+
+def test_a_stratum_off_the_area_gets_no_share_and_cannot_be_given_a_size(g):
+    inputs, log = {"AREA": g, "N": 4, "STRATA": strips((0, 1000), (5000, 6000), n=[3, 1])}, Log()
+    assert column_of(design(log, **inputs), "stratum") == ["1"] * 4
+    assert "1 strata get no site (2)" in log.text
+    assert "Stratum '2'" in error_of("rejectiondesign", **inputs, STRATA_N_FIELD="n")
+
+
 def test_awkward_polygons_get_sites_by_area_and_none_in_holes():
     holed = "((0 0, 1000 0, 1000 1000, 0 1000, 0 0), (0 500, 500 250, 500 750, 0 500))"
     small = "((2000 0, 2200 0, 2200 200, 2000 200, 2000 0))"
