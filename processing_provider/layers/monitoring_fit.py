@@ -12,6 +12,8 @@ from ...core.progress import Progress
 if TYPE_CHECKING:
     from ..job import Job
 
+_SHORT_HISTORY = 8
+
 
 def fit_from(job: Job, history: CountHistory, rng: np.random.Generator, progress: Progress) -> DynamicFit:
     priors = Priors(
@@ -26,6 +28,16 @@ def fit_from(job: Job, history: CountHistory, rng: np.random.Generator, progress
         range_log_sd=job.number("RANGE_LOG_SD"),
         learned=job.flag("LEARN_PRIORS"),
     )
+    if (
+        len(history.years) < _SHORT_HISTORY
+        and not priors.learned
+        and priors.start_variance == Priors().start_variance
+    ):
+        job.progress.warn(
+            f"With under {_SHORT_HISTORY} years of counts the paper's priors weigh on the result, and "
+            f"intervals may be too narrow. Turn on {job.label('LEARN_PRIORS')}, "
+            "under Advanced, for truer ones."
+        )
     sampling = Sampling(job.integer("CHAINS"), job.integer("TARGET_ESS"), job.integer("MAX_ITERATIONS"))
     return fit_dynamic_model(
         history,

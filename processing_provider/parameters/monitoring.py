@@ -139,7 +139,7 @@ def _priors() -> list[Parameter]:
             "LEARN_PRIORS",
             "Learn the priors of persistence from the network",
             "Estimates how persistent transects are on the whole, and how much they differed at the start, "
-            "instead of using the paper's priors. With under ten years of counts it gives truer intervals.",
+            "instead of using the paper's priors. With few years of counts it gives truer intervals.",
             False,
         ),
         kinds.choice(

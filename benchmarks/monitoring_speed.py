@@ -1,0 +1,89 @@
+"""Time and memory of the monitoring workflow. Compilation is left out.
+
+python benchmarks/monitoring_speed.py paper|large|wren|wren-all|threads
+"""
+
+import os
+import resource
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+from nextsite.core import monitoring as m
+from nextsite.core.progress import Progress
+from support.monitoring import QUICK, simulated_survey, wren_inputs
+
+
+@contextmanager
+def timed(label):
+    seconds, wall, cpu = [], time.perf_counter(), time.process_time()
+    yield seconds
+    seconds.append(time.perf_counter() - wall)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    print(
+        f"{label}: {seconds[0]:.1f} s, CPU {time.process_time() - cpu:.1f} s, peak {peak:.2f} GB, "
+        f"load {os.getloadavg()[0]:.1f}",
+        flush=True,
+    )
+
+
+def fit_and_design(history, visits, **options):
+    rng, checks = np.random.default_rng(0), []
+    progress = Progress(is_cancelled=lambda: checks.append(time.perf_counter()))
+    with timed("fit") as seconds:
+        fit = m.fit_dynamic_model(history, rng, progress=progress, **options)
+    with timed(f"forecast and design of {visits}"):
+        forecast = m.forecast_counts(fit.model, history, rng, progress)
+        plan = m.design_transects(forecast, history, m.Rules(visits), rng, progress=progress)
+    print(f"longest wait for a cancel: {np.diff(np.sort(checks)).max():.1f} s")
+    for name, own in fit.parameters.items():
+        print(
+            f"{name:16} {own.estimate.mean:.4g} ± {own.estimate.sd:.2g}, "
+            f"ESS {own.ess:.0f}, R-hat {own.rhat:.3f}"
+        )
+    print(f"{fit.iterations} iterations; worst effective sample a second: {fit.min_ess / seconds[0]:.1f}")
+    for name, own in plan.rivals.items():
+        print(f"{name:14} {own.score.mse:.0f} ± {own.score.se:.0f}, closed form {own.closed_form:.0f}")
+
+
+def threads():
+    history = simulated_survey(0, 1000, 20, range_metres=80_000, trend=0.02).history
+    seconds, results = [], []
+    for count in "12":
+        os.environ["NEXTSITE_THREADS"], rng = count, np.random.default_rng(0)
+        with timed(f"chains, {count} thread(s)") as chains:
+            model = m.fit_dynamic_model(history, rng, sampling=m.Sampling(max_iterations=200)).model
+        forecast = m.forecast_counts(model, history, rng)
+        with timed(f"design, {count} thread(s)") as design:
+            plan = m.design_transects(forecast, history, m.Rules(60), rng)
+        seconds.append(chains + design)
+        results.append((model.to_json(), plan.visits[0].tolist(), plan.rivals))
+    print(
+        "speed-up of chains and design:", np.divide(*seconds).round(2), "identical:", results[0] == results[1]
+    )
+
+
+def main(task):
+    m.fit_dynamic_model(simulated_survey(0, 10).history, np.random.default_rng(0), sampling=QUICK)
+    if task == "paper":
+        fit_and_design(simulated_survey(0).history, 20)
+    elif task == "large":
+        fit_and_design(
+            simulated_survey(0, 2000, 20, range_metres=80_000, trend=0.02, missed=0.2).history, 200
+        )
+    elif task == "wren":
+        history = m.assemble_history(*wren_inputs(), first_year=2004, plan_year=2014)
+        fit_and_design(history, 12, priors=m.Priors(range_median=100_000))
+    elif task == "wren-all":
+        fit_and_design(m.assemble_history(*wren_inputs()), 12)
+    else:
+        threads()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
