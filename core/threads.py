@@ -8,6 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from typing import Callable, TypeVar
 
+from .blas import one_blas_thread
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -36,8 +38,9 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
         return function(item)
 
     pool = ThreadPoolExecutor(workers)
-    try:
-        futures = [pool.submit(copy_context().run, in_pool, item) for item in jobs]
-        return [future.result() for future in futures]
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with one_blas_thread():
+        try:
+            futures = [pool.submit(copy_context().run, in_pool, item) for item in jobs]
+            return [future.result() for future in futures]
+        finally:
+            pool.shutdown(cancel_futures=True)

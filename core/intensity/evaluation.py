@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
+from ..blas import one_blas_thread
 from ..errors import InputError
 from ..placement.balance import voronoi_balance
 from ..placement.drawing import draw_sites
 from ..progress import SILENT, Progress
 from ..seeds import spawn
 from ..threads import parallel_map
-from .blas import one_blas_thread
 from .field import Belief
 from .nodes import GROUPS, place_nodes
 from .planning import Criterion

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from ..blas import one_blas_thread
 from ..progress import Progress
-from .blas import one_blas_thread
 from .covariance import Points, Term, contract, covariance
 from .laplace import Cholesky, Data, Dense, Mode, NotConverged, Operator, find_mode
 from .likelihood import Family

@@ -9,9 +9,9 @@ from functools import partial
 
 import numpy as np
 
+from ..blas import one_blas_thread
 from ..errors import InputError
 from ..progress import SILENT, Progress
-from .blas import one_blas_thread
 from .covariance import SEASON, SPACE, Points
 from .evidence import Partition, exact_evidence, sparse_evidence, split_in_space
 from .hyperparameters import EvidenceFunction, Objective, Space, minimise, parameter_space

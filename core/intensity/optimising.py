@@ -8,11 +8,11 @@ from typing import Callable
 
 import numpy as np
 
+from ..blas import one_blas_thread
 from ..errors import InputError
 from ..placement.drawing import NoRoom
 from ..placement.spacing import NO_RULES, Exclusion, SiteRules
 from ..progress import SILENT, Progress
-from .blas import one_blas_thread
 from .candidates import choose_candidates, open_places
 from .evaluation import Design
 from .nodes import place_nodes

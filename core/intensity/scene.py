@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..blas import one_blas_thread
 from ..errors import InputError
 from ..placement.surface import Surface
 from ..progress import SILENT, Progress
 from ..region import Region
 from ..threads import parallel_map
-from .blas import one_blas_thread
 from .covariance import DAY, SEASON, SPACE, YEAR, Points, Term
 from .field import Belief, Field
 from .likelihood import Likelihood

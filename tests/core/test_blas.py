@@ -1,6 +1,6 @@
 import pytest
 
-from nextsite.core.intensity import blas
+from nextsite.core import blas
 
 
 def test_the_thread_count_comes_back_when_the_last_user_leaves_even_by_an_error():
