@@ -1,7 +1,7 @@
 PYTHON := .venv/bin/python
 export QT_QPA_PLATFORM ?= offscreen
 
-.PHONY: setup lint test demo
+.PHONY: setup lint test demo screenshots
 
 setup:
 	@bash scripts/setup.sh
@@ -16,3 +16,6 @@ test: lint
 
 demo: setup
 	@$(PYTHON) scripts/demo.py demo-output
+
+screenshots: setup
+	$(PYTHON) scripts/screenshots.py

@@ -4,15 +4,27 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsProject
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtWidgets import QAction
 
-from .processing_provider.provider import NextSiteProvider
+from .processing_provider.dependencies import install_advice, missing_library
+from .processing_provider.parameters.kinds import tr
+from .processing_provider.provider import ICON, NextSiteProvider
+from .ui import ROLE
+from .ui.band_player import show_bands_at
+
+_MENU = "&NextSite"
 
 
 class NextSitePlugin:
     def __init__(self, iface: Any) -> None:
         self._iface = iface
         self._provider: NextSiteProvider | None = None
+        self.action: Any = None
+        self.panel: Any = None
 
     def initProcessing(self) -> None:
         """All that headless QGIS calls."""
@@ -22,8 +34,45 @@ class NextSitePlugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        self.action = QAction(QIcon(ICON), tr("NextSite campaign"), self._iface.mainWindow())
+        self.action.triggered.connect(self.show_panel)
+        self._iface.addToolBarIcon(self.action)
+        self._iface.addPluginToMenu(_MENU, self.action)
+        QgsProject.instance().readProject.connect(self._project_read)
+        self._iface.mapCanvas().temporalRangeChanged.connect(self._time_changed)
+
+    def _time_changed(self) -> None:
+        show_bands_at(self._iface.mapCanvas().temporalRange())
+
+    def show_panel(self) -> None:
+        if self.panel is None:
+            try:
+                from .ui.panel import CampaignPanel  # late, so that QGIS starts without scipy
+            except ImportError as error:
+                library = missing_library(error)
+                if library is None:
+                    raise
+                self._iface.messageBar().pushCritical(f"NextSite needs {library}", install_advice(library))
+                return
+            self.panel = CampaignPanel(self._iface)
+            self._iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel)
+        self.panel.setUserVisible(True)
+
+    def _project_read(self) -> None:
+        if any(layer.customProperty(ROLE) == "sites" for layer in QgsProject.instance().mapLayers().values()):
+            self.show_panel()
 
     def unload(self) -> None:
+        if self.panel is not None:
+            self.panel.shut_down()
+            self._iface.removeDockWidget(self.panel)
+            sip.delete(self.panel)
+        if self.action is not None:
+            QgsProject.instance().readProject.disconnect(self._project_read)
+            self._iface.mapCanvas().temporalRangeChanged.disconnect(self._time_changed)
+            self._iface.removeToolBarIcon(self.action)
+            self._iface.removePluginMenu(_MENU, self.action)
+            sip.delete(self.action)
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider)
-            self._provider = None
+        self.panel = self.action = self._provider = None

@@ -1,3 +1,30 @@
+import gc
 import os
 
+import pytest
+
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+
+@pytest.fixture(scope="session")
+def provider(qgis_app, qgis_processing, qgis_iface):
+    """The plugin's provider, loaded as headless QGIS loads it."""
+    from qgis.core import QgsApplication
+
+    import nextsite
+
+    plugin = nextsite.classFactory(qgis_iface)
+    plugin.initProcessing()
+    yield QgsApplication.processingRegistry().providerById("nextsite")
+    gc.collect()  # layers held by tracebacks must go before QGIS does
+    plugin.unload()
+
+
+@pytest.fixture(scope="session")
+def example(provider, tmp_path_factory):
+    """The folder of the example project. Tests that change it take a copy."""
+    from support.running import run
+
+    folder = tmp_path_factory.mktemp("example")
+    run("createexample", OUTPUT=str(folder), SEED=1)
+    return folder

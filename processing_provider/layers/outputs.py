@@ -17,7 +17,7 @@ from ...core.grid import Grid
 from ...core.progress import Progress
 from .compat import is_null
 from .sources import input_files
-from .styles import Style, style_on_load
+from .styles import Style, style_on_load, through_time
 from .writing import Features, write_features, write_raster
 
 _NOT_FILES = ("memory:", "ogr:", "postgis:", "postgres:", "spatialite:", "mssql:", "oracle:", "hana:")
@@ -122,7 +122,7 @@ class Outputs:
     ) -> None:
         """`bands` are `(rows, cols)`: floats with NaN for no data, or uint8 classes with 255."""
         if self.wants(name):
-            self._styles[name] = style
+            self._styles[name] = through_time(style, band_names)
             with self.staged(name) as path:
                 write_raster(path, grid, bands, band_names)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Callable
 
@@ -25,6 +26,8 @@ from qgis.core import (
     QgsWkbTypes,
 )
 from qgis.PyQt.QtGui import QColor
+
+from . import timeline
 
 Style = Callable[[Any], None]
 
@@ -63,6 +66,8 @@ def style_on_load(context: Any, destination: str, style: Style) -> None:
 
 def ramp(low: float, high: float, band: int = 1, colours: Sequence[str] = VIRIDIS) -> Style:
     """A continuous raster."""
+    digits = 2 - math.floor(math.log10(high - low)) if 0 < high - low < math.inf else 2
+    low, high = round(low, digits), round(high, digits)  # the legend shows every digit
     stops = np.linspace(low, high if high > low else low + 1, len(colours)).tolist()
 
     def apply(layer: Any) -> None:
@@ -78,6 +83,17 @@ def ramp(low: float, high: float, band: int = 1, colours: Sequence[str] = VIRIDI
         layer.setRenderer(renderer)
 
     return apply
+
+
+def through_time(style: Style, band_names: Sequence[str]) -> Style:
+    """The same style; and if the bands are days, one that the temporal controller can play."""
+    days = timeline.days_of(band_names)
+
+    def apply(layer: Any) -> None:
+        style(layer)
+        timeline.play_bands(layer, days)
+
+    return apply if days else style
 
 
 def classes(labels: Sequence[str]) -> Style:
@@ -146,28 +162,48 @@ def graduated(field: str, breaks: Sequence[float], size: float = _MARKER_SIZE) -
 
 def sites(results: Mapping[str, int] | None = None, uses: Sequence[str] = ()) -> Style:
     """Sites marked by use and labelled by rank. `results` turns the `result` field into a pick list."""
-
-    def apply(layer: Any) -> None:
-        categories = [
-            QgsRendererCategory(use, _symbol(layer, colour), label)
-            for use, label, colour in _USES
-            if use in uses or not uses
-        ]
-        layer.setRenderer(QgsCategorizedSymbolRenderer("use", categories))
-        layer.setLabeling(QgsVectorLayerSimpleLabeling(_rank_labels(layer)))
-        layer.setLabelsEnabled(True)
-        layer.setDisplayExpression('"site_id"')
-        if results:
-            # QGIS's own token for NULL in a value map.
-            picks = [{"Not surveyed yet": "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"}]
-            picks += [{label: str(value)} for label, value in results.items()]
-            widget = QgsEditorWidgetSetup("ValueMap", {"map": picks})
-            layer.setEditorWidgetSetup(layer.fields().indexOf("result"), widget)
-
-    return apply
+    kinds = [(*kind, _MARKER_SIZE) for kind in _USES if kind[0] in uses or not uses]
+    return lambda layer: _style_sites(layer, '"use"', kinds, '"rank"', results)
 
 
-def _rank_labels(layer: Any) -> QgsPalLayerSettings:
+def campaign_sites(results: Mapping[str, int] | None) -> Style:
+    """The latest round's open sites stand out; those that are done, or were passed over, recede."""
+    state = (
+        "CASE WHEN \"result\" > 0 THEN 'found' WHEN \"result\" = 0 THEN 'empty' "
+        'WHEN "round" < maximum("round") THEN \'skipped\' ELSE "use" END'
+    )
+    kinds = [(*kind, _MARKER_SIZE) for kind in _USES[:2]]
+    kinds += [("found", "Done: found", "#0072b2", 1.5), ("empty", "Done: none", "#e8e8e8", 1.5)]
+    kinds.append(("skipped", "Not visited", "#888888", 0.9))
+    label = f"if({state} IN ('base', 'replacement'), \"rank\", NULL)"
+    return lambda layer: _style_sites(layer, state, kinds, label, results)
+
+
+def _style_sites(
+    layer: Any,
+    by: str,
+    kinds: Sequence[tuple[str, str, str, float]],
+    label: str,
+    results: Mapping[str, int] | None,
+) -> None:
+    entries = [
+        QgsRendererCategory(value, _symbol(layer, colour, size), name) for value, name, colour, size in kinds
+    ]
+    layer.setRenderer(QgsCategorizedSymbolRenderer(by, entries))
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(_labels(layer, label)))
+    layer.setLabelsEnabled(True)
+    timeline.play_sites(layer)
+    layer.setDisplayExpression('"site_id"')
+    if results:
+        # QGIS's own token for NULL in a value map.
+        picks = [{"Not surveyed yet": "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"}]
+        picks += [{name: str(value)} for name, value in results.items()]
+        layer.setEditorWidgetSetup(
+            layer.fields().indexOf("result"), QgsEditorWidgetSetup("ValueMap", {"map": picks})
+        )
+
+
+def _labels(layer: Any, expression: str) -> QgsPalLayerSettings:
     text = QgsTextFormat()
     text.setSize(7)
     halo = text.buffer()
@@ -175,7 +211,7 @@ def _rank_labels(layer: Any) -> QgsPalLayerSettings:
     halo.setSize(0.6)
     text.setBuffer(halo)
     labels = QgsPalLayerSettings()
-    labels.fieldName = "rank"
+    labels.fieldName, labels.isExpression = expression, True
     labels.dist = 1.3
     if layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry:
         labels.placement = QgsPalLayerSettings.Placement.Line

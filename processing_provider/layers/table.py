@@ -20,6 +20,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDate, QDateTime
 
 from ...core.errors import InputError
+from ...core.progress import SILENT, Progress
 from . import dates, values
 from .compat import is_null
 
@@ -156,6 +157,20 @@ def _python(value: Any) -> Any:
     return None if is_null(value) else value
 
 
+def table_of(name: str, source: Any, features: Iterable[Any], progress: Progress = SILENT) -> Table:
+    """These features of a layer or of a Processing source."""
+    ids, rows, geometries = [], [], []
+    for count, feature in enumerate(features):
+        if count % 5000 == 0:
+            progress.check()
+        ids.append(feature.id())
+        rows.append(feature.attributes())
+        geometries.append(feature.geometry())
+    return Table(
+        name, QgsFields(source.fields()), ids, rows, geometries, source.wkbType(), source.sourceCrs()
+    )
+
+
 def read_table(job: Job, name: str) -> Any:
     """The `Table` of a vector parameter, in its own CRS; None if it was not given."""
     if not job.is_set(name):
@@ -163,14 +178,5 @@ def read_table(job: Job, name: str) -> Any:
     source = job.source(name)
     # Invalid shapes are repaired where they are used, so QGIS need not stop at them.
     unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-    ids, rows, geometries = [], [], []
-    for count, feature in enumerate(source.getFeatures(QgsFeatureRequest(), unchecked)):
-        if count % 5000 == 0:
-            job.progress.check()
-        ids.append(feature.id())
-        rows.append(feature.attributes())
-        geometries.append(feature.geometry())
-    fields = QgsFields(source.fields())
-    return Table(
-        source.sourceName() or name, fields, ids, rows, geometries, source.wkbType(), source.sourceCrs()
-    )
+    features = source.getFeatures(QgsFeatureRequest(), unchecked)
+    return table_of(source.sourceName() or name, source, features, job.progress)

@@ -1,0 +1,49 @@
+from pathlib import Path
+
+import pytest
+from qgis.core import QgsProcessingModelAlgorithm
+
+from support.data import ROOT
+from support.layers import column_of
+from support.running import Log
+
+INPUTS = {
+    "occurrence": {
+        "AREA": "reserve.gpkg",
+        "CELL_SIZE": 200,
+        "SURVEYS": "searches.gpkg",
+        "RESULT_FIELD": "result",
+    },
+    "intensity": {
+        "AREA": "depth.tif",
+        "EXCLUDE": "land.gpkg",
+        "SURVEYS": "hauls.gpkg",
+        "COUNT_FIELD": "count",
+    },
+    "monitoring": {
+        "TRANSECTS": "transects.gpkg",
+        "ID_FIELD": "transect",
+        "COUNTS": "brood_counts.gpkg",
+        "YEAR_FIELD": "year",
+        "COUNT_FIELD": "count",
+    },
+}
+
+
+@pytest.mark.parametrize("workflow", INPUTS)
+def test_each_shipped_model_runs_from_fit_to_field_sheet(workflow, example, tmp_path):
+    import processing
+
+    model = QgsProcessingModelAlgorithm()
+    assert model.fromFile(str(ROOT / "models" / f"{workflow}.model3"))
+    assert model.validate() == (True, [])
+    inputs = {
+        name: str(example / value) if "." in str(value) else value for name, value in INPUTS[workflow].items()
+    }
+    names = {each.description(): each for each in model.destinationParameterDefinitions()}
+    files = {label: str(tmp_path / f"{label}.{each.defaultFileExtension()}") for label, each in names.items()}
+    outputs = {names[label].name(): path for label, path in files.items()}
+    processing.run(model, {**inputs, **outputs, "N": 7, "SEED": 0}, feedback=Log())
+    assert all(Path(path).stat().st_size for path in files.values())
+    assert len(column_of(files["Sites"], "site_id")) == 7
+    assert len(Path(files["Sheet to fill in"]).read_text(encoding="utf-8").splitlines()) == 8

@@ -1,0 +1,95 @@
+"""Results coming back from the field, and results going on to the algorithms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsGeometry,
+    QgsMemoryProviderUtils,
+    QgsProject,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+
+from ..core.errors import InputError
+from ..processing_provider.layers import geometry
+from ..processing_provider.layers.table import Table, first_few, table_of
+from ..processing_provider.layers.writing import Features, column
+from ..processing_provider.parameters.kinds import tr
+from .campaign import Campaign
+
+Parser = Callable[[Table, str], np.ndarray]
+
+
+def import_results(campaign: Campaign, sheet: Table, parse: Parser) -> str:
+    """Fill in the blank results from a field sheet, and say what was done.
+
+    An entered result is never changed.
+    """
+    sites = campaign.sites()
+    known = {key: row for row, key in enumerate(sites.keys("site_id"))}
+    entered, names = sites.numbers("result"), sheet.column("site_id")
+    effort_field = next(
+        (name for name in ("res_effort", "effort") if None not in (sheet.find(name), sites.find(name))), ""
+    )
+    efforts = sheet.amounts(effort_field) if effort_field else np.full(len(sheet), np.nan)
+    changes: dict[int, dict[str, Any]] = {}
+    unknown, disputed = [], []
+    for name, key, result, effort in zip(
+        names, sheet.keys("site_id"), parse(sheet, "result").tolist(), efforts.tolist()
+    ):
+        if math.isnan(result):
+            continue
+        if key not in known:
+            unknown.append(name)
+        elif math.isnan(entered[known[key]]):
+            entered[known[key]] = result
+            changes[sites.ids[known[key]]] = {
+                "result": int(result),
+                **({} if math.isnan(effort) else {effort_field: effort}),
+            }
+        elif entered[known[key]] != result:
+            disputed.append(name)
+    campaign.change(campaign.sites_layer(), changes)
+    summary = tr("{} result(s) were imported.").format(len(changes))
+    if disputed:
+        kept = tr("{} site(s) already have a different result, which was kept: {}.")
+        summary += " " + kept.format(len(disputed), first_few(disputed))
+    if unknown:
+        foreign = tr("{} site(s) are not in this campaign, and were set aside: {}.")
+        summary += " " + foreign.format(len(unknown), first_few(unknown))
+    return summary
+
+
+def merged(parts: Sequence[tuple[QgsVectorLayer, str, str | None]], parse: Parser) -> QgsVectorLayer:
+    """Layers, each with its result and effort field, as one layer of points in the last one's CRS."""
+    crs, shapes = parts[-1][0].crs(), []
+    results: list[float] = []
+    efforts: list[float] = []
+    for layer, result_field, effort_field in parts:
+        table = table_of(layer.name(), layer, layer.getFeatures()).located()
+        results += parse(table, result_field).tolist()
+        efforts += table.amounts(effort_field).tolist() if effort_field else [1.0] * len(table)
+        transform = QgsCoordinateTransform(table.crs, crs, QgsProject.instance())
+        xy = geometry.points(table)
+        for point, empty in zip(geometry.point_geometries(xy), np.isnan(xy).any(axis=1)):
+            shapes.append(QgsGeometry() if empty else point)
+            try:
+                shapes[-1].transform(transform)
+            except QgsCsException as error:
+                raise InputError(
+                    f"Layer '{layer.name()}' cannot be placed in the campaign's CRS. Check its CRS."
+                ) from error
+    columns = [column("result", float, results), column("effort", float, efforts)]
+    features = Features(columns, shapes, QgsWkbTypes.Type.Point, crs)
+    together = QgsMemoryProviderUtils.createMemoryLayer(
+        " and ".join(part[0].name() for part in parts), *features.layout()
+    )
+    together.dataProvider().addFeatures(list(features))
+    return together

@@ -1,0 +1,119 @@
+"""Runs a workflow's algorithms one after another, as background tasks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from qgis.core import (
+    QgsApplication,
+    QgsFeatureRequest,
+    QgsMapLayer,
+    QgsProcessingAlgRunnerTask,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProject,
+    QgsVectorLayer,
+)
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+
+from ..core.errors import NextSiteError
+from ..processing_provider.parameters.kinds import tr
+from .workflows import Step, Steps
+
+
+def private_copy(value: Any) -> Any:
+    """A layer that the user cannot remove or edit while a task reads it."""
+    if isinstance(value, QgsVectorLayer):
+        copy = value.materialize(QgsFeatureRequest())
+        copy.setName(value.name())
+        copy.setCrs(value.crs())
+        return copy
+    return value.clone() if isinstance(value, QgsMapLayer) else value
+
+
+class _Log(QgsProcessingFeedback):
+    """Called on the task's thread, so it only collects."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.warnings: list[str] = []
+        self.errors: list[str] = []
+
+    def pushWarning(self, message: str) -> None:
+        self.warnings.append(message)
+
+    def reportError(self, message: str, fatalError: bool = False) -> None:
+        self.errors.append(message)
+
+
+class Runner(QObject):
+    """Ends with exactly one of `succeeded` (what the steps return) and `failed` (a message)."""
+
+    started_step = pyqtSignal(str)
+    progressed = pyqtSignal(float)
+    succeeded = pyqtSignal(object)
+    failed = pyqtSignal(str)
+
+    def __init__(self, steps: Steps, parent: QObject) -> None:
+        super().__init__(parent)
+        self._steps, self._cancelled = steps, False
+        self._task: Any = None
+        self._log = _Log()
+        self._log.progressChanged.connect(self.progressed)
+        # One for each step, since a task replaces its context's record of the layers to load.
+        self._contexts: list[QgsProcessingContext] = []
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(self._log.warnings))
+
+    def start(self) -> None:
+        self._advance(None)
+
+    def cancel(self, wait: bool = False) -> None:
+        self._cancelled = True
+        self._log.cancel()
+        if self._task is not None and not sip.isdeleted(self._task):
+            self._task.cancel()
+            if wait:
+                self._task.waitForFinished(0)
+
+    def apply_style(self, destination: str, layer: QgsMapLayer) -> None:
+        """Give a layer the name and style that the algorithm chose for this output."""
+        context = next(each for each in self._contexts if each.willLoadLayerOnCompletion(destination))
+        details = context.layerToLoadOnCompletionDetails(destination)
+        layer.setName(details.name)
+        if details.postProcessor() is not None:
+            details.postProcessor().postProcessLayer(layer, context, self._log)
+
+    def _advance(self, results: Any) -> None:
+        try:
+            step = self._steps.send(results)
+        except StopIteration as end:
+            self.succeeded.emit(end.value)
+        except NextSiteError as error:
+            self.failed.emit(str(error))
+        else:
+            self._run(step)
+
+    def _run(self, step: Step) -> None:
+        self._step = step  # keeps its layers alive
+        algorithm = QgsApplication.processingRegistry().algorithmById(f"nextsite:{step.algorithm}")
+        context = QgsProcessingContext()
+        context.setTransformContext(QgsProject.instance().transformContext())
+        self._contexts.append(context)
+        self._task = QgsProcessingAlgRunnerTask(algorithm, dict(step.parameters), context, self._log)
+        self._task.executed.connect(self._executed)
+        self.started_step.emit(algorithm.displayName())
+        QgsApplication.taskManager().addTask(self._task)
+
+    def _executed(self, ok: bool, results: Mapping[str, Any]) -> None:
+        self._task = None
+        if self._cancelled or self._log.isCanceled():
+            self.failed.emit(tr("Cancelled. The campaign is as it was."))
+        elif ok:
+            self._advance(results)
+        else:
+            self.failed.emit("\n".join(self._log.errors))
