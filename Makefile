@@ -1,7 +1,7 @@
 PYTHON := .venv/bin/python
 export QT_QPA_PLATFORM ?= offscreen
 
-.PHONY: setup lint test demo screenshots
+.PHONY: setup lint test demo screenshots reference package
 
 setup:
 	@bash scripts/setup.sh
@@ -19,3 +19,9 @@ demo: setup
 
 screenshots: setup
 	$(PYTHON) scripts/screenshots.py
+
+reference: setup
+	$(PYTHON) scripts/reference.py
+
+package:
+	@python3 scripts/package.py

@@ -38,6 +38,7 @@ ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
 TABLE = QgsProcessing.SourceType.TypeVector
 RASTER = QgsProcessing.SourceType.TypeRaster
 
+_MAIN = "nextsite_main"
 _FLAG = QgsProcessingParameterDefinition.Flag
 
 
@@ -46,7 +47,8 @@ def tr(text: str) -> str:
 
 
 def is_optional(parameter: Parameter) -> bool:
-    return bool(parameter.flags() & _FLAG.FlagOptional)
+    """Whether a run can do without it. It never does without a main output."""
+    return bool(parameter.flags() & _FLAG.FlagOptional) and not parameter.metadata().get(_MAIN)
 
 
 def is_advanced(parameter: Parameter) -> bool:
@@ -167,22 +169,30 @@ def files(name: str, label: str, help: str) -> Parameter:
     return _make(QgsProcessingParameterMultipleLayers, name, label, help, layerType=kind, optional=True)
 
 
+def _output(kind: Any, texts: Sequence[str], main: bool, **options: Any) -> Parameter:
+    """A main output is always written; any other only where the user names a destination.
+
+    QGIS is told that all are optional, or `qgis_process` would want a path for each.
+    """
+    parameter = _make(kind, *texts, optional=True, **options)
+    parameter.setMetadata({_MAIN: main})
+    return parameter
+
+
 def features_output(name: str, label: str, help: str, kind: Any, *, main: bool = True) -> Parameter:
-    """A main output is always written; any other only where the user names a destination."""
-    return _make(QgsProcessingParameterFeatureSink, name, label, help, type=kind, optional=not main)
+    return _output(QgsProcessingParameterFeatureSink, (name, label, help), main, type=kind)
 
 
 def raster_output(name: str, label: str, help: str, *, main: bool = True) -> Parameter:
-    return _make(QgsProcessingParameterRasterDestination, name, label, help, optional=not main)
+    return _output(QgsProcessingParameterRasterDestination, (name, label, help), main)
 
 
 def file_output(name: str, label: str, help: str, file_filter: str, *, main: bool = True) -> Parameter:
-    options = {"fileFilter": file_filter, "optional": not main}
-    return _make(QgsProcessingParameterFileDestination, name, label, help, **options)
+    return _output(QgsProcessingParameterFileDestination, (name, label, help), main, fileFilter=file_filter)
 
 
 def folder_output(name: str, label: str, help: str) -> Parameter:
-    return _make(QgsProcessingParameterFolderDestination, name, label, help)
+    return _output(QgsProcessingParameterFolderDestination, (name, label, help), main=True)
 
 
 def number_output(name: str, label: str) -> QgsProcessingOutputNumber:

@@ -1,0 +1,76 @@
+"""Parameter values that cannot be used, named with their cure. QGIS itself says only "incorrect value"."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsMapLayer, QgsProcessingFeatureSourceDefinition, QgsProcessingUtils, QgsProperty
+
+_TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".psv")
+_LAYER_KINDS = {"source": "a vector layer or a table", "raster": "a raster", "layer": "a layer"}
+
+
+def label_of(definition: Any) -> str:
+    """A parameter as messages name it, for the dialog's user and the script's."""
+    return f"'{definition.description()}' ({definition.name()})"
+
+
+def bare(value: Any, context: Any) -> Any:
+    """The value itself, out of its expression or its "selected features only" wrapper."""
+    if isinstance(value, QgsProcessingFeatureSourceDefinition):
+        value = value.source
+    return value.value(context.expressionContext())[0] if isinstance(value, QgsProperty) else value
+
+
+def is_text_file(path: Any) -> bool:
+    try:
+        return isinstance(path, str) and path.lower().endswith(_TEXT_ENDINGS) and Path(path).is_file()
+    except (OSError, ValueError):
+        return False
+
+
+def cannot_open(definition: Any, value: Any) -> str:
+    if isinstance(value, QgsMapLayer):
+        value = value.name()  # a database's source holds its password
+    return (
+        f"{label_of(definition)} cannot be opened: '{value}'. Check that the file exists and is complete, "
+        "and that QGIS can add it to a project."
+    )
+
+
+def first_problem(algorithm: Any, parameters: dict[str, Any], context: Any) -> str:
+    """Empty if every value will do."""
+    for definition in algorithm.parameterDefinitions():
+        value = parameters.get(definition.name())
+        if definition.type() in ("source", "layer"):
+            # NextSite reads text files that QGIS cannot, and selections where QGIS takes only whole layers.
+            value = bare(value, context)
+            if is_text_file(value):
+                continue
+        if not definition.checkValueIsAcceptable(value, context):
+            return _problem(definition, bare(value, context), context)
+    return ""
+
+
+def _problem(definition: Any, value: Any, context: Any) -> str:
+    label, kind = label_of(definition), definition.type()
+    if value is None or (isinstance(value, (str, list)) and not value):
+        return f"{label} is needed, and was not given."
+    if kind == "enum":
+        options = ", ".join(f"{index} ({option})" for index, option in enumerate(definition.options()))
+        return f"{label} is {value!r}, which is not one of its choices. Give the number of one: {options}."
+    if kind == "number":
+        low, high = definition.minimum(), definition.maximum()
+        bounds = [f"at least {low:.10g}"] * (low > -1e300) + [f"at most {high:.10g}"] * (high < 1e300)
+        cure = f"Give a number of {' and '.join(bounds)}" if bounds else "Give a number"
+        return f"{label} is {value!r}. {cure}{', with a decimal point' * isinstance(value, str)}."
+    if kind == "multilayer" and isinstance(value, list):
+        unusable = (each for each in value if not definition.checkValueIsAcceptable([each], context))
+        return cannot_open(definition, next(unusable, value))
+    if kind in _LAYER_KINDS:
+        layer = QgsProcessingUtils.mapLayerFromString(value, context) if isinstance(value, str) else value
+        if isinstance(layer, QgsMapLayer) and layer.isValid():
+            return f"{label} needs {_LAYER_KINDS[kind]}, and '{layer.name()}' is not one. Choose another."
+        return cannot_open(definition, value)
+    return f"{label} cannot be {value!r}. {definition.help()}"
