@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import importlib
+import os
+import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
@@ -10,6 +12,7 @@ from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import (
+    QgsMessageLog,
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingException,
@@ -17,11 +20,13 @@ from qgis.core import (
     QgsProcessingParameterDefinition,
 )
 
-from ..core.errors import NextSiteError
+from ..core.errors import InputError, NextSiteError
+from .checks import first_problem
 from .dependencies import install_advice, missing_library
 from .parameters.kinds import is_optional, tr
 
 _DOCS = Path(__file__).resolve().parents[1] / "docs"
+UNFORESEEN = "NextSite stopped on a fault of its own"
 
 
 class Group(Enum):
@@ -81,28 +86,51 @@ class Algorithm(QgsProcessingAlgorithm):
                 self.addParameter(definition)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
-        return super().checkParameterValues(self._with_defaults(parameters), context)
+        problem = first_problem(self, self._with_defaults(parameters), context)
+        return not problem, problem
 
     def _with_defaults(self, parameters: dict[str, Any]) -> dict[str, Any]:
-        """A main output that is not named becomes a temporary one."""
+        """A main output that is not named becomes a temporary one, and a script's `Path` becomes text."""
+        parameters = {name: _as_text(value) for name, value in parameters.items()}
         main = [d.name() for d in self.destinationParameterDefinitions() if not is_optional(d)]
         absent = {name: QgsProcessing.TEMPORARY_OUTPUT for name in main if not parameters.get(name)}
         return {**parameters, **absent}
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         try:
+            parameters = self._with_defaults(parameters)
+            # Tasks and `run` do not check, and QGIS would read a bad choice as the default.
+            if problem := first_problem(self, parameters, context):
+                raise InputError(problem)
             # Late imports keep scipy and numba out of QGIS's start.
             from .job import Job
 
             run = importlib.import_module(f"{__package__}.runs.{self._id}").run
-            return Job(self, self._with_defaults(parameters), context, feedback).perform(run)
-        except NextSiteError as error:
-            message = str(error)
-        except MemoryError:
-            message = "This computer ran out of memory. Use larger cells, a smaller area or fewer sites."
-        except ImportError as error:
-            library = missing_library(error)
-            if library is None:
-                raise
-            message = f"NextSite needs {library}, which this QGIS lacks. {install_advice(library)}"
+            return Job(self, parameters, context, feedback).perform(run)
+        except Exception as error:
+            message = _message_for(error)
+        # Out here, the error's frames and their arrays are already freed.
         raise QgsProcessingException(message)
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_as_text(each) for each in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _message_for(error: Exception) -> str:
+    if isinstance(error, (NextSiteError, QgsProcessingException)):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "This computer ran out of memory. Use larger cells, a smaller area or fewer sites."
+    library = missing_library(error) if isinstance(error, ImportError) else None
+    if library is not None:
+        return f"NextSite needs {library}, which this QGIS lacks. {install_advice(library)}"
+    QgsMessageLog.logMessage(traceback.format_exc(), "NextSite", notifyUser=False)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return (
+        f"{UNFORESEEN} ({type(error).__name__} in {Path(place.filename).name}, line {place.lineno}: "
+        f"{error}). No output was written. Please report it, with the details from the NextSite tab of Log "
+        "Messages."
+    )

@@ -30,12 +30,16 @@ def is_text_file(path: Any) -> bool:
         return False
 
 
-def cannot_open(definition: Any, value: Any) -> str:
-    if isinstance(value, QgsMapLayer):
-        value = value.name()  # a database's source holds its password
+def unusable_layer(definition: Any, value: Any, context: Any) -> str:
+    label, needed = label_of(definition), _LAYER_KINDS.get(definition.type(), "rasters")
+    layer = QgsProcessingUtils.mapLayerFromString(value, context) if isinstance(value, str) else value
+    if isinstance(layer, QgsMapLayer):
+        if layer.isValid():
+            return f"{label} needs {needed}, and '{layer.name()}' is of another kind. Choose another layer."
+        value = layer.name()  # a database's source holds its password
     return (
-        f"{label_of(definition)} cannot be opened: '{value}'. Check that the file exists and is complete, "
-        "and that QGIS can add it to a project."
+        f"{label} cannot be opened: '{value}'. Check that the file exists and is complete, and that QGIS can "
+        "add it to a project."
     )
 
 
@@ -67,10 +71,7 @@ def _problem(definition: Any, value: Any, context: Any) -> str:
         return f"{label} is {value!r}. {cure}{', with a decimal point' * isinstance(value, str)}."
     if kind == "multilayer" and isinstance(value, list):
         unusable = (each for each in value if not definition.checkValueIsAcceptable([each], context))
-        return cannot_open(definition, next(unusable, value))
+        return unusable_layer(definition, next(unusable, value), context)
     if kind in _LAYER_KINDS:
-        layer = QgsProcessingUtils.mapLayerFromString(value, context) if isinstance(value, str) else value
-        if isinstance(layer, QgsMapLayer) and layer.isValid():
-            return f"{label} needs {_LAYER_KINDS[kind]}, and '{layer.name()}' is not one. Choose another."
-        return cannot_open(definition, value)
+        return unusable_layer(definition, value, context)
     return f"{label} cannot be {value!r}. {definition.help()}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 import secrets
 from collections.abc import Mapping
@@ -15,8 +16,10 @@ from ..core.errors import InputError
 from ..core.geodesy import Ground
 from ..core.jit import notices_to
 from ..core.progress import Progress
+from .checks import bare, is_text_file, label_of, unusable_layer
 from .layers.compat import crs_of, is_null
 from .layers.outputs import Outputs
+from .layers.sources import input_layers
 
 Figures = Mapping[str, Any]
 
@@ -28,6 +31,7 @@ class Job:
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
         self._feedback = feedback or QgsProcessingFeedback()
         self.warnings: list[str] = []
+        self.overruled: set[str] = set()  # settings that a file replaces, which a report must not list
         self.progress = Progress(
             on_fraction=lambda done: self._feedback.setProgress(100 * done),
             on_info=self._feedback.pushInfo,
@@ -38,12 +42,21 @@ class Job:
 
     def perform(self, run: Callable[[Job], Figures]) -> dict[str, Any]:
         """Outputs reach their destinations only if the whole run succeeds."""
+        self._warn_of_unknown_names()
         with self.outputs, notices_to(self.progress):
             figures = {name: _plain(value) for name, value in run(self).items()}
             self.progress.check()
             written = self.outputs.commit()
         self._feedback.setProgress(100)
         return {**figures, **written}
+
+    def _warn_of_unknown_names(self) -> None:
+        known = [definition.name() for definition in self.algorithm.parameterDefinitions()]
+        for name in self.parameters:
+            if name not in known:
+                unused = [each for each in known if each not in self.parameters]
+                for meant in difflib.get_close_matches(name.upper(), unused, 1, cutoff=0.8):
+                    self._warn(f"There is no parameter {name}, so it had no effect. Did you mean {meant}?")
 
     def _warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -63,7 +76,7 @@ class Job:
 
     def label(self, name: str) -> str:
         """A parameter as messages name it, for the dialog's user and the script's."""
-        return f"'{self.algorithm.parameterDefinition(name).description()}' ({name})"
+        return label_of(self.algorithm.parameterDefinition(name))
 
     def is_set(self, name: str) -> bool:
         """Whether the algorithm has this parameter and the user gave it a value."""
@@ -128,14 +141,18 @@ class Job:
         return np.array(tuple(self.algorithm.parameterAsPoint(self.parameters, name, self.context, crs)))
 
     def layer(self, name: str) -> QgsMapLayer | None:
-        """The layer as QGIS holds it. `layers.table` and `layers.raster` read its values."""
+        """The layer as QGIS holds it. `layers.table` and `layers.raster` read its values.
+
+        None also for a text file that QGIS cannot open, which `read_table` can.
+        """
         if not self.is_set(name):
             return None
-        is_source = self.algorithm.parameterDefinition(name).type() == "source"
-        layer = self._read("VectorLayer" if is_source else "Layer", name)
-        if layer is None or not layer.isValid():
-            raise self._unreadable(name)
-        return layer
+        layers = input_layers(self.algorithm, self.parameters, name, self.context)
+        if layers and layers[0].isValid():
+            return layers[0]
+        if is_text_file(bare(self.parameters[name], self.context)):
+            return None
+        raise self._unreadable(name)
 
     def layers(self, name: str) -> list[QgsMapLayer]:
         layers = list(self._scalar("LayerList", name, []))
@@ -152,10 +169,8 @@ class Job:
         return source
 
     def _unreadable(self, name: str) -> InputError:
-        return InputError(
-            f"{self.label(name)} cannot be opened: {self.parameters[name]}. "
-            "Check the path, and that QGIS can add it to a project."
-        )
+        given = bare(self.parameters[name], self.context)
+        return InputError(unusable_layer(self.algorithm.parameterDefinition(name), given, self.context))
 
 
 def _plain(value: Any) -> Any:

@@ -12,9 +12,10 @@ from qgis.core import QgsGeometry
 from ...core.errors import InputError
 from ...core.grid import Grid
 from ...core.region import Region
-from .geometry import POLYGON, bounds_of, misses_area, reference_ground
+from .geometry import POLYGON, bounds_of, misses_area, of_one_kind, reference_ground
 from .polygons import Shapes, widen
-from .raster import Raster, is_raster, read_raster
+from .raster import is_raster, read_raster
+from .sources import same_data
 from .table import Table, read_table
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def _from_raster(job: Job, observations: Sequence[str]) -> tuple[Region, str]:
     has_data, reading = ~np.isnan(values), job.choice("AREA_VALUES")
     if reading == _AUTOMATIC:
         zeros, ones = np.count_nonzero(values == 0), np.count_nonzero(values == 1)
-        is_data = any(layer and layer.source() == raster.source for layer in map(job.layer, observations))
+        is_data = any(layer and same_data(layer, job.layer("AREA")) for layer in map(job.layer, observations))
         is_mask = zeros and ones and zeros + ones == np.count_nonzero(has_data) and not is_data
         reading = _NON_ZERO if is_mask else _WITH_DATA
     inside = has_data if reading == _WITH_DATA else has_data & ((values == 0) == (reading == _ZERO))
@@ -74,13 +75,15 @@ def _from_raster(job: Job, observations: Sequence[str]) -> tuple[Region, str]:
 
 def _from_polygons(job: Job, default_cells: int | None) -> Region:
     table = read_table(job, "AREA")
-    polygons = [shape for shape in table.geometries if not shape.isEmpty() and shape.type() == POLYGON]
+    polygons = [s for s in map(of_one_kind, table.geometries) if not s.isEmpty() and s.type() == POLYGON]
     if not polygons:
         raise InputError(
             f"Layer '{table.name}' has no polygons. Give the study area as polygons or a raster."
         )
     grid = _grid_over(job, table, polygons, default_cells)
     outline = Shapes(job, table, grid)
+    if not outline.polygons_only:
+        job.progress.warn(f"Layer '{table.name}' also has points or lines, which are not part of the area.")
     return Region(grid, outline.cover() > 0, outline.edge(), outline.contains)
 
 
@@ -161,13 +164,12 @@ def _polygons(job: Job, name: str, grid: Grid) -> Shapes:
 
 def read_mask(job: Job, name: str, grid: Grid) -> np.ndarray | None:
     """The cells in a parameter's polygons, or its raster's non-zero cells; None if it was not given."""
-    layer = job.layer(name)
-    if layer is None:
+    if not job.is_set(name):
         return None
     if is_raster(job, name):
-        return _non_zero(Raster(job, layer).on_grid(grid))
+        return _non_zero(read_raster(job, name).on_grid(grid))
     shapes = _polygons(job, name, grid)
     mask = shapes.cover() > 0
     if not mask.any() and any(shapes.bounds) and not shapes.visits().any():
-        raise misses_area(layer.name(), shapes.bounds, grid)
+        raise misses_area(shapes.name, shapes.bounds, grid)
     return mask

@@ -58,7 +58,7 @@ class Sheet:
 
 
 def read_sheet(job: Job) -> Sheet:
-    table = read_table(job, "SITES").located()
+    table = geometry.single_points(read_table(job, "SITES"))
     if not len(table):
         raise InputError(f"Layer '{table.name}' has no sites. Check its filter or selection.")
     ground = geometry.reference_ground(job, table.name, table.crs, geometry.bounds_of(table.geometries))

@@ -13,6 +13,8 @@ from ...core.errors import InputError
 from ...core.geodesy import Ground
 from ...core.grid import Grid
 from .compat import crs_of, ground_of
+from .packed_points import coordinates, multipoint, of_single_points
+from .packed_points import point_geometries as point_geometries
 from .table import Table
 
 if TYPE_CHECKING:
@@ -46,8 +48,21 @@ def warn_of_missing_crs(job: Job, name: str, own: Ground, target: Ground) -> Non
         job.progress.warn(f"The study area has no CRS, so the coordinates of '{name}' are used as they are.")
 
 
+def of_one_kind(geometry: QgsGeometry) -> QgsGeometry:
+    """A copy; of a mixed collection, as from KML or a clip, the polygons, or else the lines or the points."""
+    if QgsWkbTypes.flatType(geometry.wkbType()) == QgsWkbTypes.Type.GeometryCollection:
+        for kind in (POLYGON, LINE, POINT):
+            parts = [of_one_kind(part) for part in geometry.asGeometryCollection()]
+            singles = [
+                single for part in parts if part.type() == kind for single in part.asGeometryCollection()
+            ]
+            if singles:
+                return QgsGeometry.collectGeometry(singles)
+    return QgsGeometry(geometry)
+
+
 def straight_and_valid(geometry: QgsGeometry) -> QgsGeometry:
-    shape = QgsGeometry(geometry)
+    shape = of_one_kind(geometry)
     if QgsWkbTypes.isCurvedType(shape.wkbType()):
         shape.convertToStraightSegment()
     if shape.type() == POLYGON and not shape.isGeosValid():
@@ -99,7 +114,16 @@ def aligned(job: Job, table: Table, target: Ground) -> Table:
     """The same rows with their geometries in the target's CRS. A table's coordinate columns become points."""
     table = table.located()
     reproject = reprojector(job, table, target)
-    moved = [reproject(geometry) for geometry in table.geometries]
+    if reproject is QgsGeometry:
+        return replace(table, crs=crs_of(target))
+    plain = _plain_points(table)
+    together = None if plain is None else coordinates(reproject(multipoint(plain)), len(plain))
+    if together is not None and np.isfinite(together).all():
+        return replace(table, geometries=point_geometries(together), crs=crs_of(target))
+    moved: list[QgsGeometry] = []
+    for start in range(0, len(table), 5000):
+        job.progress.check()
+        moved += map(reproject, table.geometries[start : start + 5000])
     lost = np.array([a.isEmpty() and not b.isEmpty() for a, b in zip(moved, table.geometries)], dtype=bool)
     if lost.any():
         raise InputError(
@@ -112,14 +136,49 @@ def aligned(job: Job, table: Table, target: Ground) -> Table:
 
 def points(table: Table) -> np.ndarray:
     """`(n, 2)`: one point on each feature (a line's middle, a polygon's centre); NaN for an empty one."""
-    xy = np.full((len(table), 2), np.nan)
-    for row, geometry in enumerate(table.geometries):
-        if not geometry.isEmpty():
-            point = geometry.constGet()
-            if not isinstance(point, QgsPoint):
-                point = _middle(straight_and_valid(geometry)).vertexAt(0)
-            xy[row] = point.x(), point.y()
-    return xy
+    plain = _plain_points(table)
+    if plain is not None:
+        return plain
+    xy = []
+    for geometry in table.geometries:
+        point = geometry.constGet()
+        if not isinstance(point, QgsPoint):
+            point = QgsPoint() if geometry.isEmpty() else _middle(straight_and_valid(geometry)).vertexAt(0)
+        xy.append((point.x(), point.y()))
+    return np.array(xy, dtype=float).reshape(-1, 2)
+
+
+def _plain_points(table: Table) -> np.ndarray | None:
+    return of_single_points(table.geometries) if table.wkb_type == QgsWkbTypes.Type.Point else None
+
+
+def single_points(table: Table) -> Table:
+    """One row for each part of a multipoint."""
+    table = table.located()
+    if table.wkb_type == QgsWkbTypes.Type.Point:
+        return table
+    parts = [
+        (row, part)
+        for row, shape in enumerate(table.geometries)
+        for part in (shape.asGeometryCollection() if _is_several_points(shape) else [shape])
+    ]
+    return replace(table.subset(row for row, _ in parts), geometries=[part for _, part in parts])
+
+
+def refuse_multipoints(table: Table) -> None:
+    """For records, whose one result cannot be shared out among several places."""
+    if table.wkb_type != QgsWkbTypes.Type.Point:
+        several = np.array([_is_several_points(shape) for shape in table.geometries], dtype=bool)
+        if several.any():
+            raise InputError(
+                f"Layer '{table.name}': {several.sum()} record(s) have several points (ids "
+                f"{table.some_ids(several)}), so it is not clear where their results belong. Split them with "
+                "'Multipart to singleparts', and give each its own result."
+            )
+
+
+def _is_several_points(shape: QgsGeometry) -> bool:
+    return shape.type() == POINT and shape.constGet().partCount() > 1
 
 
 def _middle(shape: QgsGeometry) -> QgsGeometry:
@@ -137,10 +196,6 @@ def outlines(geometry: QgsGeometry) -> list[np.ndarray]:
     if shape.type() == POLYGON:
         shape = QgsGeometry(shape.constGet().boundary())
     return [np.array([(v.x(), v.y()) for v in part.vertices()]) for part in shape.asGeometryCollection()]
-
-
-def point_geometries(xy: np.ndarray) -> list[QgsGeometry]:
-    return [QgsGeometry(QgsPoint(x, y)) for x, y in np.asarray(xy, dtype=float).tolist()]
 
 
 def bounds_of(geometries: Sequence[QgsGeometry]) -> tuple[float, float, float, float]:

@@ -8,9 +8,8 @@ import numpy as np
 
 from ...core.region import Region
 from .area import read_region
-from .geometry import bounds_of, misses_area
 from .raster import read_raster, read_rasters
-from .sites import Constraints, read_constraints
+from .sites import read_site_rules as read_site_rules
 
 if TYPE_CHECKING:
     from ..job import Job
@@ -38,21 +37,3 @@ def read_design_area(job: Job) -> Region:
         return within
 
     return Region(region.grid, region.inside, region.touched, on_data)
-
-
-def read_site_rules(job: Job, region: Region) -> Constraints:
-    """Legacy sites may lie outside the area, but if all are far from it their CRS is wrong."""
-    constraints = read_constraints(job, region.grid.ground)
-    table, xy = constraints.legacy, region.grid.unwrap(constraints.rules.legacy)
-    if table is None or not len(xy):
-        return constraints
-    low, high = np.reshape(region.grid.bounds, (2, 2))
-    if (np.abs(xy - (low + high) / 2) > 2 * (high - low).max()).any(axis=1).all():
-        raise misses_area(table.name, bounds_of(table.geometries), region.grid)
-    outside = ~region.contains(xy)
-    if outside.any():
-        job.progress.warn(
-            f"Layer '{table.name}': {outside.sum()} legacy site(s) lie outside the study area "
-            f"(ids {table.some_ids(outside)}). They are kept."
-        )
-    return constraints

@@ -11,14 +11,12 @@ from ...core.errors import InputError
 from ...core.geodesy import Ground
 from ...core.intensity import Family, Points, Samples
 from . import geometry
-from .intensity_scene import single_band
 from .raster import Raster, read_rasters
 from .table import Table, read_table
 
 if TYPE_CHECKING:
     from ..job import Job
 
-_PLACEHOLDERS = (-9999, -99999, -999, -32768)
 _AROUND = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)])
 
 
@@ -36,7 +34,8 @@ def read_samples(job: Job, name: str, ground: Ground | None = None) -> Surveyed:
     table = read_table(job, name).located()
     if not len(table):
         raise InputError(f"Layer '{table.name}' has no features. Check its filter or selection.")
-    rasters = [single_band(job, raster) for raster in read_rasters(job, "COVARIATES")]
+    geometry.refuse_multipoints(table)
+    rasters = read_rasters(job, "COVARIATES")
     if ground is None:
         ground = _ground(job, table, rasters)
     table = geometry.aligned(job, table, ground)
@@ -47,12 +46,12 @@ def read_samples(job: Job, name: str, ground: Ground | None = None) -> Surveyed:
         job.fields("COVARIATE_FIELDS"),
     )
     gaussian = job.choice("LIKELIHOOD") == Family.GAUSSIAN
-    values = _measured(table, count_field) if gaussian else table.amounts(count_field, whole=True)
+    values = table.numbers(count_field) if gaussian else table.amounts(count_field, whole=True)
     effort = table.amounts(effort_field) if effort_field else np.ones(len(table))
     day, year = _days_and_years(job, table)
     names = (*(raster.name for raster in rasters), *fields)
     columns = [_sampled(job, raster, table, xy, ground) for raster in rasters]
-    columns += [_measured(table, field) for field in fields]
+    columns += [table.numbers(field) for field in fields]
     faults = {
         "no position": np.isnan(xy).any(axis=1),
         f"no value in '{count_field}'": np.isnan(values),
@@ -72,17 +71,6 @@ def _ground(job: Job, table: Table, rasters: list[Raster]) -> Ground:
     if not table.crs.isValid() and rasters and not rasters[0].ground.is_planar:
         return rasters[0].ground
     return geometry.reference_ground(job, table.name, table.crs, geometry.bounds_of(table.geometries))
-
-
-def _measured(table: Table, field: str) -> np.ndarray:
-    values = table.numbers(field)
-    suspect = np.isin(values, _PLACEHOLDERS)
-    others = values[~suspect & ~np.isnan(values)]
-    if suspect.any() and (not len(others) or values[suspect].min() < others.min() - np.ptp(others)):
-        raise table.bad_value(
-            field, int(np.argmax(suspect)), "looks like a placeholder. Set missing values to NULL"
-        )
-    return values
 
 
 def _days_and_years(job: Job, table: Table) -> tuple[np.ndarray, np.ndarray]:

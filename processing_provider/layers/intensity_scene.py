@@ -121,7 +121,7 @@ class Covariates:
 
     def __init__(self, job: Job, grid: Grid) -> None:
         self._job, self._grid = job, grid
-        self._rasters = [single_band(job, raster) for raster in read_rasters(job, "COVARIATES")]
+        self._rasters = read_rasters(job, "COVARIATES")
         self._maps: dict[int, np.ndarray] = {}
         self._known_as = [raster.name for raster in self._rasters]
 
@@ -198,6 +198,7 @@ def _refuse_a_second_prior(job: Job) -> None:
         raise InputError(
             f"Both {job.label('MODEL')} and {job.label('PRIOR_MEAN')} are given. Clear one of them."
         )
+    job.overruled.update(_PRIOR_SETTINGS)
     changed = [
         name
         for name in _PRIOR_SETTINGS

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def _placed(job: Job, table: Table, scene: Scene) -> tuple[Table, np.ndarray, np.ndarray]:
     """The rows that have a position, their coordinates, and which of them are in the area."""
     grid = scene.region.grid
-    table = geometry.aligned(job, table, grid.ground)
+    table = geometry.aligned(job, geometry.single_points(table), grid.ground)
     xy = geometry.points(table)
     empty = np.isnan(xy).any(axis=1)
     if empty.all():

@@ -143,6 +143,9 @@ class Network:
             sites[row] = next((site for site in near if self._shapes[site].intersects(point)), -1)
         return sites
 
+    def contains(self, xy: np.ndarray) -> np.ndarray:
+        return self.locate(xy) >= 0
+
     def values(self, raster: Raster, combine: str) -> np.ndarray:
         values = raster.sample(self._xy, self.ground)
         if not self._polygons or combine == "centre":

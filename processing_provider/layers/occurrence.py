@@ -95,6 +95,7 @@ def _fitted_model(job: Job) -> StoredModel:
         "CLASSES": job.integer("CLASSES") not in (2, stored.model.classes),
     }
     overruled += [name for name, differs in differing.items() if differs]
+    job.overruled.update(("ALPHA_TREATED", "BETA_Y", "CLASS_ALPHAS", *differing))
     if overruled:
         job.progress.warn(
             f"The fitted model brings its own values, so these are not used: {', '.join(overruled)}."

@@ -16,14 +16,12 @@ from ...core.errors import InputError
 from ...core.grid import Grid
 from ...core.progress import Progress
 from .compat import is_null
-from .sources import input_files
+from .replacing import Replacement
+from .sources import input_files, input_tables, table_in
 from .styles import Style, style_on_load, through_time
 from .writing import Features, write_features, write_raster
 
 _NOT_FILES = ("memory:", "ogr:", "postgis:", "postgres:", "spatialite:", "mssql:", "oracle:", "hana:")
-# Left by an earlier file of the same name, these would describe the wrong data.
-_STALE_ENDINGS = (".aux.xml", ".ovr", "-wal", "-shm")
-_STALE_SHAPEFILE_PARTS = (".prj", ".qpj", ".qix", ".sbn", ".sbx")
 
 
 class Outputs:
@@ -43,7 +41,10 @@ class Outputs:
         taken = input_files(self._algorithm, self._parameters, self._context)
         for definition in self._algorithm.destinationParameterDefinitions():
             name = definition.name()
-            if not self.wants(name) or (definition.type() == "sink" and not self._is_file(name)):
+            if not self.wants(name):
+                continue
+            if definition.type() == "sink" and not self._is_file(name):
+                self._refuse_an_input_table(name)
                 continue
             # A file output's own method would also book the layer for loading, even if the run fails.
             plain = {name: self._destination(name)}
@@ -65,6 +66,16 @@ class Outputs:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 Path(tempfile.mkdtemp(prefix=".nextsite-", dir=path.parent)).rmdir()
         return self
+
+    def _refuse_an_input_table(self, name: str) -> None:
+        """An output may join an input's GeoPackage as a new layer, but not replace the input's own."""
+        table = table_in(self._destination(name))
+        taken = input_tables(self._algorithm, self._parameters, self._context) if table else {}
+        if table in taken:
+            raise InputError(
+                f"The output {name} would overwrite the layer '{table[1]}', which is also the input "
+                f"{taken[table]}. Choose another name."
+            )
 
     def __exit__(self, *_: object) -> None:
         for folder in self._staging.values():
@@ -137,19 +148,14 @@ class Outputs:
 
     def commit(self) -> dict[str, str]:
         """Move everything into place, and return where each output is."""
-        for name, features in self._sinks.items():
-            sink, where = self._algorithm.parameterAsSink(
-                self._parameters, name, self._context, *features.layout()
-            )
-            if sink is None or not sink.addFeatures(list(features)):
-                raise InputError(
-                    f"The output {name} cannot be written to '{where}'. Choose another destination."
-                )
-            self._results[name] = where
-            del sink  # closes it
-        for name, folder in self._staging.items():
-            with self._writing(name):
-                self._move(name, folder)
+        with Replacement() as replacement:
+            for name, folder in self._staging.items():
+                with self._writing(name):
+                    replacement.put(self._targets(name, folder))
+            # Last, because what is written to a database cannot be taken back.
+            for name, features in self._sinks.items():
+                self._results[name] = self._to_sink(name, features)
+        for name in self._staging:
             self._results[name] = str(self._paths[name])
             self._book_for_loading(name)
         for name, where in self._results.items():
@@ -157,18 +163,19 @@ class Outputs:
                 style_on_load(self._context, where, self._styles[name])
         return self._results
 
-    def _move(self, name: str, folder: Path) -> None:
+    def _to_sink(self, name: str, features: Features) -> str:
+        sink, where = self._algorithm.parameterAsSink(
+            self._parameters, name, self._context, *features.layout()
+        )
+        if sink is None or not sink.addFeatures(list(features)):
+            raise InputError(f"The output {name} cannot be written to '{where}'. Choose another destination.")
+        return where
+
+    def _targets(self, name: str, folder: Path) -> dict[Path, Path]:
         path = self._paths[name]
         is_folder = self._algorithm.parameterDefinition(name).type() == "folderDestination"
         home = path if is_folder else path.parent
-        home.mkdir(exist_ok=True)
-        for file in sorted(folder.iterdir(), key=lambda file: file.name != path.name):
-            file.replace(home / file.name)
-            stale = [home / (file.name + ending) for ending in _STALE_ENDINGS]
-            if file.suffix.lower() == ".shp":
-                stale += [(home / file.name).with_suffix(part) for part in _STALE_SHAPEFILE_PARTS]
-            for leftover in stale:
-                leftover.unlink(missing_ok=True)
+        return {file: home / file.relative_to(folder) for file in sorted(folder.rglob("*")) if file.is_file()}
 
     def _book_for_loading(self, name: str) -> None:
         given = self._parameters[name]

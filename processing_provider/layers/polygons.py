@@ -44,9 +44,11 @@ def _rasterise(
             feature.SetGeometryDirectly(ogr.CreateGeometryFromWkb(bytes(geometry.asWkb())))
             layer.CreateFeature(feature)
         target = gdal.GetDriverByName("MEM").Create("", grid.cols, grid.rows, 1, gdal.GDT_Int32)
+        (west, _, east, _), (own_west, _, own_east, _) = grid.bounds, bounds_of(geometries)
         for shift in _turns(grid.ground.is_geographic):
-            target.SetGeoTransform((grid.west + shift, *grid.geotransform[1:]))
-            gdal.RasterizeLayer(target, [1], layer, burn_values=values, options=options)
+            if own_west <= east + shift and own_east >= west + shift:
+                target.SetGeoTransform((grid.west + shift, *grid.geotransform[1:]))
+                gdal.RasterizeLayer(target, [1], layer, burn_values=values, options=options)
         return np.frombuffer(target.ReadRaster(), dtype=np.int32).reshape(grid.shape)
 
 
@@ -70,7 +72,8 @@ class Shapes:
     """The lines or polygons of a layer, in any CRS, as they fall on a grid."""
 
     def __init__(self, job: Job, table: Table, grid: Grid) -> None:
-        self._grid, self._ground = grid, ground_of(table.crs)
+        table = table.located()
+        self.name, self._grid, self._ground = table.name, grid, ground_of(table.crs)
         self._own = shapes(job, table)
         self.polygons_only = all(shape.type() == POLYGON for shape in self._own)
         reproject = reprojector(job, table, grid.ground)

@@ -14,11 +14,14 @@ from ...core.grid import Grid
 from .compat import gdal_errors, ground_of
 from .geometry import misses_area, reference_ground, warn_of_missing_crs
 from .polygons import lattice_over
+from .values import placeholder_in
 
 if TYPE_CHECKING:
     from ..job import Job
 
 MAX_CELLS_READ = 400_000_000
+# The parameters whose further bands mean something, or nothing at all.
+_MAY_HAVE_BANDS = ("AREA", "WEIGHT", "PRIOR_MEAN")
 _EXACT_IN_FLOAT32 = (gdal.GDT_Byte, gdal.GDT_UInt16, gdal.GDT_Int16, gdal.GDT_Float32)
 # Column, row, width, height.
 Window = tuple[int, int, int, int]
@@ -109,6 +112,12 @@ class Raster:
             values = values.astype(float) * scale + offset
         for low, high in self._user_nodata[band]:
             values[~(values < low) & ~(values > high)] = np.nan
+        mark = placeholder_in(values)
+        if not np.isnan(mark):
+            raise InputError(
+                f"Layer '{self.name}' has the value {mark:.10g}, which looks like a placeholder but is not "
+                "marked as no data. Add it as a no-data value in the layer's properties, under Transparency."
+            )
         return values.reshape(window[3], window[2])
 
     def _window_over(self, pixels: np.ndarray, margin: float = 0.0) -> Window | None:
@@ -205,8 +214,19 @@ def is_raster(job: Job, name: str) -> bool:
 def read_raster(job: Job, name: str) -> Any:
     """The `Raster` of a parameter; None if it was not given."""
     layer = job.layer(name)
-    return None if layer is None else Raster(job, layer)
+    return None if layer is None else _opened(job, name, layer)
 
 
 def read_rasters(job: Job, name: str) -> list[Raster]:
-    return [Raster(job, layer) for layer in job.layers(name)]
+    return [_opened(job, name, layer) for layer in job.layers(name)]
+
+
+def _opened(job: Job, name: str, layer: Any) -> Raster:
+    if not isinstance(layer, QgsRasterLayer):
+        raise InputError(
+            f"{job.label(name)} needs a raster, and '{layer.name()}' is not one. Rasterize it first."
+        )
+    raster = Raster(job, layer)
+    if raster.bands > 1 and name not in _MAY_HAVE_BANDS:
+        job.progress.warn(f"Layer '{raster.name}' has {raster.bands} bands, and only the first is used.")
+    return raster

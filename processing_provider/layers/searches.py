@@ -81,6 +81,7 @@ def _results(job: Job, table: Table, classes: int) -> np.ndarray:
 
 def _with_records(job: Job, units: Units, survey: Survey) -> Survey:
     table = read_table(job, "SURVEYS")
+    geometry.refuse_multipoints(table)
     results = _results(job, table, survey.classes)
     blank = np.isnan(results)
     if blank.any():
@@ -115,25 +116,13 @@ def _searched(job: Job, units: Units) -> np.ndarray:
         return _whole_numbers(read_raster(job, "SEARCHED"), units, _MOST_VISITS, "a number of visits")
     table = read_table(job, "SEARCHED").located()
     if QgsWkbTypes.geometryType(table.wkb_type) == geometry.POINT:
-        sites = _sites_of(job, _single_points(table), units)
+        sites = _sites_of(job, geometry.single_points(table), units)
         return np.bincount(sites[sites >= 0], minlength=units.size).astype(np.int32)
     visits = units.reached(job, table)
     if not visits.any() and any(not shape.isEmpty() for shape in table.geometries):
         placed = geometry.aligned(job, table, units.ground)
         raise geometry.misses_area(table.name, geometry.bounds_of(placed.geometries), units.grid)
     return visits
-
-
-def _single_points(table: Table) -> Table:
-    """One row for each part of a multipoint."""
-    if not QgsWkbTypes.isMultiType(table.wkb_type):
-        return table
-    parts = [
-        (row, part)
-        for row, shape in enumerate(table.geometries)
-        for part in shape.asGeometryCollection() or [shape]
-    ]
-    return replace(table.subset(row for row, _ in parts), geometries=[part for _, part in parts])
 
 
 def _finds(job: Job, units: Units, classes: int) -> np.ndarray:
@@ -146,7 +135,7 @@ def _finds(job: Job, units: Units, classes: int) -> np.ndarray:
             f"The points of '{table.name}' do not say which of the {classes} classes was found. Give them as "
             "SURVEYS, with the class as RESULT_FIELD."
         )
-    sites = _sites_of(job, _single_points(table), units)
+    sites = _sites_of(job, geometry.single_points(table), units)
     return (np.bincount(sites[sites >= 0], minlength=units.size) > 0).astype(np.int8)
 
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from qgis.core import QgsWkbTypes
 
 from ...core.errors import InputError
 from ...core.geodesy import Ground
+from ...core.grid import Grid
 from ...core.placement.spacing import SiteRules
 from . import geometry, styles
 from .compat import crs_of
@@ -34,7 +35,7 @@ def read_constraints(job: Job, ground: Ground) -> Constraints:
     table = read_table(job, "LEGACY")
     if table is None:
         return Constraints(SiteRules(distance, replacements=replacements))
-    table = geometry.aligned(job, table, ground)
+    table = geometry.aligned(job, geometry.single_points(table), ground)
     xy = geometry.points(table)
     empty = np.isnan(xy).any(axis=1)
     if empty.any():
@@ -44,6 +45,33 @@ def read_constraints(job: Job, ground: Ground) -> Constraints:
         )
     order = np.lexsort(xy.T)  # so that the order of the rows changes nothing
     return Constraints(SiteRules(distance, xy[order], replacements), table.subset(order))
+
+
+class Area(Protocol):
+    """A `Region`, or the units of an occurrence map."""
+
+    @property
+    def grid(self) -> Grid: ...
+
+    def contains(self, xy: np.ndarray) -> np.ndarray: ...
+
+
+def read_site_rules(job: Job, area: Area) -> Constraints:
+    """Legacy sites may lie outside the area, but if all are far from it their CRS is wrong."""
+    constraints = read_constraints(job, area.grid.ground)
+    table, xy = constraints.legacy, area.grid.unwrap(constraints.rules.legacy)
+    if table is None or not len(xy):
+        return constraints
+    low, high = np.reshape(area.grid.bounds, (2, 2))
+    if (np.abs(xy - (low + high) / 2) > 2 * (high - low).max()).any(axis=1).all():
+        raise geometry.misses_area(table.name, geometry.bounds_of(table.geometries), area.grid)
+    outside = ~area.contains(xy)
+    if outside.any():
+        job.progress.warn(
+            f"Layer '{table.name}': {outside.sum()} legacy site(s) lie outside the study area "
+            f"(ids {table.some_ids(outside)}). They are kept."
+        )
+    return constraints
 
 
 def site_columns(

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Callable
 
 import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
-    QgsFeatureRequest,
     QgsFields,
     QgsGeometry,
-    QgsPoint,
-    QgsProcessingFeatureSource,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QDate, QDateTime
@@ -23,6 +21,7 @@ from ...core.errors import InputError
 from ...core.progress import SILENT, Progress
 from . import dates, values
 from .compat import is_null
+from .packed_points import point_geometries
 
 if TYPE_CHECKING:
     from ..job import Job
@@ -42,7 +41,10 @@ def first_few(items: Iterable[Any], most: int = 5) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """The rows of a layer. Each parser gives NaN or None where a value is missing, and names a bad one."""
+    """The rows of a layer. Each parser gives NaN or None where a value is missing, and names a bad one.
+
+    `shown_as` are the columns' names in QGIS, where those differ. `lines` gives each id's line in a file.
+    """
 
     name: str
     fields: QgsFields
@@ -51,6 +53,8 @@ class Table:
     geometries: Sequence[QgsGeometry]
     wkb_type: Any
     crs: QgsCoordinateReferenceSystem
+    shown_as: Sequence[str] = ()
+    lines: Mapping[int, int] | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -60,7 +64,7 @@ class Table:
         return self.wkb_type != QgsWkbTypes.Type.NoGeometry
 
     def subset(self, rows: Iterable[int]) -> Table:
-        rows = list(rows)
+        rows = rows.tolist() if isinstance(rows, np.ndarray) else list(rows)
         return replace(
             self,
             ids=[self.ids[row] for row in rows],
@@ -78,7 +82,13 @@ class Table:
         if field in names:
             return names.index(field)
         loose, wanted = [name.strip().lower() for name in names], field.strip().lower()
-        return next((loose.index(name) for name in (wanted, wanted[:10]) if loose.count(name) == 1), None)
+        found = next((loose.index(name) for name in (wanted, wanted[:10]) if loose.count(name) == 1), None)
+        return self.shown_as.index(field) if found is None and field in self.shown_as else found
+
+    def name_of(self, field: str) -> str:
+        """The name in the header, for a field that QGIS may know by another."""
+        index = self.find(field)
+        return field if index is None else self.fields.at(index).name()
 
     def column(self, field: str) -> list[Any]:
         """Plain Python values, with None for NULL."""
@@ -88,12 +98,14 @@ class Table:
             raise InputError(
                 f"Layer '{self.name}' has no field '{field}'. Choose one of its fields: {known}."
             )
-        return [_python(row[index]) for row in self.rows]
+        cells = [row[index] for row in self.rows]
+        return cells if set(map(type, cells)) <= {str, int, float} else list(map(_python, cells))
 
     def bad_value(self, field: str, row: int, problem: str) -> InputError:
         """`problem` continues the sentence "the value …", and gives the cure."""
+        line = f" (line {self.lines[self.ids[row]]})" if self.lines else ""
         return InputError(
-            f"Layer '{self.name}', field '{field}', feature {self.ids[row]}: "
+            f"Layer '{self.name}', field '{field}', feature {self.ids[row]}{line}: "
             f"the value '{self.column(field)[row]}' {problem}."
         )
 
@@ -120,29 +132,33 @@ class Table:
 
     def keys(self, field: str) -> list[str | None]:
         """Ids in the form in which they are matched between tables."""
-        return [values.key(value) for value in self.column(field)]
+        return self._parse(values.keys, field)
 
     def located(self) -> Table:
         """This layer, or for a plain table, the points that its coordinate columns give."""
         if self.has_geometry:
             return self
-        for names, crs in ((_LONLAT_NAMES, "EPSG:4326"), (_XY_NAMES, "")):
-            x_field, y_field = (self._field_called(options) for options in names)
-            if x_field and y_field:
-                xy = np.column_stack([self.numbers(x_field), self.numbers(y_field)])
-                if crs and np.isnan(xy).all():
-                    continue
-                if crs and (np.abs(xy) > (360, 90)).any():
-                    row, axis = np.argwhere(np.abs(xy) > (360, 90))[0]
-                    problem = "is not in degrees. Check that longitude and latitude are not swapped"
-                    raise self.bad_value((x_field, y_field)[axis], row, problem)
-                points = [QgsGeometry() if np.isnan(p).any() else QgsGeometry(QgsPoint(*p)) for p in xy]
-                kind = QgsWkbTypes.Type.Point
-                return replace(self, geometries=points, wkb_type=kind, crs=QgsCoordinateReferenceSystem(crs))
+        lon, lat = (self._field_called(options) for options in _LONLAT_NAMES)
+        x, y = (self._field_called(options) for options in _XY_NAMES)
+        if lon and lat:
+            placed = self.with_points(lon, lat, QgsCoordinateReferenceSystem("EPSG:4326"))
+            if not (x and y) or any(not point.isEmpty() for point in placed.geometries):
+                return placed
+        if x and y:
+            return self.with_points(x, y, self.crs)
         raise InputError(
             f"Layer '{self.name}' has no geometry, and no columns named lon and lat, or x and y. Rename its "
             "coordinate columns, or add it to QGIS as a point layer."
         )
+
+    def with_points(self, x_field: str, y_field: str, crs: QgsCoordinateReferenceSystem) -> Table:
+        parser = values.degrees if crs.isGeographic() else values.numbers
+        xy = np.column_stack([self._parse(parser, x_field), self._parse(parser, y_field)])
+        if crs.isGeographic() and (np.abs(xy) > (360, 90)).any():
+            row, axis = np.argwhere(np.abs(xy) > (360, 90))[0]
+            problem = "is not in degrees. Check that longitude and latitude are not swapped"
+            raise self.bad_value((x_field, y_field)[axis], row, problem)
+        return replace(self, geometries=point_geometries(xy), wkb_type=QgsWkbTypes.Type.Point, crs=crs)
 
     def _field_called(self, options: Sequence[str]) -> str | None:
         plain = {re.sub(r"[\W_]", "", name.lower()): name for name in self.fields.names()}
@@ -158,7 +174,7 @@ def _python(value: Any) -> Any:
 
 
 def table_of(name: str, source: Any, features: Iterable[Any], progress: Progress = SILENT) -> Table:
-    """These features of a layer or of a Processing source."""
+    """These features of a layer or of a Processing source, just as they are."""
     ids, rows, geometries = [], [], []
     for count, feature in enumerate(features):
         if count % 5000 == 0:
@@ -171,12 +187,25 @@ def table_of(name: str, source: Any, features: Iterable[Any], progress: Progress
     )
 
 
+# `reading` builds on `Table`, so these three import it late.
+
+
+def table_from_layer(layer: Any, progress: Progress = SILENT) -> Table:
+    """A layer's records, with every cure for untidy tables. `progress` is warned of what was set aside."""
+    from . import reading
+
+    return reading.from_layer(layer, progress)
+
+
+def table_from_file(path: str | Path, progress: Progress = SILENT) -> Table:
+    """The same for a file, also for text that QGIS cannot open."""
+    from . import reading
+
+    return reading.from_file(Path(path), progress)
+
+
 def read_table(job: Job, name: str) -> Any:
     """The `Table` of a vector parameter, in its own CRS; None if it was not given."""
-    if not job.is_set(name):
-        return None
-    source = job.source(name)
-    # Invalid shapes are repaired where they are used, so QGIS need not stop at them.
-    unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-    features = source.getFeatures(QgsFeatureRequest(), unchecked)
-    return table_of(source.sourceName() or name, source, features, job.progress)
+    from . import reading
+
+    return reading.from_parameter(job, name) if job.is_set(name) else None

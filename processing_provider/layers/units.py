@@ -40,6 +40,9 @@ class Units(Protocol):
     def locate(self, xy: np.ndarray) -> np.ndarray:
         """The site at each point, or -1."""
 
+    def contains(self, xy: np.ndarray) -> np.ndarray:
+        """Whether each point is at a site."""
+
     def values(self, raster: Raster, combine: str) -> np.ndarray:
         """As `Raster.on_grid`."""
 
@@ -77,6 +80,9 @@ class Cells:
         cells = self.grid.cells_at(xy)
         sites = np.minimum(np.searchsorted(self._cells, cells), self.size - 1)
         return np.where(self._cells[sites] == cells, sites, -1)
+
+    def contains(self, xy: np.ndarray) -> np.ndarray:
+        return self.locate(xy) >= 0
 
     def values(self, raster: Raster, combine: str) -> np.ndarray:
         return raster.on_grid(self.grid, combine=combine)[self._inside]

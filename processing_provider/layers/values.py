@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ _MISSING = {
     ".",
     "?",
 }
-_PLACEHOLDERS = (-999, -9999, -99999, -999999, -32768, -999.9, -999.99, -9999.9)
+_PLACEHOLDERS = (-999, -9999, -99999, -999999, -32767, -32768, -999.9, -999.99, -9999.9, -(2**31))
 _WORDS = {
     **dict.fromkeys(("yes", "y", "true", "t", "present", "presence", "found", "detected"), 1.0),
     **dict.fromkeys(("no", "n", "false", "f", "absent", "absence", "not found", "not detected"), 0.0),
@@ -78,10 +79,12 @@ def _parse_texts(texts: dict[str, int], whole: bool) -> dict[str, float]:
             raise BadValue(texts[text], "is not a number. Correct it, or leave it blank")
     shows_point = any(comma is None for _, comma in readings.values())
     shows_comma = any(point is None for point, _ in readings.values())
+    # Beside decimal commas, 1.234 may still be a spreadsheet's own number, unless points are seen to group.
+    points_group = any(point is None and "." in text for text, (point, _) in readings.items())
     parsed = {}
     for text, pair in readings.items():
         options = {reading for reading in pair if reading is not None}
-        if len(options) > 1 and shows_point != shows_comma:
+        if len(options) > 1 and shows_point != shows_comma and (shows_point or points_group or "," in text):
             options = {pair[1] if shows_comma else pair[0]}  # type: ignore[arg-type]
         elif len(options) > 1 and "." in text and not shows_comma and not _amid_plain_integers(texts, whole):
             options = {min(options, key=abs)}
@@ -98,8 +101,29 @@ def _amid_plain_integers(texts: dict[str, int], whole: bool) -> bool:
     return whole and any(text.isdigit() for text in texts)
 
 
-def numbers(column: Sequence[Any], *, whole: bool = False) -> np.ndarray:
-    """Floats, with NaN where a value is missing."""
+def placeholder_in(values: np.ndarray) -> float:
+    """A value such as -9999 with no real one near it, as there would be among depths; else NaN."""
+    low = values[values < -400]
+    marks = low < -1e30
+    for mark in _PLACEHOLDERS:
+        marks |= low == low.dtype.type(mark)
+    real = low[~marks]
+    alone = (mark for mark in np.unique(low[marks]) if not (np.abs(real / mark - 1) < 0.5).any())
+    return float(next(alone, math.nan))
+
+
+def _plain_numbers(column: Sequence[Any], whole: bool) -> np.ndarray | None:
+    """The quick way, for a column that leaves no doubt."""
+    kinds = set(map(type, column))
+    if kinds <= {int, float, type(None)}:
+        return np.array(column, dtype=float)
+    if kinds == {str} and re.fullmatch(r"[-0-9]*" if whole else r"[-0-9.]*", "".join(column)):
+        with suppress(ValueError):
+            return np.array([float(text or "nan") for text in column])
+    return None
+
+
+def _typed_numbers(column: Sequence[Any], whole: bool) -> np.ndarray:
     values = [clean(value) for value in column]
     texts: dict[str, int] = {}
     for row, value in enumerate(values):
@@ -108,12 +132,24 @@ def numbers(column: Sequence[Any], *, whole: bool = False) -> np.ndarray:
         elif value is not None and not isinstance(value, (int, float)):
             raise BadValue(row, "is not a number. Choose a field of numbers")
     parsed = _parse_texts(texts, whole)
-    result = np.array([parsed[v] if isinstance(v, str) else v for v in values], dtype=float)
+    return np.array([parsed[v] if isinstance(v, str) else v for v in values], dtype=float)
+
+
+def numbers(column: Sequence[Any], *, whole: bool = False) -> np.ndarray:
+    """Floats, with NaN where a value is missing."""
+    result = _plain_numbers(column, whole)
+    if result is None:
+        result = _typed_numbers(column, whole)
     refuse(np.isinf(result), "is not a finite number. Correct it, or leave it blank")
-    refuse(np.isin(result, _PLACEHOLDERS), "looks like a placeholder for a missing value. Leave it blank")
+    refuse(result == placeholder_in(result), "looks like a placeholder for a missing value. Leave it blank")
     if whole:
         refuse(np.nan_to_num(result) % 1 != 0, "is not a whole number. Correct it, or choose another field")
     return result
+
+
+def degrees(column: Sequence[Any]) -> np.ndarray:
+    """Longitudes or latitudes. They have no thousands, so a comma is a decimal mark."""
+    return numbers([value.replace(",", ".") if isinstance(value, str) else value for value in column])
 
 
 def amounts(column: Sequence[Any], *, whole: bool = False) -> np.ndarray:
@@ -125,16 +161,18 @@ def amounts(column: Sequence[Any], *, whole: bool = False) -> np.ndarray:
 
 def presence(column: Sequence[Any]) -> np.ndarray:
     """1 for yes or a number above zero, 0 for no or zero, NaN where missing."""
-    values = [clean(value) for value in column]
-    for row, value in enumerate(values):
-        if isinstance(value, str) and value.lower() in _WORDS:
-            values[row] = _WORDS[value.lower()]
-        elif isinstance(value, str):
-            readings = [reading for reading in _readings(value) if reading is not None]
-            if not readings:
-                raise BadValue(row, "is neither yes nor no. Use 1 or yes, 0 or no, or leave it blank")
-            values[row] = readings[0]
-    return np.sign(amounts(values))
+    meanings = {}
+    for spelling in dict.fromkeys(value for value in column if isinstance(value, str)):
+        text = clean(spelling)
+        if text is None or text.lower() in _WORDS:
+            meanings[spelling] = text and _WORDS[text.lower()]
+            continue
+        readings = [reading for reading in _readings(text) if reading is not None]
+        if not readings:
+            problem = "is neither yes nor no. Use 1 or yes, 0 or no, or leave it blank"
+            raise BadValue(column.index(spelling), problem)
+        meanings[spelling] = readings[0]
+    return np.sign(amounts([meanings[value] if isinstance(value, str) else value for value in column]))
 
 
 def key(value: Any) -> str | None:
@@ -146,3 +184,11 @@ def key(value: Any) -> str | None:
     text = text.removeprefix("'")  # how a field sheet keeps an id as text in a spreadsheet
     number = re.fullmatch(r"0*([0-9]+)(?:[.,]0{1,2})?", text)
     return number[1] if number else text
+
+
+def keys(column: Sequence[Any]) -> list[str | None]:
+    """Two ids that have each lost a letter might be taken for one, so such ids are refused."""
+    found = [key(value) for value in column]
+    garbled = np.array(["\ufffd" in (text or "") for text in found], dtype=bool)
+    refuse(garbled, "has a letter that could not be read. Set the layer's encoding, or save it as UTF-8")
+    return found

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import re
+import uuid
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +28,7 @@ from .table import Table
 
 CLASS_NODATA = 255
 _FLOAT_NODATA = -9999.0
+_FORMULA = re.compile(r"\s*(?:[=@]|[+-](?![\d.,]*$))|[\t\r]")
 
 
 @dataclass(frozen=True)
@@ -89,12 +92,47 @@ class Features:
 
 
 def write_features(path: Path, features: Features, transform_context: Any) -> None:
+    """Made in memory and then copied, because some of GDAL's drivers do not notice a full disk."""
+    if path.suffix.lower() == ".csv":
+        features = replace(features, columns=[_without_formulas(each) for each in features.columns])
+    folder = f"/vsimem/nextsite-{uuid.uuid4().hex}"
+    gdal.Mkdir(folder, 0o700)
+    try:
+        _write_with_qgis(f"{folder}/{path.name}", features, transform_context)
+        for name in gdal.ReadDirRecursive(folder) or []:
+            if not name.endswith("/"):
+                (path.parent / name).parent.mkdir(exist_ok=True)
+                (path.parent / name).write_bytes(_bytes_of(f"{folder}/{name}"))
+    finally:
+        gdal.RmdirRecursive(folder)
+
+
+def _bytes_of(name: str) -> bytes:
+    file = gdal.VSIFOpenL(name, "rb")
+    try:
+        return gdal.VSIFReadL(1, gdal.VSIStatL(name).size, file) or b""
+    finally:
+        gdal.VSIFCloseL(file)
+
+
+def _without_formulas(each: Column) -> Column:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+
+    def inert(value: Any) -> Any:
+        return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+    field = QgsField(each.field)
+    field.setName(inert(each.name))
+    return Column(field, [inert(value) for value in each.values])
+
+
+def _write_with_qgis(path: str, features: Features, transform_context: Any) -> None:
     options = QgsVectorFileWriter.SaveVectorOptions()
-    options.driverName = QgsVectorFileWriter.driverForExtension(path.suffix) or "GPKG"
+    options.driverName = QgsVectorFileWriter.driverForExtension(Path(path).suffix) or "GPKG"
     options.fileEncoding = "UTF-8"
     options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
     options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(options.driverName)
-    writer = QgsVectorFileWriter.create(str(path), *features.layout(), transform_context, options)
+    writer = QgsVectorFileWriter.create(path, *features.layout(), transform_context, options)
     try:
         failed = writer.hasError() != QgsVectorFileWriter.WriterError.NoError
         if failed or not writer.addFeatures(list(features)) or not writer.flushBuffer():

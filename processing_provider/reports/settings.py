@@ -12,9 +12,10 @@ if TYPE_CHECKING:
 
 
 def settings_of(job: Job) -> list[tuple[str, str, str]]:
-    """The label, name and value of every parameter that has one."""
+    """The label, name and value of every parameter that has one, and had a say."""
     inputs = (each for each in job.algorithm.parameterDefinitions() if not each.isDestination())
-    rows = ((each.description(), each.name(), _value(job, each)) for each in inputs)
+    used = (each for each in inputs if each.name() not in job.overruled)
+    rows = ((each.description(), each.name(), _value(job, each)) for each in used)
     return [row for row in rows if row[2]]
 
 
