@@ -1,7 +1,8 @@
 """Occurrence maps: a hidden Potts field with imperfect detection, and adaptive search (Peyrard et al. 2013).
 
 A `Survey` on a `Graph` and a `PottsModel` (stated, or from `fit`) give a `Field`. `infer` maps it, `propose`
-chooses the next searches, `simulate` draws from it and `compare` rehearses whole campaigns.
+chooses the next searches, `simulate` draws from it and `compare` rehearses whole campaigns. The
+`policy` package trains policies that plan a whole campaign ahead.
 The names below are the public interface; the modules behind them are private.
 """
 

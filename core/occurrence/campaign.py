@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..errors import InputError
 from ..progress import SILENT, Progress
 from ..threads import parallel_map
 from .field import Field
 from .fitting import estimate
 from .inference import PLANNING_EFFORT, infer
 from .model import PottsModel
+from .policy import Follower
 from .proposal import Places, Request, check_request, open_sites, propose
 from .sampling import simulate
 from .strategies import Strategy
@@ -27,6 +29,7 @@ class Rehearsal:
 
     Round 0 is a regular sample of `first_count` sites. With `refit`, the model is estimated anew after each
     round, starting from `model`. Without a `truth`, each replicate draws its own map from `model`.
+    `follower` plays the trained policy, which keeps its own model, and stops where its own campaign ends.
     """
 
     survey: Survey
@@ -37,6 +40,7 @@ class Rehearsal:
     first_count: int = 0
     refit: bool = False
     truth: np.ndarray | None = None
+    follower: Follower | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +122,14 @@ def _search_round(
     return world.search(survey, proposal.sites), float(proposal.costs.sum())
 
 
+def _policy_round(survey: Survey, crew: Follower, request: Request, world: _World) -> tuple[Survey, float]:
+    """The same for a trained policy."""
+    sites = crew.next_sites(replace(request, count=request.count or survey.graph.size))[0]
+    after = world.search(survey, sites)
+    crew.record(sites, np.maximum(after.seen[sites], 0))
+    return after, float(len(sites) if request.cost is None else request.cost[sites].sum())
+
+
 def _play(plan: Rehearsal, world: _World, strategy: Strategy, progress: Progress) -> np.ndarray:
     survey, model, spent, quiet = world.with_passive_finds(plan.survey), plan.model, 0.0, progress.quiet()
     if plan.first_count:
@@ -128,6 +140,7 @@ def _play(plan: Rehearsal, world: _World, strategy: Strategy, progress: Progress
         )
     scored = slice(None) if plan.request.interest is None else plan.request.interest
     request, rows = replace(plan.request, strategy=strategy), []
+    crew = plan.follower.branch(survey) if plan.follower and strategy == Strategy.TRAINED_POLICY else None
     for done in range(plan.rounds + 1):
         progress.update(done / (plan.rounds + 1))
         rng = world.rng(4, done)
@@ -139,7 +152,10 @@ def _play(plan: Rehearsal, world: _World, strategy: Strategy, progress: Progress
         claimed = 1 - marginals.probabilities[scored][np.arange(len(mapped)), mapped].mean()
         errors = np.mean(mapped != truth), np.mean(mapped < truth), np.mean(mapped > truth)
         rows.append((survey.visits.sum(), spent, *errors, claimed))
-        if done < plan.rounds:
+        if done < plan.rounds and crew is not None:
+            survey, cost = _policy_round(survey, crew, request, world)
+            spent += cost
+        elif done < plan.rounds:
             survey, cost = _search_round(
                 survey, field, marginals.probabilities, plan, request, world, rng, quiet
             )
@@ -155,6 +171,8 @@ def compare(
     progress: Progress = SILENT,
 ) -> Comparison:
     """Play every strategy on the same maps, with the same luck in detection."""
+    if Strategy.TRAINED_POLICY in strategies and plan.follower is None:
+        raise InputError("The trained policy cannot be rehearsed without a policy (POLICY).")
     field = plan.model.field(plan.survey)
     check_request(plan.survey, field, plan.request)
     if plan.first_count:

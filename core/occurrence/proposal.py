@@ -136,6 +136,8 @@ def propose(
     progress: Progress = SILENT,
 ) -> Proposal:
     """Choose the next searches, given the field of the survey so far and its `(sites, classes)` marginals."""
+    if request.strategy == Strategy.TRAINED_POLICY:
+        raise InputError("A trained policy proposes its own sites: follow it with `policy.Follower`.")
     check_request(survey, field, request)
     value = SearchValue(field, probabilities, survey.next_detection(), request.miss_cost, request.interest)
     for site in request.legacy_sites.tolist():

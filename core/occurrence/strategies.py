@@ -28,6 +28,7 @@ class Strategy(IntEnum):
     ADAPTIVE_CLUSTER = 4
     MUTUAL_INFORMATION = 5
     MOST_LIKELY = 6
+    TRAINED_POLICY = 7
 
     @property
     def needs_probabilities(self) -> bool:

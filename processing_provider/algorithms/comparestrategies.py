@@ -20,6 +20,7 @@ def declare() -> list[kinds.Parameter]:
         kinds.choices(
             "STRATEGIES", "Strategies", "The strategies to compare.", occurrence.STRATEGIES, [0, 1, 2]
         ),
+        occurrence.policy(),
         *occurrence.batch("each round", "Left empty with no budget, 5% of the sites."),
         kinds.integer(
             "ROUNDS", "Rounds", "One round is a static design; more are adaptive.", 6, low=1, high=1000

@@ -12,7 +12,7 @@ def declare() -> list[kinds.Parameter]:
         *occurrence.results(),
         *occurrence.model(),
         *occurrence.detection(),
-        *occurrence.batch("this round"),
+        *occurrence.batch("this round", "Give this, a budget, or both. A trained policy needs neither."),
         kinds.choice(
             "STRATEGY",
             "Strategy",
@@ -21,6 +21,7 @@ def declare() -> list[kinds.Parameter]:
             "it.",
             occurrence.STRATEGIES,
         ),
+        occurrence.policy(),
         occurrence.miss_cost(),
         *shared.site_constraints(),
         *occurrence.habitat(),
@@ -40,6 +41,10 @@ def declare() -> list[kinds.Parameter]:
         kinds.number_output("EXPECTED_GAIN", "Expected fall in wrongly mapped sites"),
         kinds.number_output("SEARCHES", "Number of searches proposed"),
         kinds.number_output("TOTAL_COST", "Their cost"),
+        kinds.number_output(
+            "BUDGET_LEFT", "What is left of a trained policy's budget, before these searches"
+        ),
+        kinds.number_output("SEARCHES_LEFT", "What is left of its number of searches, before these"),
     ]
 
 

@@ -13,6 +13,7 @@ STRATEGIES = (
     "Adaptive cluster",
     "Mutual information",
     "Most likely occupied",
+    "Trained policy",
 )
 
 
@@ -213,12 +214,22 @@ def miss_cost() -> Parameter:
     )
 
 
-def reach() -> list[Parameter]:
+def policy() -> Parameter:
+    """Read by `layers.policy.read_policy`."""
+    return kinds.json_file(
+        "POLICY",
+        "Trained policy",
+        "From 'Train search policy', for the strategy 'Trained policy'. Give the area and model of its "
+        "training; it brings its own costs, masks and moves.",
+    )
+
+
+def reach(*, exploring: bool = True) -> list[Parameter]:
     """What searches cost, where they may go and what they are for.
 
     Read by `layers.occurrence.read_request`.
     """
-    return advanced(
+    parameters = advanced(
         kinds.raster(
             "COST",
             "Cost of a search",
@@ -250,6 +261,7 @@ def reach() -> list[Parameter]:
             high=1,
         ),
     )
+    return [each for each in parameters if exploring or each.name() != "EXPLORE"]
 
 
 def route() -> list[Parameter]:
@@ -261,6 +273,8 @@ def route() -> list[Parameter]:
             low=0,
         ),
         kinds.point(
-            "START", "Start of the route", "The first site lies within the longest move of this point."
+            "START",
+            "Start of the route",
+            "Where the crew stands: the first site lies within the longest move of this point.",
         ),
     )

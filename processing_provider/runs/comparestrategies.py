@@ -7,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.occurrence import Comparison, Rehearsal, Strategy, compare
+from ...core.occurrence import Comparison, Rehearsal, Request, Strategy, compare
+from ...core.occurrence.policy import Follower
 from ..job import Figures, Job
 from ..layers.occurrence import Study, read_request, read_study
+from ..layers.policy import follower_of, read_policy
 from ..layers.raster import read_raster
 from ..layers.searches import read_classes
 from ..layers.writing import Features, column
@@ -21,10 +23,18 @@ from ..reports.report import write_report
 def run(job: Job) -> Figures:
     study, target = read_study(job), job.number("TARGET_ACCURACY")
     request = read_request(job, study.units)
+    strategies = [Strategy(index) for index in sorted(set(job.choices("STRATEGIES")))]
+    follower = _follower(job, study, request, strategies)
+    if follower is not None:
+        own = follower.problem
+        # Every strategy then faces the costs and masks that the policy was trained for.
+        accessible = own.accessible if request.accessible is None else request.accessible
+        request = replace(
+            request, cost=own.cost, interest=own.interest, miss_cost=own.miss_cost, accessible=accessible
+        )
     if request.count is None and request.budget is None:
         request = replace(request, count=max(1, round(0.05 * study.units.size)))
         job.progress.info(f"Each round has {request.count:,} searches, 5% of the sites.")
-    strategies = [Strategy(index) for index in sorted(set(job.choices("STRATEGIES")))]
     plan = Rehearsal(
         study.survey,
         study.model,
@@ -34,9 +44,16 @@ def run(job: Job) -> Figures:
         job.integer("FIRST_N"),
         job.flag("REFIT"),
         _truth(job, study),
+        follower,
     )
     comparison = compare(plan, strategies, job.integer("REPLICATES"), job.rng, job.progress.part(0.02, 0.97))
     names = [STRATEGIES[strategy] for strategy in strategies]
+    if follower is not None and not np.diff(comparison.mean("visits")[-1]).all():
+        job.progress.warn(
+            f"The trained policy ends its own campaign after {comparison.mean('visits')[-1, -1]:,.4g} "
+            "visits, "
+            "before the last round. Compare the strategies up to there, or train it for a longer campaign."
+        )
     job.progress.info(verdict(comparison, names, target))
     job.outputs.features("OUTPUT", _table(comparison, names))
     write_report(job, lambda: comparison_report(comparison, names, target, plan))
@@ -46,6 +63,29 @@ def run(job: Job) -> Figures:
         "BEST_ERROR": final.min(),
         "VISITS_NEEDED": np.fmin.reduce(comparison.needed(target)),
     }
+
+
+def _follower(job: Job, study: Study, request: Request, strategies: list[Strategy]) -> Follower | None:
+    policy = read_policy(job, Strategy.TRAINED_POLICY in strategies, "STRATEGIES")
+    if policy is None:
+        return None
+    if not policy.starts_unsearched:
+        raise InputError(
+            "The policy was trained after earlier surveys, but these campaigns start from an unsearched "
+            "area. "
+            "Train one without surveys; the report of its training already compares it with other strategies."
+        )
+    follower = follower_of(job, policy, study, request)
+    if follower.problem.longest_move is not None:
+        job.progress.warn(
+            "The trained policy keeps to its longest move, and the other strategies go anywhere. The "
+            "report of its training compares them under the same moves."
+        )
+    if follower.problem.class_costs is not None:
+        job.progress.warn(
+            "Costs here are those of the sites alone, without the policy's factors for each result."
+        )
+    return follower
 
 
 def _truth(job: Job, study: Study) -> np.ndarray | None:

@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.occurrence import Request, Strategy, infer, propose
+from ...core.occurrence import Proposal, Request, Strategy, infer, propose
 from ...core.occurrence.inference import PLANNING_EFFORT
+from ...core.occurrence.policy import Follower
 from ...core.occurrence.proposal import check_request
 from ..job import Figures, Job
 from ..layers.occurrence import Study, read_request, read_study
+from ..layers.policy import follower_of, read_policy
 from ..layers.sites import Constraints, read_constraints, write_sites
 from ..layers.units import class_names
 from ..layers.writing import column
@@ -22,12 +24,19 @@ def run(job: Job) -> Figures:
     survey, units = study.survey, study.units
     constraints = read_constraints(job, units.ground)
     field, request = study.model.field(survey), _request(job, study, constraints)
-    check_request(survey, field, request)
+    policy = read_policy(job, request.strategy == Strategy.TRAINED_POLICY, "STRATEGY")
+    follower = None if policy is None else follower_of(job, policy, study, request)
+    if follower is None:
+        check_request(survey, field, request)
     marginals = infer(field, job.rng, progress=progress.part(0.05, 0.5), effort=PLANNING_EFFORT)
     progress.info(marginals.note)
-    proposal = propose(
-        survey, field, marginals.probabilities, study.places, request, job.rng, progress.part(0.5, 0.95)
-    )
+    if follower is None:
+        proposal = propose(
+            survey, field, marginals.probabilities, study.places, request, job.rng, progress.part(0.5, 0.95)
+        )
+    else:
+        proposal = follower.propose(survey, marginals.probabilities, request)
+        _tell_progress(job, study, follower, request, proposal)
     sites, base = proposal.sites, proposal.base
     gain, cost = proposal.gains[:base].sum(), proposal.costs[:base].sum()
     if proposal.ended:
@@ -49,19 +58,47 @@ def run(job: Job) -> Figures:
         replacement=np.arange(len(sites)) >= base,
         results={label: value for value, label in enumerate(labels)},
     )
-    return {"EXPECTED_GAIN": gain, "SEARCHES": base, "TOTAL_COST": cost}
+    return {
+        "EXPECTED_GAIN": gain,
+        "SEARCHES": base,
+        "TOTAL_COST": cost,
+        "BUDGET_LEFT": None if follower is None else follower.budget_left,
+        "SEARCHES_LEFT": None if follower is None else follower.searches_left,
+    }
+
+
+def _tell_progress(job: Job, study: Study, follower: Follower, request: Request, proposal: Proposal) -> None:
+    """Where a trained policy's campaign stands."""
+    left = [f"{follower.searches_left:,} searches"] if follower.searches_left is not None else []
+    if follower.budget_left is not None:
+        left.append(f"{follower.budget_left:,.6g} of the budget of {follower.problem.budget:,.6g}")
+    job.progress.info(
+        f"The policy's campaign has made {follower.searches:,} searches at a cost of {follower.spent:,.6g}."
+        + (f" Left: {' and '.join(left)}." if left else "")
+    )
+    if follower.problem.longest_move is not None and follower.last_site is not None and request.start is None:
+        last = study.units.names(np.array([follower.last_site]))[0]
+        job.progress.info(f"The crew is taken to stand at {last}. If it is elsewhere, give that as START.")
+    if follower.left_its_plan and proposal.base:
+        job.progress.warn(
+            "The results so far are not from the sites that this policy planned, so it goes on by value of "
+            "information. Train it again with these results for the best plan from here."
+        )
+    if request.cell_value is not None:
+        job.progress.warn("A trained policy stops at its own budget or target, so CELL_VALUE is not used.")
 
 
 def _request(job: Job, study: Study, constraints: Constraints) -> Request:
     start, longest_move = job.point("START", study.units.ground), job.number("MAX_MOVE")
-    if start is not None and longest_move is None:
+    strategy = Strategy(job.choice("STRATEGY"))
+    if start is not None and longest_move is None and strategy != Strategy.TRAINED_POLICY:
         raise InputError(
             f"{job.label('START')} has no effect without {job.label('MAX_MOVE')}. Give both, or neither."
         )
     legacy = study.units.locate(constraints.rules.legacy)
     return replace(
         read_request(job, study.units),
-        strategy=Strategy(job.choice("STRATEGY")),
+        strategy=strategy,
         start=start,
         longest_move=longest_move,
         cell_value=job.number("CELL_VALUE"),
