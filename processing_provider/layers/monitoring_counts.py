@@ -66,7 +66,7 @@ def _records(job: Job, table: Table) -> CountRecords:
             f"its fields: {first_few(table.fields.names(), 20)}."
         )
     if columns:
-        years = np.repeat(_column_years(table, columns), len(table))
+        years = np.repeat(_column_years(table, [*map(table.name_of, columns)]), len(table))
     else:
         years, columns = _years(table, long_fields[0]), long_fields[1:]
     effort = table.amounts(job.text("EFFORT_FIELD")) if job.is_set("EFFORT_FIELD") else None

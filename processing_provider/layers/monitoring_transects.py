@@ -114,6 +114,7 @@ def _one_row_each(job: Job, table: Table, groups: Sequence[Sequence[int]]) -> tu
             f"not copied to the outputs: {first_few(varying, 20)}."
         )
     first = table.subset(rows[0] for rows in groups)
+    first = replace(first, shown_as=[table.shown_as[index] for index in steady] if table.shown_as else ())
     return replace(
         first, fields=fields, rows=[[row[index] for index in steady] for row in first.rows]
     ), varying

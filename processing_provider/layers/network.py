@@ -139,6 +139,7 @@ class Network:
             sites[known] = np.where(distance <= self._catchment[nearest], nearest, -1)
             return sites
         for row, point in zip(known, geometry.point_geometries(xy[known])):
+            self._job.progress.check()
             near = sorted(self._index.intersects(point.boundingBox()))
             sites[row] = next((site for site in near if self._shapes[site].intersects(point)), -1)
         return sites

@@ -14,7 +14,7 @@ from qgis.core import QgsProcessing, QgsProcessingOutputLayerDefinition, QgsProp
 
 from ...core.errors import InputError
 from ...core.grid import Grid
-from ...core.progress import Progress
+from ...core.progress import SILENT, Progress
 from .compat import is_null
 from .replacing import Replacement
 from .sources import input_files, input_tables, table_in
@@ -135,14 +135,14 @@ class Outputs:
         if self.wants(name):
             self._styles[name] = through_time(style, band_names)
             with self.staged(name) as path:
-                write_raster(path, grid, bands, band_names)
+                write_raster(path, grid, bands, band_names, self._progress)
 
     def features(self, name: str, features: Features, style: Style | None = None) -> None:
         if style is not None:
             self._styles[name] = style
         if name in self._paths:
             with self.staged(name) as path:
-                write_features(path, features, self._context.transformContext())
+                write_features(path, features, self._context.transformContext(), self._progress)
         elif self.wants(name):
             self._sinks[name] = features
 
@@ -167,7 +167,9 @@ class Outputs:
         sink, where = self._algorithm.parameterAsSink(
             self._parameters, name, self._context, *features.layout()
         )
-        if sink is None or not sink.addFeatures(list(features)):
+        # Stopping halfway would leave half a table in a database.
+        in_memory = self._destination(name).startswith((QgsProcessing.TEMPORARY_OUTPUT, "memory:"))
+        if sink is None or not features.add_to(sink, self._progress if in_memory else SILENT):
             raise InputError(f"The output {name} cannot be written to '{where}'. Choose another destination.")
         return where
 

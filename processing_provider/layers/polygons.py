@@ -74,6 +74,7 @@ class Shapes:
     def __init__(self, job: Job, table: Table, grid: Grid) -> None:
         table = table.located()
         self.name, self._grid, self._ground = table.name, grid, ground_of(table.crs)
+        self._progress = job.progress
         self._own = shapes(job, table)
         self.polygons_only = all(shape.type() == POLYGON for shape in self._own)
         reproject = reprojector(job, table, grid.ground)
@@ -104,6 +105,7 @@ class Shapes:
         """How many features reach each cell. A polygon that holds no centre counts where it lies."""
         counts = self.cover().copy()
         for shape in self._aligned:
+            self._progress.check()
             box = shape.boundingBox()
             if shape.type() == POLYGON and (
                 shape.area()
@@ -144,6 +146,7 @@ class Shapes:
         by_x = np.argsort(xy[:, 0])
         sorted_x = xy[by_x, 0]
         for shape in self._own:
+            self._progress.check()
             box, engine = shape.boundingBox(), None
             for shift in _turns(self._ground.is_geographic):
                 start = np.searchsorted(sorted_x, box.xMinimum() - shift, side="left")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -47,7 +49,7 @@ def from_parameter(job: Job, name: str) -> Table:
     elif _is_a_part(given):
         source = job.source(name)
         _refuse_if_long(layer.name(), source.featureCount())
-        table = _tidied(table_of(layer.name(), source, _features(source), progress), progress)
+        table = _tidied(_read(layer, _features(source), progress), progress)
     else:
         table = from_layer(layer, progress, job.source(name))
     if not len(table):
@@ -89,12 +91,30 @@ def from_layer(layer: QgsVectorLayer, progress: Progress, source: Any = None) ->
         return replace(table, crs=layer.crs(), shown_as=shown if len(shown) == len(table.fields) else ())
     _refuse_if_long(layer.name(), layer.featureCount())
     _warn_of_other_layers(layer, progress)
-    table = table_of(
-        layer.name(), layer, layer.getFeatures() if source is None else _features(source), progress
-    )
+    table = _read(layer, layer.getFeatures() if source is None else _features(source), progress)
     if layer.providerType() == "delimitedtext" and _is_as_saved(layer):
         return _with_discarded_rows(layer, table, progress)
     return _tidied(table, progress)
+
+
+def _read(layer: QgsVectorLayer, features: Any, progress: Progress) -> Table:
+    table = table_of(layer.name(), layer, features, progress)
+    return replace(table, dates_from_1904=layer.storageType() == "XLSX" and _counts_from_1904(file_of(layer)))
+
+
+def _counts_from_1904(path: str) -> bool:
+    """Old Mac workbooks do, and GDAL does not look."""
+    try:
+        with zipfile.ZipFile(path) as workbook:
+            return bool(re.search(rb"date1904=.(1|true)", workbook.read("xl/workbook.xml")))
+    except (OSError, KeyError, zipfile.BadZipFile):
+        return False
+
+
+def needs_its_file(layer: QgsVectorLayer) -> bool:
+    """Whether a copy in memory would lose cures that a clone of the layer keeps."""
+    is_table_file = layer.providerType() == "delimitedtext" or layer.storageType() in ("CSV", "XLSX")
+    return is_table_file and _is_as_saved(layer)
 
 
 def _is_as_saved(layer: QgsVectorLayer) -> bool:

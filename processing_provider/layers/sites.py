@@ -137,6 +137,7 @@ def write_sites(
     all_xy = np.concatenate([np.reshape(xy, (-1, 2)), constraints.rules.legacy])
     ranks = [*range(1, count + 1), *[None] * kept]
     columns = site_columns(ground, all_xy, ids[kept:] + ids[:kept], ranks, uses, result_kind)
+    job.progress.check()
     columns += [Column(each.field, [*each.values, *[None] * kept]) for each in extra]
     if legacy is not None:
         if QgsWkbTypes.hasZ(legacy.wkb_type):

@@ -55,6 +55,7 @@ class Table:
     crs: QgsCoordinateReferenceSystem
     shown_as: Sequence[str] = ()
     lines: Mapping[int, int] | None = None
+    dates_from_1904: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -128,7 +129,13 @@ class Table:
 
     def days(self, field: str) -> tuple[np.ndarray, np.ndarray]:
         """The day of the year and the year, from dates or from days of the year."""
-        return self._parse(dates.days, field)
+        day, year = self._parse(dates.days, field)
+        if self.dates_from_1904 and not np.isnan(year).all():
+            raise InputError(
+                f"Layer '{self.name}', field '{field}': the workbook counts its dates from 1904, so QGIS may "
+                "show them four years and a day early. Save the sheet as CSV, and use that."
+            )
+        return day, year
 
     def keys(self, field: str) -> list[str | None]:
         """Ids in the form in which they are matched between tables."""

@@ -7,6 +7,7 @@ import re
 import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +24,13 @@ from qgis.core import (
 )
 
 from ...core.grid import Grid
+from ...core.progress import SILENT, Progress
 from .compat import gdal_errors, make_field
 from .table import Table
 
 CLASS_NODATA = 255
 _FLOAT_NODATA = -9999.0
+_ROWS_AT_ONCE = 512  # whole tiles
 _FORMULA = re.compile(r"\s*(?:[=@]|[+-](?![\d.,]*$))|[\t\r]")
 
 
@@ -90,15 +93,26 @@ class Features:
                 feature.setGeometry(self.geometries[row])
             yield feature
 
+    def add_to(self, sink: Any, progress: Progress = SILENT) -> bool:
+        """Whether the sink took them all."""
+        features = iter(self)
+        while batch := list(islice(features, 5000)):
+            progress.check()
+            if not sink.addFeatures(batch):
+                return False
+        return True
 
-def write_features(path: Path, features: Features, transform_context: Any) -> None:
+
+def write_features(
+    path: Path, features: Features, transform_context: Any, progress: Progress = SILENT
+) -> None:
     """Made in memory and then copied, because some of GDAL's drivers do not notice a full disk."""
     if path.suffix.lower() == ".csv":
         features = replace(features, columns=[_without_formulas(each) for each in features.columns])
     folder = f"/vsimem/nextsite-{uuid.uuid4().hex}"
     gdal.Mkdir(folder, 0o700)
     try:
-        _write_with_qgis(f"{folder}/{path.name}", features, transform_context)
+        _write_with_qgis(f"{folder}/{path.name}", features, transform_context, progress)
         for name in gdal.ReadDirRecursive(folder) or []:
             if not name.endswith("/"):
                 (path.parent / name).parent.mkdir(exist_ok=True)
@@ -126,7 +140,7 @@ def _without_formulas(each: Column) -> Column:
     return Column(field, [inert(value) for value in each.values])
 
 
-def _write_with_qgis(path: str, features: Features, transform_context: Any) -> None:
+def _write_with_qgis(path: str, features: Features, transform_context: Any, progress: Progress) -> None:
     options = QgsVectorFileWriter.SaveVectorOptions()
     options.driverName = QgsVectorFileWriter.driverForExtension(Path(path).suffix) or "GPKG"
     options.fileEncoding = "UTF-8"
@@ -135,13 +149,15 @@ def _write_with_qgis(path: str, features: Features, transform_context: Any) -> N
     writer = QgsVectorFileWriter.create(path, *features.layout(), transform_context, options)
     try:
         failed = writer.hasError() != QgsVectorFileWriter.WriterError.NoError
-        if failed or not writer.addFeatures(list(features)) or not writer.flushBuffer():
+        if failed or not features.add_to(writer, progress) or not writer.flushBuffer():
             raise OSError(writer.errorMessage())
     finally:
         del writer  # closes the file
 
 
-def write_raster(path: Path, grid: Grid, bands: Sequence[np.ndarray], names: Sequence[str]) -> None:
+def write_raster(
+    path: Path, grid: Grid, bands: Sequence[np.ndarray], names: Sequence[str], progress: Progress = SILENT
+) -> None:
     """A GeoTIFF of `(rows, cols)` bands: floats with NaN for no data, or uint8 classes with CLASS_NODATA."""
     classes = bands[0].dtype == np.uint8
     options = ["COMPRESS=DEFLATE", "ZLEVEL=1", "INTERLEAVE=BAND", "TILED=YES", "BIGTIFF=IF_SAFER"]
@@ -155,12 +171,16 @@ def write_raster(path: Path, grid: Grid, bands: Sequence[np.ndarray], names: Seq
             if grid.ground.crs:
                 dataset.SetProjection(grid.ground.crs)
             for number, values in enumerate(bands, 1):
-                if not classes:
-                    values = np.nan_to_num(values.astype(np.float32), copy=False, nan=_FLOAT_NODATA)
                 band = dataset.GetRasterBand(number)
                 band.SetNoDataValue(CLASS_NODATA if classes else _FLOAT_NODATA)
                 band.SetDescription(names[number - 1] if names else "")
-                band.WriteRaster(0, 0, grid.cols, grid.rows, values.tobytes())
+                for top in range(0, grid.rows, _ROWS_AT_ONCE):
+                    progress.check()
+                    strip = values[top : top + _ROWS_AT_ONCE]
+                    if not classes:
+                        strip = np.nan_to_num(strip.astype(np.float32), copy=False, nan=_FLOAT_NODATA)
+                    band.WriteRaster(0, top, grid.cols, len(strip), strip.tobytes())
+                    band.FlushCache()
             dataset.FlushCache()
         finally:
             band = dataset = None  # closes the file

@@ -55,11 +55,11 @@ def text_file(path, rows, delimiter=",", encoding="utf-8", decimal=".", before="
     return str(path)
 
 
-def spreadsheet(path, **sheets):
+def spreadsheet(path, from_1904=False, **sheets):
     """An xlsx or ods file with exactly these cells, numbers as numbers."""
     if path.suffix == ".ods":
         return _zipped(path, _ods_parts(sheets))
-    return _zipped(path, _xlsx_parts(sheets))
+    return _zipped(path, _xlsx_parts(sheets, from_1904))
 
 
 def _zipped(path, parts):
@@ -69,7 +69,7 @@ def _zipped(path, parts):
     return str(path)
 
 
-def _xlsx_parts(sheets):
+def _xlsx_parts(sheets, from_1904):
     def cell(value, place):
         if isinstance(value, str):
             return f'<c r="{place}" t="inlineStr"><is><t>{escape(value)}</t></is></c>'
@@ -86,10 +86,11 @@ def _xlsx_parts(sheets):
     links = "".join(
         f'<Relationship Id="rId{n}" Type="/worksheet" Target="worksheets/sheet{n}.xml"/>' for n in numbers
     )
+    epoch = f'<workbookPr date1904="{from_1904:d}"/>'
     kind = "application/vnd.openxmlformats-officedocument.spreadsheetml.worksheet+xml"
     parts = {
         "[Content_Types].xml": f'<Types><Override ContentType="{kind}"/></Types>',
-        "xl/workbook.xml": f"<workbook><sheets>{listed}</sheets></workbook>",
+        "xl/workbook.xml": f"<workbook>{epoch}<sheets>{listed}</sheets></workbook>",
         "xl/_rels/workbook.xml.rels": f"<Relationships>{links}</Relationships>",
     }
     for n, rows in zip(numbers, sheets.values()):

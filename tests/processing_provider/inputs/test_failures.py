@@ -101,6 +101,23 @@ def test_if_the_last_output_cannot_be_moved_into_place_the_first_is_put_back(g, 
     assert contents(tmp_path) == {**before, "a.tif": False}
 
 
+@pytest.mark.parametrize("output", ["OUTPUT", "ACCEPTANCE"])
+def test_a_cancel_is_heard_while_an_output_is_being_written(g, tmp_path, output):
+    path = tmp_path / ("s.gpkg" if output == "OUTPUT" else "a.tif")
+    path.write_text("earlier")
+
+    class Impatient(Log):
+        def isCanceled(self):
+            begun = list(tmp_path.glob(".nextsite-*"))
+            self.written = [file.stat().st_size for folder in begun for file in folder.iterdir()]
+            return bool(begun)
+
+    log = Impatient()
+    assert "Cancelled" in error_of("rejectiondesign", log, AREA=g, N=5, **{output: str(path)})
+    assert sum(log.written) < 100
+    assert contents(tmp_path) == {path.name: b"earlier"}
+
+
 def test_a_folder_that_cannot_be_made_is_refused_before_the_work(g, tmp_path):
     (tmp_path / "file").touch()
     log = Log()

@@ -4,11 +4,25 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from qgis.core import QgsFeatureRequest, QgsVectorLayer
+from qgis.core import QgsApplication, QgsFeatureRequest, QgsProcessingContext, QgsVectorLayer
 
 from nextsite.core.errors import InputError
+from nextsite.processing_provider.job import Job
+from nextsite.processing_provider.layers.monitoring_counts import read_counts
 from nextsite.processing_provider.layers.table import table_from_file, table_from_layer
-from support.inputs import FOR_THE_EYE, FOUND, HEADER, NAMES, PLAIN, RECORDS, mapped, spreadsheet, text_file
+from support.inputs import (
+    FOR_THE_EYE,
+    FOUND,
+    HEADER,
+    NAMES,
+    PLAIN,
+    RECORDS,
+    XY,
+    mapped,
+    spreadsheet,
+    text_file,
+)
+from support.layers import point_layer
 from support.running import Log, error_of
 
 SAVED_AS = {
@@ -127,3 +141,30 @@ def test_any_bytes_give_a_table_of_even_rows_or_a_message(tmp_path_factory, cont
     with contextlib.suppress(InputError):
         table = table_from_file(path)
         assert all(len(row) == len(table.fields) for row in table.rows)
+
+
+def test_dates_from_a_workbook_that_counts_from_1904_are_refused(tmp_path):
+    rows = [["date", "day"], ["2024-05-31", 152]]
+    usual, old = (
+        table_from_file(spreadsheet(tmp_path / f"{mac}.xlsx", mac, s=rows)) for mac in (False, True)
+    )
+    assert usual.days("date")[0] == old.days("day")[0] == 152
+    with pytest.raises(InputError, match="from 1904"):
+        old.days("date")
+
+
+@pytest.mark.parametrize("ending", ["csv", "xlsx"])
+def test_counts_with_a_column_a_year_a_title_and_totals_read_as_a_tidy_table(tmp_path, ending):
+    counts = [[1, 2, 3], [4, 5, 6], [7, 8, 1200]]
+    rows = [["Breeding pairs"], ["route", 2019, 2020, 2021], ["007", *counts[0]], ["8.0", *counts[1]]]
+    rows += [[9, 7, 8, "1,200"], ["Total", 12, 15, 1209]]
+    path = tmp_path / f"counts.{ending}"
+    layer = QgsVectorLayer(text_file(path, rows[1:]) if ending == "csv" else spreadsheet(path, s=rows))
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("nextsite:fitdynamicmodel")
+    for columns in (["2019", "2020", "2021"], layer.fields().names()[1:]):
+        inputs = {"TRANSECTS": point_layer(XY[:3], route=[7, 8, 9]), "COUNTS": layer}
+        job = Job(
+            algorithm, {**inputs, "ID_FIELD": "route", "YEAR_COLUMNS": columns}, QgsProcessingContext(), Log()
+        )
+        history = read_counts(job).history
+        assert history.counts[np.argsort(history.ids)].tolist() == counts

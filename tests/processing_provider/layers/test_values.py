@@ -34,6 +34,7 @@ def test_numbers_are_read_as_people_type_them(column, expected):
     [
         (["2", "1,234"], 1, "thousands"),
         (["2", "many"], 1, "not a number"),
+        (["1,5", "1.234"], 1, "thousands"),
         ([1.0, -9999.0], 1, "placeholder"),
         (["-1"], 0, "negative"),
         ([float("inf")], 0, "finite"),
