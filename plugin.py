@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import Qt, QTranslator
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction
 
@@ -22,6 +23,11 @@ _MENU = "&NextSite"
 class NextSitePlugin:
     def __init__(self, iface: Any) -> None:
         self._iface = iface
+        self._translator = QTranslator()
+        if self._translator.load(
+            f"nextsite_{QgsApplication.locale()}", str(Path(__file__).with_name("i18n"))
+        ):
+            QgsApplication.installTranslator(self._translator)
         self._provider: NextSiteProvider | None = None
         self.action: Any = None
         self.panel: Any = None
@@ -75,4 +81,5 @@ class NextSitePlugin:
             sip.delete(self.action)
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider)
+        QgsApplication.removeTranslator(self._translator)
         self.panel = self.action = self._provider = None

@@ -7,7 +7,7 @@ import sys
 from itertools import product
 
 import numpy as np
-from intensity_support import timed, unit_cube
+from bench_support import timed, unit_cube
 
 from nextsite.core.intensity import (
     Base,

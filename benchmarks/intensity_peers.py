@@ -11,7 +11,7 @@ import subprocess
 import sys
 import time
 
-from intensity_support import DATA, start_qgis
+from bench_support import DATA, start_qgis
 
 start_qgis()
 

@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from intensity_support import start_qgis, timed, unit_cube
+from bench_support import start_qgis, timed, unit_cube
 from scipy import ndimage
 
 start_qgis()

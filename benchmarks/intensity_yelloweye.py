@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from intensity_support import DATA, start_qgis, timed
+from bench_support import DATA, start_qgis, timed
 
 start_qgis()
 

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 import pyproj
 
-from .errors import InputError
+from . import projections
 
+_LONLAT = "EPSG:4326"
 _WGS84 = pyproj.Geod(ellps="WGS84")
 # A projection whose metres are this close to the ground's is one that people measure in.
 TRUE_SCALE_TOLERANCE = 0.005
@@ -17,12 +18,6 @@ TRUE_SCALE_TOLERANCE = 0.005
 
 def _pairs(xy: np.ndarray) -> np.ndarray:
     return np.asarray(xy, dtype=float).reshape(-1, 2)
-
-
-def _apply(transformer: pyproj.Transformer, xy: np.ndarray) -> np.ndarray:
-    # Lists, because pyproj takes an array of one element for a scalar, which numpy deprecates.
-    x, y = xy.T.tolist() if len(xy) == 1 else xy.T
-    return np.column_stack(transformer.transform(x, y))
 
 
 @dataclass(frozen=True)
@@ -35,56 +30,42 @@ class Ground:
     crs: str | None = None
 
     @cached_property
-    def _crs(self) -> pyproj.CRS | None:
-        try:
-            crs = pyproj.CRS.from_user_input(self.crs) if self.crs else None
-        except pyproj.exceptions.CRSError as error:
-            raise InputError(f"The CRS cannot be read ({error}). Assign the layer a standard CRS.") from error
-        return crs if crs is not None and (crs.is_geographic or crs.is_projected) else None
-
-    @cached_property
-    def _to_lonlat(self) -> pyproj.Transformer:
-        return pyproj.Transformer.from_crs(self._crs, "EPSG:4326", always_xy=True)
-
-    @cached_property
-    def _from_lonlat(self) -> pyproj.Transformer:
-        return pyproj.Transformer.from_crs("EPSG:4326", self._crs, always_xy=True)
+    def _kind(self) -> projections.Kind | None:
+        return projections.kind_of(self.crs) if self.crs else None
 
     @property
     def is_planar(self) -> bool:
         """True where there is no earth to measure on: no CRS, or a local one."""
-        return self._crs is None
+        return self._kind is None
 
     @property
     def is_geographic(self) -> bool:
-        return self._crs is not None and self._crs.is_geographic
+        return self._kind is not None and self._kind.is_geographic
 
-    @cached_property
+    @property
     def unit_metres(self) -> float:
         """The nominal length of one map unit; NaN for degrees."""
-        if self._crs is None:
-            return 1.0
-        return np.nan if self.is_geographic else float(self._crs.axis_info[0].unit_conversion_factor)
+        return 1.0 if self._kind is None else self._kind.unit_metres
 
     def lonlat(self, xy: np.ndarray) -> np.ndarray:
         """WGS 84 longitude (-180 to 180) and latitude; NaN with no CRS."""
         xy = _pairs(xy)
         if self.is_planar:
             return np.full(xy.shape, np.nan)
-        lonlat = _apply(self._to_lonlat, xy)
+        lonlat = projections.transform(self.crs, _LONLAT, xy)
         lonlat[~np.isfinite(lonlat)] = np.nan
         beyond = np.abs(lonlat[:, 0]) > 180
         lonlat[beyond, 0] = (lonlat[beyond, 0] + 180) % 360 - 180
         return lonlat
 
     def from_lonlat(self, lonlat: np.ndarray) -> np.ndarray:
-        return _apply(self._from_lonlat, _pairs(lonlat))
+        return projections.transform(_LONLAT, self.crs, _pairs(lonlat))
 
     def convert(self, xy: np.ndarray, target: Ground) -> np.ndarray:
         """The same places in the CRS of `target`. Where either has no CRS, they are taken as they are."""
         if self.is_planar or target.is_planar or self == target:
             return _pairs(xy)
-        return _apply(pyproj.Transformer.from_crs(self._crs, target._crs, always_xy=True), _pairs(xy))
+        return projections.transform(self.crs, target.crs, _pairs(xy))
 
     def positions(self, xy: np.ndarray) -> np.ndarray:
         """`(n, 3)` earth-centred metres, for k-d trees and covariance functions.

@@ -17,7 +17,8 @@ def build(folder: Path) -> Path:
     metadata.read(ROOT / "metadata.txt", encoding="utf-8")
     archive = folder.resolve() / f"nextsite-{metadata['general']['version']}.zip"
     folder.mkdir(exist_ok=True)
-    command = ["git", "archive", "--prefix=nextsite/", "--output", str(archive), "HEAD", *CONTENTS.split()]
+    contents = [*CONTENTS.split(), *["i18n"] * (ROOT / "i18n").is_dir()]
+    command = ["git", "archive", "--prefix=nextsite/", "--output", str(archive), "HEAD", *contents]
     subprocess.run(command, cwd=ROOT, check=True)
     return archive
 

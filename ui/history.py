@@ -37,7 +37,7 @@ def verdict(latest: Round, visit_cost: float, point_value: float | None) -> str:
     return (
         price
         + " "
-        + tr("It is worth its cost." if points * point_value >= cost else "It is not worth its cost.")
+        + (tr("It is worth its cost.") if points * point_value >= cost else tr("It is not worth its cost."))
     )
 
 

@@ -9,13 +9,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProject, QgsVectorLayer
+from qgis.core import QgsProject
 from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtWidgets import QFileDialog, QMessageBox
 
 from ..core.errors import InputError, NextSiteError
-from ..processing_provider.layers.table import first_few, table_of
+from ..core.progress import Progress
+from ..processing_provider.layers.table import first_few, table_from_file
 from ..processing_provider.parameters.kinds import tr
 from . import project
 from .campaign import Campaign
@@ -218,7 +219,9 @@ class CampaignPanel(QgsDockWidget):
             layer.setName(tr("{} before round {}").format(layer.name(), number))
         summary = tr("Round {} has {} sites.").format(number, planned.round.sites)
         report = round_file(planned.campaign.folder, number, "report.html")
-        self.view.say("\n\n".join([summary, *runner.warnings]), _links({tr("Report"): report}))
+        self.view.say(
+            "\n\n".join([summary, *planned.warnings, *runner.warnings]), _links({tr("Report"): report})
+        )
 
     def _send(self) -> None:
         if self.campaign is not None:
@@ -251,15 +254,10 @@ class CampaignPanel(QgsDockWidget):
 
     def import_file(self, campaign: Campaign, path: str) -> None:
         with self._telling_errors():
-            layer = QgsVectorLayer(path, Path(path).name, "ogr")
-            if not layer.isValid():
-                raise InputError(tr("'{}' cannot be read as a table. Save it as a CSV.").format(layer.name()))
+            warnings: list[str] = []
+            sheet = table_from_file(path, Progress(on_warning=warnings.append))
             project.save_edits(campaign)
-            self.view.say(
-                import_results(
-                    campaign, table_of(layer.name(), layer, layer.getFeatures()), self._workflow.parse
-                )
-            )
+            self.view.say("\n\n".join([import_results(campaign, sheet, self._workflow.parse), *warnings]))
             self._show_sites(campaign)
 
 

@@ -18,8 +18,9 @@ from qgis.core import (
 )
 
 from ..core.errors import InputError
+from ..core.progress import Progress
 from ..processing_provider.layers import geometry
-from ..processing_provider.layers.table import Table, first_few, table_of
+from ..processing_provider.layers.table import Table, first_few, table_from_file, table_from_layer
 from ..processing_provider.layers.writing import Features, column
 from ..processing_provider.parameters.kinds import tr
 from .campaign import Campaign
@@ -67,13 +68,16 @@ def import_results(campaign: Campaign, sheet: Table, parse: Parser) -> str:
     return summary
 
 
-def merged(parts: Sequence[tuple[QgsVectorLayer, str, str | None]], parse: Parser) -> QgsVectorLayer:
-    """Layers, each with its result and effort field, as one layer of points in the last one's CRS."""
-    crs, shapes = parts[-1][0].crs(), []
+def merged(parts: Sequence[tuple[Any, str, str | None]], parse: Parser, progress: Progress) -> QgsVectorLayer:
+    """Layers or paths, each with its result and effort field, as points in the last one's CRS."""
+    tables = [
+        (table_from_file if isinstance(source, str) else table_from_layer)(source, progress).located()
+        for source, _, _ in parts
+    ]
+    crs, shapes = tables[-1].crs, []
     results: list[float] = []
     efforts: list[float] = []
-    for layer, result_field, effort_field in parts:
-        table = table_of(layer.name(), layer, layer.getFeatures()).located()
+    for table, (_, result_field, effort_field) in zip(tables, parts):
         results += parse(table, result_field).tolist()
         efforts += table.amounts(effort_field).tolist() if effort_field else [1.0] * len(table)
         transform = QgsCoordinateTransform(table.crs, crs, QgsProject.instance())
@@ -84,12 +88,13 @@ def merged(parts: Sequence[tuple[QgsVectorLayer, str, str | None]], parse: Parse
                 shapes[-1].transform(transform)
             except QgsCsException as error:
                 raise InputError(
-                    f"Layer '{layer.name()}' cannot be placed in the campaign's CRS. Check its CRS."
+                    f"Layer '{table.name}' cannot be placed in the campaign's CRS. Check its CRS."
                 ) from error
     columns = [column("result", float, results), column("effort", float, efforts)]
-    features = Features(columns, shapes, QgsWkbTypes.Type.Point, crs)
-    together = QgsMemoryProviderUtils.createMemoryLayer(
-        " and ".join(part[0].name() for part in parts), *features.layout()
+    features, name = (
+        Features(columns, shapes, QgsWkbTypes.Type.Point, crs),
+        " and ".join(t.name for t in tables),
     )
+    together = QgsMemoryProviderUtils.createMemoryLayer(name, *features.layout())
     together.dataProvider().addFeatures(list(features))
     return together

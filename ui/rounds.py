@@ -13,6 +13,7 @@ from typing import Any
 from qgis.core import QgsVectorLayer
 
 from ..core.errors import InputError
+from ..core.progress import Progress
 from .campaign import Campaign, Round
 from .runner import private_copy
 from .workflows import Situation, Step, Steps, Workflow
@@ -25,6 +26,7 @@ class Planned:
     campaign: Campaign
     round: Round
     map: tuple[Path, str] | None
+    warnings: list[str]
 
 
 def plan_round(
@@ -35,16 +37,25 @@ def plan_round(
     answered = campaign.copy_of('"result" IS NOT NULL') if campaign else None
     copies = {key: private_copy(value) for key, value in values.items()}
     folder, seed = Path(tempfile.mkdtemp(prefix="nextsite-")), secrets.randbelow(2**31)
+    warnings: list[str] = []
     try:
         plan = yield from workflow.steps(
-            Situation(copies, answered if answered and len(answered) else None, folder, seed)
+            Situation(
+                copies,
+                answered if answered and len(answered) else None,
+                folder,
+                seed,
+                Progress(on_warning=warnings.append),
+            )
         )
         sites = private_copy(QgsVectorLayer(plan.sites, "sites", "ogr"))
         campaign = campaign or Campaign.create(path, workflow.key, sites)
         campaign.save_settings(settings)
         record = campaign.add_round(sites, plan, values["VISIT_COST"] or 0.0, seed)
         kept = _keep_files(folder, campaign.folder, record.number)
-        return Planned(campaign, record, (kept[Path(plan.map).name], plan.map) if plan.map else None)
+        return Planned(
+            campaign, record, (kept[Path(plan.map).name], plan.map) if plan.map else None, warnings
+        )
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 

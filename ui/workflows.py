@@ -11,6 +11,7 @@ from typing import Any
 from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject, QgsVectorLayer
 
 from ..core.errors import InputError
+from ..core.progress import Progress
 from ..processing_provider.layers.table import Table
 from .campaign import Plan
 from .inputs import AREAS, RASTERS, VECTORS, Field, Input, Layer, Number
@@ -33,6 +34,7 @@ class Situation:
     answered: QgsVectorLayer | None
     folder: Path
     seed: int
+    progress: Progress
 
     def pick(self, *keys: str) -> dict[str, Any]:
         return {key: self.values[key] for key in keys if self.values[key] is not None}
@@ -73,7 +75,8 @@ def _occurrence(now: Situation) -> Steps:
     if now.answered is not None:
         earlier = [(inputs["SURVEYS"], inputs["RESULT_FIELD"], None)] if "SURVEYS" in inputs else []
         inputs.update(
-            SURVEYS=merged([*earlier, (now.answered, "result", None)], Table.presence), RESULT_FIELD="result"
+            SURVEYS=merged([*earlier, (now.answered, "result", None)], Table.presence, now.progress),
+            RESULT_FIELD="result",
         )
     has_data = "SURVEYS" in inputs
     if has_data:
@@ -106,7 +109,11 @@ def _intensity(now: Situation) -> Steps:
     mapped: Mapping[str, Any] = {"OUTPUT": None, "MEAN_VARIANCE": 1.0}  # the default prior
     if parts:
         scene["COVARIATES"] = [] if values["COVARIATE"] is None else [values["COVARIATE"]]
-        samples = {"SURVEYS": merged(parts, _counts), "COUNT_FIELD": "result", "EFFORT_FIELD": "effort"}
+        samples = {
+            "SURVEYS": merged(parts, _counts, now.progress),
+            "COUNT_FIELD": "result",
+            "EFFORT_FIELD": "effort",
+        }
         outputs = {"MODEL": now.file("model.json"), "REPORT": now.file("report.html")}
         fitted = yield Step(
             "fitlgcp", {**samples, "COVARIATES": scene["COVARIATES"], "LIKELIHOOD": 1, **outputs}

@@ -1,11 +1,17 @@
-"""What the data of a fit could not determine, in an analyst's words."""
+"""What the data could not determine, in an analyst's words."""
 
 from __future__ import annotations
 
 import numpy as np
+from scipy import ndimage
 
 from .fitting import BETA_SD, Fit
+from .model import PottsModel
 from .survey import NOT_SEEN, Survey
+
+# Above this coupling a four-neighbour field orders.
+_ORDERING_BETA = 0.88
+_GAP = 5
 
 
 def doubts_about(survey: Survey, fit: Fit) -> list[str]:
@@ -57,3 +63,26 @@ def _partial_doubts(survey: Survey, fit: Fit, found: np.ndarray) -> list[str]:
             "A round of proposed searches will settle it."
         )
     return doubts
+
+
+def doubt_about_gaps(model: PottsModel, survey: Survey) -> str | None:
+    """A strongly coupled field fills a wide gap with one class, and is sure of it on no evidence."""
+    graph, beta = survey.graph, (model.beta + model.beta_y) / 2
+    if beta < (_ORDERING_BETA if graph.inside is not None and not graph.diagonals else _ORDERING_BETA / 2):
+        return None
+    near = (survey.visits > 0) | (survey.seen != NOT_SEEN) | (np.asarray(survey.passive_detection) > 0.1)
+    if graph.inside is None:
+        for _ in range(_GAP):
+            near |= graph.neighbours_of(near)
+    else:
+        cells = np.zeros(graph.inside.shape, dtype=bool)
+        cells[graph.inside] = near
+        near = ndimage.maximum_filter(cells, 2 * _GAP + 1)[graph.inside]
+    far = 1 - np.count_nonzero(near) / graph.size
+    if far < 0.02:
+        return None
+    return (
+        f"{far:.0%} of the sites lie more than {_GAP} sites from any result. With patches this large, the model "
+        "fills such gaps with one class and is too sure of it. Search them (the Regular strategy), or take "
+        "them out of the area if the species cannot live there."
+    )

@@ -19,6 +19,7 @@ from .sampling import Chain
 # Table entries: what is quick enough to be chosen unasked, and what fits in about 1 GB.
 _QUICK_EXACT, _LARGEST_EXACT = 4_000_000, 120_000_000
 _FIRST_STAGE = 12
+_MANY_SITES = 200_000
 _CONVERGED_ERROR = 0.02
 
 
@@ -34,11 +35,11 @@ class Effort:
     """MCMC stops at this many independent draws' worth of accuracy, or after this many site updates."""
 
     draws: float = 2500
-    site_steps: float = 3e8
+    site_steps: float = 1.4e8
 
 
 # Enough to rank sites by, where the probabilities are not themselves the product.
-PLANNING_EFFORT = Effort(draws=500, site_steps=6e7)
+PLANNING_EFFORT = Effort(draws=500, site_steps=3e7)
 MAPPING_EFFORT = Effort()
 
 
@@ -61,11 +62,18 @@ class Marginals:
 
     def best_map(self, miss_cost: float = 1.0) -> np.ndarray:
         """The class of least expected loss, where a missed occurrence costs `miss_cost` false alarms."""
-        return np.argmax(self.probabilities * class_worth(self.probabilities.shape[1], miss_cost), axis=1)
+        best, leading = np.zeros(len(self.probabilities), dtype=np.int8), self.probabilities[:, 0] / miss_cost
+        for k in range(1, self.probabilities.shape[1]):
+            best[self.probabilities[:, k] > leading] = k
+            np.maximum(leading, self.probabilities[:, k], out=leading)
+        return best
 
     def expected_correct(self, miss_cost: float = 1.0) -> float:
         """How many sites `best_map` is expected to have right."""
-        return float(np.take_along_axis(self.probabilities, self.best_map(miss_cost)[:, None], axis=1).sum())
+        best = self.best_map(miss_cost)
+        return float(
+            sum((column * (best == k)).sum(dtype=float) for k, column in enumerate(self.probabilities.T))
+        )
 
 
 def class_worth(classes: int, miss_cost: float) -> np.ndarray:
@@ -117,9 +125,11 @@ def infer(
 def _by_mcmc(field: Field, rng: np.random.Generator, effort: Effort, progress: Progress) -> Marginals:
     """Stages double in length, and all but the last two are burn-in. The chains' spread gives the error."""
     size = field.graph.size
-    chains = parallel_map(lambda child: Chain(field, child), spawn(rng, 4 if size < 200_000 else 2))
-    most = int(np.clip(effort.site_steps / (size * len(chains)), 3 * _FIRST_STAGE, 2 * effort.draws))
-    done, steps = 0, _FIRST_STAGE
+    chains = parallel_map(lambda child: Chain(field, child), spawn(rng, 4 if size < _MANY_SITES else 2))
+    # On a large map a cluster update costs most, so a step has three times the sweeps.
+    first = _FIRST_STAGE if size < _MANY_SITES else _FIRST_STAGE // 3
+    most = int(np.clip(effort.site_steps / (size * len(chains)), 3 * first, 2 * effort.draws))
+    done, steps = 0, first
     earlier: tuple[int, list[np.ndarray]] = (0, [])
 
     def run_stage(chain: Chain) -> np.ndarray:
@@ -127,7 +137,7 @@ def _by_mcmc(field: Field, rng: np.random.Generator, effort: Effort, progress: P
             progress.check()
             if chain is chains[0]:
                 progress.update((done + step) / most)
-            chain.step(tally=True)
+            chain.step(tally=True, rounds=1 if size < _MANY_SITES else 3)
         return chain.marginals()
 
     while True:
@@ -135,7 +145,7 @@ def _by_mcmc(field: Field, rng: np.random.Generator, effort: Effort, progress: P
         done += steps
         if earlier[1]:
             # The very first stage is never used: it holds the start.
-            share = earlier[0] / (earlier[0] + steps) if earlier[0] > _FIRST_STAGE else 0.0
+            share = earlier[0] / (earlier[0] + steps) if earlier[0] > first else 0.0
             each = np.array([share * old + (1 - share) * new for old, new in zip(earlier[1], means)])
             pooled, variance = each.mean(axis=0), each.var(axis=0, ddof=1) / len(chains)
             if variance.sum() * effort.draws <= np.sum(pooled * (1 - pooled)) or done >= most:

@@ -20,7 +20,8 @@ from .inference import class_worth
 # How many sites a search can tell about: those within five steps on a grid.
 WINDOW = 61
 _NEGLIGIBLE_CORRELATION = 0.01
-_CHUNK = 50_000
+_CHUNK = 25_000
+_MOST_UNSCREENED, _SCREENING_WINDOW = 200_000, 13
 
 
 class _Belief(NamedTuple):
@@ -53,10 +54,9 @@ class _Scratch(NamedTuple):
     covariance: np.ndarray
 
 
-def _scratch(size: int) -> _Scratch:
-    return _Scratch(
-        np.full(size, -1, np.int8), np.empty(WINDOW, np.int32), np.empty(WINDOW, np.int32), np.empty(WINDOW)
-    )
+def _scratch(size: int, window: int = WINDOW) -> _Scratch:
+    sites, depth = np.empty((2, window), np.int32)
+    return _Scratch(np.full(size, -1, np.int8), sites, depth, np.empty(window))
 
 
 class SearchValue:
@@ -116,17 +116,33 @@ class SearchValue:
         """The expected fall in loss from searching each of these sites next, counted in false alarms.
 
         `foresight` is the share of each site's variance that later rounds are assumed to explain. Above
-        zero, it gives credit for moving a probability towards a decision, not only across one.
+        zero, it gives credit for moving a probability towards a decision, not only across one. With
+        `progress`, many sites are shared between threads, and the less promising get an estimate.
         """
         sites = np.asarray(sites, dtype=np.int64)
         if progress is None or len(sites) <= _CHUNK:
             return self._gains(sites, foresight, self._scratch)
 
+        if len(sites) <= _MOST_UNSCREENED:
+            return self._in_chunks(sites, foresight, WINDOW, progress)
+        # A small window screens the sites at a fifth of the cost; the best are then worked out in full.
+        gains = self._in_chunks(sites, foresight, _SCREENING_WINDOW, progress.part(0, 0.6))
+        best = np.sort(np.argpartition(gains, -len(sites) // 8)[-len(sites) // 8 :])
+        full = self._in_chunks(sites[best], foresight, WINDOW, progress.part(0.6, 1))
+        gains *= full.sum() / max(gains[best].sum(), 1e-300)
+        gains[best] = full
+        return gains
+
+    def _in_chunks(self, sites: np.ndarray, foresight: float, window: int, progress: Progress) -> np.ndarray:
+        order = np.argsort(sites)  # neighbours in turn share their memory
+
         def chunk(first: int) -> np.ndarray:
             progress.update(first / len(sites))
-            return self._gains(sites[first : first + _CHUNK], foresight, _scratch(self._size))
+            return self._gains(sites[order[first : first + _CHUNK]], foresight, _scratch(self._size, window))
 
-        return np.concatenate(parallel_map(chunk, range(0, len(sites), _CHUNK)))
+        gains = np.empty(len(sites))
+        gains[order] = np.concatenate(parallel_map(chunk, range(0, len(sites), _CHUNK)))
+        return gains
 
     def mutual_information(self, sites: np.ndarray) -> np.ndarray:
         """What each search tells about the other sites, in the Gaussian form of Krause et al. (2008)."""
@@ -182,7 +198,7 @@ def _covariances(belief: tuple, planned: tuple, scratch: tuple, source: int) -> 
             if place[other] >= 0:
                 if depth[place[other]] == next_depth:
                     covariance[place[other]] += path * (1 - covariance[place[other]])
-            elif count < WINDOW and path > _NEGLIGIBLE_CORRELATION:
+            elif count < len(sites) and path > _NEGLIGIBLE_CORRELATION:
                 sites[count], depth[count], covariance[count], place[other] = other, next_depth, path, count
                 count += 1
         head += 1

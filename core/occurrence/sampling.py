@@ -79,17 +79,18 @@ class Chain:
         self._field = field
         self._gibbs.use(field)
 
-    def sweep(self, tally: bool = False) -> None:
-        """A few Gibbs sweeps. With `tally`, they count towards `marginals`."""
-        self._gibbs.run(self.state, self._gibbs.sweeps_a_step, self._rng, tally)
-        self._tallied += tally * self._gibbs.sweeps_a_step
+    def sweep(self, tally: bool = False, rounds: int = 1) -> None:
+        """Rounds of a few Gibbs sweeps. With `tally`, they count towards `marginals`."""
+        sweeps = rounds * self._gibbs.sweeps_a_step
+        self._gibbs.run(self.state, sweeps, self._rng, tally)
+        self._tallied += tally * sweeps
 
-    def step(self, tally: bool = False) -> None:
+    def step(self, tally: bool = False, rounds: int = 1) -> None:
         """A cluster update, then a few Gibbs sweeps."""
         field = self._field
         bond_chance = -np.expm1(-field.couplings)
         swendsen_wang(self.state, *field.graph.edges, bond_chance, field.log_weight, _keys(self._rng, 2))
-        self.sweep(tally)
+        self.sweep(tally, rounds)
 
     def advance(self, steps: int, progress: Progress = SILENT) -> None:
         for done in range(steps):
@@ -105,5 +106,5 @@ class Chain:
 def simulate(field: Field, rng: np.random.Generator, progress: Progress = SILENT) -> np.ndarray:
     """One map drawn from the field: the class of each site."""
     chain = Chain(field, rng)
-    chain.advance(200 if field.graph.size <= 1_000_000 else 60, progress)
+    chain.advance(200, progress)
     return chain.state

@@ -18,6 +18,7 @@ from ..layers.monitoring_counts import Counts, read_counts
 from ..layers.monitoring_fit import fit_from
 from ..layers.monitoring_outputs import write_forecast, write_plan
 from ..layers.table import Table, first_few
+from ..parameters.monitoring import fit_settings
 from ..reports.monitoring_design import Planned, design_report
 from ..reports.report import write_report
 
@@ -33,6 +34,7 @@ def run(job: Job) -> Figures:
         fitted_by = 0.7
         model = fit_from(job, history, for_fit, job.progress.part(0, fitted_by)).model
     else:
+        job.overruled.update(each.name() for each in fit_settings())
         job.progress.info("The model is given, so the priors and the sampler's settings here are not used.")
     if not model.converged:
         cautions.append(

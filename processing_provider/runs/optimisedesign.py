@@ -11,10 +11,10 @@ from ...core.intensity import Criterion, Goal, optimise
 from ...core.intensity.comparison import growth
 from ...core.seeds import spawn
 from ..layers import intensity_scene as inputs
-from ..layers.intensity_area import read_design_area, read_site_rules
+from ..layers.intensity_area import read_design_area
 from ..layers.intensity_sites import read_candidates
 from ..layers.raster import read_raster
-from ..layers.sites import site_columns, write_sites
+from ..layers.sites import read_site_rules, site_columns, write_sites
 from ..layers.writing import column, own_columns
 from ..reports.intensity_optimised import optimised_report
 from ..reports.report import Report, write_report

@@ -12,9 +12,9 @@ from ...core.placement.surface import Surface
 from ...core.region import Region
 from ..layers import intensity_scene as inputs
 from ..layers import styles
-from ..layers.intensity_area import read_design_area, read_site_rules
+from ..layers.intensity_area import read_design_area
 from ..layers.raster import read_raster
-from ..layers.sites import write_sites
+from ..layers.sites import read_site_rules, write_sites
 from ..layers.strata import read_strata
 from ..layers.writing import column
 

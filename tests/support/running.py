@@ -3,6 +3,8 @@
 import pytest
 from qgis.core import QgsProcessingException, QgsProcessingFeedback
 
+from nextsite.processing_provider.algorithm import UNFORESEEN
+
 TEMPORARY = "TEMPORARY_OUTPUT"
 
 
@@ -44,4 +46,5 @@ def error_of(algorithm, log=None, **parameters):
     with pytest.raises(QgsProcessingException) as failure:
         run(algorithm, log, **parameters)
     assert "Traceback" not in str(failure.value), str(failure.value)
+    assert UNFORESEEN not in str(failure.value), str(failure.value)
     return str(failure.value)

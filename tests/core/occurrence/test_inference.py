@@ -154,14 +154,14 @@ def test_the_interval_of_the_occupied_count_matches_enumeration():
     cumulative = np.cumsum(np.bincount(maps.sum(axis=1), chances))
     model = PottsModel.stated(0.3, 0.6, -1)
     field = model.field(survey)
-    interval = occupied_interval(model, survey, field, infer(field, rng()), rng())
+    interval = occupied_interval(model, survey, infer(field, rng()), rng())
     assert interval == pytest.approx(np.searchsorted(cumulative, [0.025, 0.975]), abs=1.2)
 
 
 def test_parameter_uncertainty_widens_the_interval_as_the_closed_form_says():
     survey, model = potts.blank(30, 30), replace(PottsModel.stated(0, 0), covariance=np.diag([0.04, 0, 0, 0]))
     field = model.field(survey)
-    low, high = occupied_interval(model, survey, field, infer(field, rng()), rng())
+    low, high = occupied_interval(model, survey, infer(field, rng()), rng())
     assert (high - low) / 2 == pytest.approx(1.96 * np.sqrt(225 + 225**2 * 0.04), rel=0.15)
 
 

@@ -76,6 +76,13 @@ def test_the_cost_of_a_miss_moves_the_threshold(tmp_path):
     assert results["OCCUPIED_LOW"] < results["EXPECTED_OCCUPIED"] < results["OCCUPIED_HIGH"]
 
 
+@pytest.mark.parametrize(("beta", "warned"), [(0.5, False), (1.2, True)])
+def test_a_wide_gap_under_strong_coupling_gets_a_warning(tmp_path, beta, warned):
+    log = Log()
+    probabilities(tmp_path, log, SURVEYS=visits((0, 0, 1)), BETA=beta)
+    assert ("64% of the sites lie more than 5 sites from any result" in log.text) == warned
+
+
 def test_three_classes_give_a_band_each(tmp_path):
     found = probabilities(tmp_path, SURVEYS=visits((0, 0, 2), (0, 1, 0)), CLASS_ALPHAS="0,-0.03,-3.58")
     prior = np.exp([0, -0.03, -3.58])

@@ -1,0 +1,73 @@
+"""The fit of the Carolina wren counts of 2004 to 2013, beside NumPyro, each on one thread.
+
+python benchmarks/monitoring_peer.py PEER_PYTHON
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from bench_support import best_time, in_peer, threads
+
+from nextsite.core import monitoring
+from support.monitoring import wren_inputs
+
+NUMPYRO = """
+import json, sys, time
+import jax, jax.numpy as jnp, numpy as np, numpyro
+from numpyro import distributions as d, sample
+from numpyro.diagnostics import effective_sample_size
+from numpyro.infer import MCMC, NUTS
+numpyro.enable_x64()
+counts, distance = np.load(sys.argv[1]).values()
+seen, (size, years) = np.nonzero(~np.isnan(counts)), counts.shape
+year = np.arange(years) - (years - 1) / 2
+
+def model():
+    intercept, trend = sample("intercept", d.Normal(0, 10)), sample("trend", d.Normal(0, 10))
+    variance = sample("sigma2", d.InverseGamma(2.25, 0.625))
+    reach = sample("range", d.LogNormal(np.log(1e5), 1.5))
+    ar = sample("ar", d.Normal(0, 0.5**0.5).expand([size]))
+    start = sample("start", d.Normal(0, 10**0.5).expand([size]))
+    root = jnp.linalg.cholesky(variance * jnp.exp(-distance / reach))
+    noise = sample("noise", d.Normal(0, 1).expand([years, size])) @ root.T
+    states = jax.lax.scan(lambda state, new: (ar * state + new,) * 2, start, noise)[1].T
+    sample("counts", d.Poisson(jnp.exp((intercept + trend * year + states)[seen])), obs=counts[seen])
+
+times = []
+for draws in (2, 400):  # the first run only compiles, and its time is taken off
+    chains = MCMC(NUTS(model), num_warmup=draws, num_samples=draws, num_chains=2, progress_bar=False)
+    clock = time.perf_counter()
+    chains.run(jax.random.PRNGKey(0))
+    drawn = jax.block_until_ready(chains.get_samples(group_by_chain=True))
+    times.append(time.perf_counter() - clock)
+names = ("intercept", "trend", "sigma2", "range")
+worst = min(float(effective_sample_size(drawn[name])) for name in names)
+print(json.dumps([times[1] - times[0], worst, {name: float(drawn[name].mean()) for name in names}]))
+"""
+
+history = monitoring.assemble_history(*wren_inputs(), first_year=2004, plan_year=2014)
+priors = monitoring.Priors(range_median=100_000)
+with threads(1):
+    seconds, fit = best_time(
+        lambda: monitoring.fit_dynamic_model(history, np.random.default_rng(0), priors=priors), 1
+    )
+print(f"NextSite: {fit.min_ess:.0f} effective draws in {seconds:.1f} s", end=" ")
+print({name: round(own.estimate.mean, 3) for name, own in fit.parameters.items()}, flush=True)
+
+counted = history.counted.any(axis=1)
+positions = history.positions[counted]
+with tempfile.TemporaryDirectory() as folder:
+    path = Path(folder, "wrens.npz")
+    np.savez(
+        path,
+        np.where(history.counted, history.counts, np.nan)[counted],
+        np.linalg.norm(positions[:, None] - positions, axis=2),
+    )
+    their_seconds, their_draws, means = in_peer(sys.argv[1], NUMPYRO, path)
+print(
+    f"NumPyro: {their_draws:.0f} effective draws in {their_seconds:.0f} s",
+    {k: round(v, 3) for k, v in means.items()},
+)
+print(f"Effective draws a second: {fit.min_ess / seconds / (their_draws / their_seconds):.0f} times as many")

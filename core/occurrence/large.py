@@ -1,0 +1,198 @@
+"""Maps and proposals for a survey of any size. A very large grid is worked tile by tile."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from ..errors import InputError
+from ..placement.spacing import Spacer
+from ..progress import SILENT, Progress
+from ..seeds import spawn
+from ..threads import parallel_map
+from .inference import MAPPING_EFFORT, PLANNING_EFFORT, Marginals, Method, class_worth, infer
+from .model import PottsModel
+from .proposal import Places, Proposal, Request, check_request, open_sites, propose
+from .strategies import Strategy
+from .survey import Survey
+from .tiles import Tile, Tiling, can_be_tiled
+
+MOST_UNTILED = 2_000_000
+TILE_SIDE, TILE_MARGIN = 768, 24
+Result = TypeVar("Result")
+
+
+def _needs_tiles(survey: Survey) -> bool:
+    return survey.graph.size > MOST_UNTILED and can_be_tiled(survey.graph)
+
+
+def _each_tile(
+    survey: Survey,
+    work: Callable[[Tile, np.random.Generator], Result],
+    rng: np.random.Generator,
+    progress: Progress,
+) -> list[Result]:
+    tiling = Tiling(survey.graph, TILE_SIDE, TILE_MARGIN)
+    progress.info(f"The area is worked in {len(tiling)} overlapping tiles.")
+
+    def run(job: tuple[int, np.random.Generator]) -> Result:
+        progress.update(job[0] / len(tiling))
+        return work(tiling.tile(job[0]), job[1])
+
+    return parallel_map(run, enumerate(spawn(rng, len(tiling))))
+
+
+def map_survey(
+    model: PottsModel,
+    survey: Survey,
+    rng: np.random.Generator,
+    method: Method = Method.AUTOMATIC,
+    progress: Progress = SILENT,
+) -> Marginals:
+    """As `infer` of the model's field."""
+    if not _needs_tiles(survey):
+        return infer(model.field(survey), rng, method, progress)
+    probabilities = np.empty((survey.graph.size, survey.classes), dtype=np.float32)
+
+    def work(tile: Tile, own: np.random.Generator) -> tuple[int, Marginals]:
+        found = infer(model.field(tile.survey(survey)), own, method, progress.quiet(), MAPPING_EFFORT)
+        probabilities[tile.sites[tile.core]] = found.probabilities[tile.core]
+        return len(tile.sites), replace(found, probabilities=probabilities)
+
+    results = _each_tile(survey, work, rng, progress)
+    typical = max(results, key=lambda result: result[0])[1]
+    return replace(typical, converged=all(each.converged for _, each in results))
+
+
+def propose_for(
+    model: PottsModel,
+    survey: Survey,
+    places: Places,
+    request: Request,
+    rng: np.random.Generator,
+    progress: Progress = SILENT,
+) -> tuple[Proposal, np.ndarray]:
+    """As `propose`, with its own inference; and the probability that each proposed site is occupied."""
+    if _needs_tiles(survey) and request.longest_move is None:
+        return _propose_in_tiles(model, survey, places, request, rng, progress)
+    field = model.field(survey)
+    check_request(survey, field, request)
+    marginals = infer(field, rng, progress=progress.part(0, 0.5), effort=PLANNING_EFFORT)
+    progress.info(marginals.note)
+    proposal = propose(survey, field, marginals.probabilities, places, request, rng, progress.part(0.5, 1))
+    return proposal, marginals.occupied[proposal.sites]
+
+
+def _propose_in_tiles(
+    model: PottsModel,
+    survey: Survey,
+    places: Places,
+    request: Request,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> tuple[Proposal, np.ndarray]:
+    """Each tile ranks as many searches as it might get, and the rankings are merged."""
+    if request.count is None and request.budget is None:
+        raise InputError("Say how large the batch is: give the number of searches (N) or a budget (BUDGET).")
+    cheapest = 1.0 if request.cost is None else float(np.nanmin(request.cost))
+    most = (
+        int(min(request.count or np.inf, (request.budget or np.inf) / cheapest)) + request.rules.replacements
+    )
+
+    def work(tile: Tile, own: np.random.Generator) -> np.ndarray:
+        part = tile.survey(survey)
+        field, local = model.field(part), _for_tile(request, tile)
+        room = int(np.count_nonzero(open_sites(part, field, local)))
+        if not room:
+            return np.empty((0, 5))
+        # A design that ignores the results gives a tile little more than its share.
+        even = request.strategy in (Strategy.RANDOM, Strategy.REGULAR) and request.accessible is None
+        count = min(int(1.1 * most * room / survey.graph.size) + 2 if even else max(most, 1), room)
+        chances = infer(field, own, progress=progress.quiet(), effort=PLANNING_EFFORT).probabilities
+        here = Places(places.ground, lambda sites: places.xy(tile.sites[sites]))
+        found = propose(part, field, chances, here, replace(local, count=count), own, progress.quiet())
+        priority = _priority(part, chances, found, local, room, own)
+        return np.column_stack(
+            [priority, tile.sites[found.sites], found.gains, found.costs, 1 - chances[found.sites, 0]]
+        )
+
+    rows = np.concatenate(_each_tile(survey, work, rng, progress))
+    rows = rows[np.argsort(-rows[:, 0], kind="stable")]
+    rows = rows[Spacer(places.ground, request.rules).take(places.xy(rows[:, 1].astype(np.int64)), len(rows))]
+    base, ended = _batch_size(rows[:, 2], rows[:, 3], request)
+    _, sites, gains, costs, occupied = rows[: base + request.rules.replacements if base else 0].T
+    return Proposal(sites.astype(np.int64), gains, costs, base, ended), occupied
+
+
+def _for_tile(request: Request, tile: Tile) -> Request:
+    """With an endless budget, a tile that fills up returns what fitted instead of failing."""
+    accessible = tile.core if request.accessible is None else tile.core & tile.part(request.accessible)
+    return replace(
+        request,
+        budget=1e300,
+        cost=tile.part(request.cost),
+        accessible=accessible,
+        interest=tile.part(request.interest),
+        cell_value=None,
+        explore=request.explore if request.cell_value is None else 0,
+        rules=replace(request.rules, replacements=0),
+        legacy_sites=np.flatnonzero(np.isin(tile.sites, request.legacy_sites)),
+    )
+
+
+def _priority(
+    survey: Survey,
+    chances: np.ndarray,
+    found: Proposal,
+    request: Request,
+    room: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """What each search is worth, on a scale that all tiles share. It never rises within a tile."""
+    turn = (np.arange(len(found.sites)) + rng.random()) / room
+    if request.strategy in (Strategy.RANDOM, Strategy.REGULAR):
+        return -turn
+    if request.strategy == Strategy.ADAPTIVE_CLUSTER:
+        return (
+            survey.graph.neighbours_of(survey.seen > 0)[found.sites] * (survey.visits[found.sites] == 0)
+            - turn
+        )
+    if request.strategy == Strategy.MOST_LIKELY:
+        worth = 1 - chances[found.sites, 0]
+    elif request.strategy == Strategy.MOST_UNCERTAIN:
+        weighted = chances[found.sites] * class_worth(survey.classes, request.miss_cost)
+        worth = weighted.sum(axis=1) - weighted.max(axis=1)
+    else:
+        worth = found.gains / found.costs
+    # A check is as urgent as the search after it. Ties are shared out between the tiles.
+    return np.maximum.accumulate(worth[::-1])[::-1] * (1 - 1e-3 * turn)
+
+
+def _batch_size(gains: np.ndarray, costs: np.ndarray, request: Request) -> tuple[int, str | None]:
+    """How many of the merged searches are base sites, and why no more if the batch is short."""
+    base, ended = min(request.count or len(gains), len(gains)), None
+    affordable = (
+        base if request.budget is None else int(np.sum(np.cumsum(costs) <= request.budget * (1 + 1e-12)))
+    )
+    if affordable < base:
+        base, ended = (
+            affordable,
+            f"The budget ran out after {affordable} searches." if request.count else None,
+        )
+    if request.cell_value is not None and (losing := gains[:base] * request.cell_value < costs[:base]).any():
+        base = int(np.argmax(losing))
+        return (
+            base,
+            f"The batch stops after {base} searches: the next would cost more than it should gain.",
+        )
+    wanted = (request.count or 0 if request.budget is None else max(base, 1)) + request.rules.replacements
+    if len(gains) < wanted:
+        if request.rules.min_distance > 0:
+            raise request.rules.shortfall(len(gains), wanted)
+        raise InputError(
+            f"{wanted} searches were asked for, but only {len(gains)} sites can be searched. Ask for fewer."
+        )
+    return base, ended
