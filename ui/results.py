@@ -20,7 +20,7 @@ from qgis.core import (
 from ..core.errors import InputError
 from ..core.progress import Progress
 from ..processing_provider.layers import geometry
-from ..processing_provider.layers.table import Table, first_few, table_from_file, table_from_layer
+from ..processing_provider.layers.table import Table, first_few, table_from_layer
 from ..processing_provider.layers.writing import Features, column
 from ..processing_provider.parameters.kinds import tr
 from .campaign import Campaign
@@ -68,12 +68,11 @@ def import_results(campaign: Campaign, sheet: Table, parse: Parser) -> str:
     return summary
 
 
-def merged(parts: Sequence[tuple[Any, str, str | None]], parse: Parser, progress: Progress) -> QgsVectorLayer:
-    """Layers or paths, each with its result and effort field, as points in the last one's CRS."""
-    tables = [
-        (table_from_file if isinstance(source, str) else table_from_layer)(source, progress).located()
-        for source, _, _ in parts
-    ]
+def merged(
+    parts: Sequence[tuple[QgsVectorLayer, str, str | None]], parse: Parser, progress: Progress
+) -> QgsVectorLayer:
+    """Layers, each with its result and effort field, as points in the last one's CRS."""
+    tables = [table_from_layer(layer, progress).located() for layer, _, _ in parts]
     crs, shapes = tables[-1].crs, []
     results: list[float] = []
     efforts: list[float] = []

@@ -19,17 +19,14 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..core.errors import NextSiteError
-from ..processing_provider.layers.reading import text_file_of
+from ..processing_provider.layers.reading import needs_its_file
 from ..processing_provider.parameters.kinds import tr
 from .workflows import Step, Steps
 
 
 def private_copy(value: Any) -> Any:
-    """A layer that the user cannot remove or edit while a task reads it; for a plain text table, its path."""
-    if isinstance(value, QgsVectorLayer) and text_file_of(value):
-        return text_file_of(value)
-    # A copy in memory of a text layer would hide the rows that QGIS could not read.
-    if isinstance(value, QgsVectorLayer) and value.providerType() != "delimitedtext":
+    """A layer that the user cannot remove or edit while a task reads it."""
+    if isinstance(value, QgsVectorLayer) and not needs_its_file(value):
         copy = value.materialize(QgsFeatureRequest())
         copy.setName(value.name())
         copy.setCrs(value.crs())

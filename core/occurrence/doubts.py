@@ -82,7 +82,7 @@ def doubt_about_gaps(model: PottsModel, survey: Survey) -> str | None:
     if far < 0.02:
         return None
     return (
-        f"{far:.0%} of the sites lie more than {_GAP} sites from any result. With patches this large, the model "
-        "fills such gaps with one class and is too sure of it. Search them (the Regular strategy), or take "
-        "them out of the area if the species cannot live there."
+        f"{far:.0%} of the sites lie more than {_GAP} sites from any result. With patches this large, "
+        "the model fills such gaps with one class and is too sure of it. Search them (the Regular strategy), "
+        "or take them out of the area if the species cannot live there."
     )

@@ -50,6 +50,13 @@ def fit_report(
             "the line mean that the probabilities can be trusted. Bars are two standard errors; labels count "
             "the sites.",
         )
+        gaps = (check.predicted - check.observed) / check.standard_error
+        if np.abs(gaps).max() > 3:
+            worst = int(np.argmax(np.abs(gaps)))
+            report.alerts.append(
+                f"Where the model predicts about {check.predicted[worst]:.0%}, {check.observed[worst]:.0%} of the "
+                "held-out sites were occupied. Read its probabilities as rough; covariates or more searches may help."
+            )
         report.paragraph(
             f"The mean log probability of a held-out result is {check.log_score:.3f}, against "
             f"{check.flat_log_score:.3f} for one probability over the whole area. Nearer zero is better."
@@ -125,7 +132,7 @@ def _parameters(study: Study, fit: Fit) -> Iterator[tuple[str, float, str, str]]
             for offset, level in enumerate(covariate.levels):
                 contrast = unit[at + offset] - unit[at : at + covariate.width].mean(axis=0)
                 meaning = f"Against the average class, this one {_odds(contrast @ vector)}."
-                yield row(f"{covariate.name} = {level:g}{suffix}", contrast, meaning)
+                yield row(f"{covariate.name}\u00a0=\u00a0{level:g}{suffix}", contrast, meaning)
             at += covariate.width
     couplings = {-2: "β east-west", -1: "β north-south"} if fit.anisotropic else {-2: "β"}
     for at, name in couplings.items():
