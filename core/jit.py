@@ -105,6 +105,14 @@ class Kernel:
             notices.slow(_load_numba()[1])
         return self.uncompiled(*args)
 
+    def or_else(self, twin: Callable[..., Any]) -> Callable[..., Any]:
+        """This kernel; or without numba, a twin in numpy that is quicker than its plain loops."""
+        if is_compiled():
+            return self
+        if notices := _notices.get():
+            notices.slow(_load_numba()[1])
+        return twin
+
     def uncompiled(self, *args: Any) -> Any:
         # Compiled code wraps integers and overflows floats without a word.
         with np.errstate(all="ignore"):

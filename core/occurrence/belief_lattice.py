@@ -60,7 +60,8 @@ def sweep(
             first = 1 + (run - 1) * RUN
             count = min(RUN, cols + 1 - first)
             # Unsigned indices spare each access its check for a negative one.
-            for c in range(np.uint64(count)):
+            for offset in range(count):
+                c = np.uint64(offset)
                 col = np.uint64(first) + c
                 own = odds[row, col]
                 north, south = sent[SOUTH, row - 1, col], sent[NORTH, row + 1, col]
@@ -76,7 +77,8 @@ def sweep(
                 fresh[c + np.uint64(3 * RUN)] = to_east if own > 0 else one
             moved = False
             for side in range(4):
-                for c in range(np.uint64(count)):
+                for offset in range(count):
+                    c = np.uint64(offset)
                     col, message = np.uint64(first) + c, fresh[c + np.uint64(side * RUN)]
                     moved |= abs(message - sent[side, row, col]) > tolerance * message
                     sent[side, row, col] = message

@@ -7,6 +7,7 @@ import numpy as np
 from ..progress import SILENT, Progress
 from .field import Field
 from .sampling_kernels import gibbs_on_graph, gibbs_on_lattice, swendsen_wang
+from .sampling_numpy import gibbs_on_lattice_in_numpy, swendsen_wang_in_numpy
 
 
 def _keys(rng: np.random.Generator, *shape: int) -> np.ndarray:
@@ -53,7 +54,9 @@ class _LatticeGibbs:
     def run(self, state: np.ndarray, sweeps: int, rng: np.random.Generator, tally: bool) -> None:
         self._spins.ravel()[self._slots] = 2 * state - 1
         keys = _keys(rng, sweeps, 2, self._spins.shape[1] - 2)
-        gibbs_on_lattice(self._spins, self._odds, self._strength, keys, self._sums, tally)
+        gibbs_on_lattice.or_else(gibbs_on_lattice_in_numpy)(
+            self._spins, self._odds, self._strength, keys, self._sums, tally
+        )
         np.greater(self._spins.ravel()[self._slots], 0, out=state.view(np.bool_))
         np.copyto(state, self._field.known, where=self._field.known >= 0)
 
@@ -89,7 +92,9 @@ class Chain:
         """A cluster update, then a few Gibbs sweeps."""
         field = self._field
         bond_chance = -np.expm1(-field.couplings)
-        swendsen_wang(self.state, *field.graph.edges, bond_chance, field.log_weight, _keys(self._rng, 2))
+        swendsen_wang.or_else(swendsen_wang_in_numpy)(
+            self.state, *field.graph.edges, bond_chance, field.log_weight, _keys(self._rng, 2)
+        )
         self.sweep(tally, rounds)
 
     def advance(self, steps: int, progress: Progress = SILENT) -> None:

@@ -28,14 +28,15 @@ def gibbs_on_lattice(
     one = np.float32(1)
     across, along = strength[0], strength[1]
     against_across, against_along = one / across, one / along
-    rows, half = spins.shape[1] - 2, np.uint64(spins.shape[2] - 2)
+    rows, half = spins.shape[1] - 2, spins.shape[2] - 2
     chance = np.empty(spins.shape[2], dtype=np.float32)
     for sweep in range(len(keys)):
         for colour in range(2):
             other = 1 - colour
             for row in range(1, rows + 1):
                 key, shift = keys[sweep, colour, row - 1], np.uint64((row - 1 + colour) % 2)
-                for c in range(half):
+                for offset in range(half):
+                    c = np.uint64(offset)
                     col = c + np.uint64(1)
                     west, east = spins[other, row, c + shift], spins[other, row, col + shift]
                     north, south = spins[other, row - 1, col], spins[other, row + 1, col]
@@ -45,11 +46,13 @@ def gibbs_on_lattice(
                     total *= along if north > 0 else against_along if north < 0 else one
                     total *= along if south > 0 else against_along if south < 0 else one
                     chance[c] = total / (one + total) if total > 0 else -one
-                for c in range(half):
+                for offset in range(half):
+                    c = np.uint64(offset)
                     spin = np.int8(1) if uniform(key, c) < chance[c] else np.int8(-1)
                     spins[colour, row, c + np.uint64(1)] = spin if chance[c] >= 0 else np.int8(0)
                 if tally:
-                    for c in range(half):
+                    for offset in range(half):
+                        c = np.uint64(offset)
                         sums[colour, row, c + np.uint64(1)] += chance[c]
 
 

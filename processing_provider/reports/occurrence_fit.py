@@ -54,8 +54,9 @@ def fit_report(
         if np.abs(gaps).max() > 3:
             worst = int(np.argmax(np.abs(gaps)))
             report.alerts.append(
-                f"Where the model predicts about {check.predicted[worst]:.0%}, {check.observed[worst]:.0%} of the "
-                "held-out sites were occupied. Read its probabilities as rough; covariates or more searches may help."
+                f"Where the model predicts about {check.predicted[worst]:.0%}, "
+                f"{check.observed[worst]:.0%} of the held-out sites were occupied. Read its probabilities as "
+                "rough; covariates or more searches may help."
             )
         report.paragraph(
             f"The mean log probability of a held-out result is {check.log_score:.3f}, against "

@@ -3,6 +3,8 @@ import pytest
 
 from nextsite.core import jit
 from nextsite.core.errors import Cancelled
+from nextsite.core.occurrence import PottsModel, Survey, grid_graph
+from nextsite.core.occurrence.sampling import Chain
 from nextsite.core.occurrence.sampling_kernels import swendsen_wang, uniform
 from nextsite.core.progress import Progress
 from nextsite.core.threads import parallel_map
@@ -22,6 +24,21 @@ def test_a_kernel_and_those_it_calls_give_the_same_draws_uncompiled():
     swendsen_wang.uncompiled(plain, *inputs)
     assert compiled.any()
     assert np.array_equal(compiled, plain)
+
+
+@pytest.mark.parametrize("shape", [(7, 10), (6, 9)])
+def test_the_chain_is_the_same_compiled_uncompiled_and_in_numpy(shape, monkeypatch):
+    inside = np.random.default_rng(0).random(shape) < 0.9
+    survey = Survey.blank(grid_graph(inside)).after([3, 20, 21], [1, 0, 1])
+    field, results = PottsModel.stated(-0.2, 0.9, beta_y=0.4).field(survey), []
+    for choose in (lambda own, twin: own, lambda own, twin: own.uncompiled, lambda own, twin: twin):
+        monkeypatch.setattr(jit.Kernel, "or_else", choose)
+        chain = Chain(field, np.random.default_rng(1))
+        for _ in range(3):
+            chain.step(tally=True)
+        results.append(np.append(chain.marginals(), chain.state))
+    assert results[1] == pytest.approx(results[0], abs=1e-5)
+    assert results[2] == pytest.approx(results[0], abs=1e-5)
 
 
 def test_hashed_random_numbers_are_uniform_and_unrelated_to_their_neighbours():
