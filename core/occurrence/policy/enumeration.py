@@ -112,7 +112,10 @@ def _appraise(
                         likelihood[site, record, k],
                     )
                     for entry in range(np.uint64(count)):
-                        index[first + entry], mass[first + entry] = index[entry] + shift, mass[entry] * weight
+                        index[first + np.uint64(entry)], mass[first + np.uint64(entry)] = (
+                            index[entry] + shift,
+                            mass[entry] * weight,
+                        )
                 count *= classes
             stride *= classes
         total = 0.0
@@ -135,10 +138,10 @@ def _appraise(
             for k in range(classes):
                 first, part = np.uint64(k * count), 0.0
                 for entry in range(np.uint64(count)):
-                    part += mass[first + entry]
+                    part += mass[first + np.uint64(entry)]
                 if k:
                     for entry in range(np.uint64(count)):
-                        mass[entry] += mass[first + entry]
+                        mass[entry] += mass[first + np.uint64(entry)]
                 own[k] = part / total
                 if worth[k] * own[k] > worth[best] * own[best]:
                     best = k

@@ -282,14 +282,11 @@ def static_design(practice: Practice, progress: Progress) -> np.ndarray:
     worlds = practice.pool.sample(int(np.clip(400_000 // problem.size, 8, 200)), np.random.default_rng(0))
     crews, kind = arena.crews(len(worlds)), int(features.untrained(problem.criterion).argmax())
     costs = problem.site_costs if problem.budget is not None or problem.target is not None else 1.0
-    weights, rows = [], np.arange(len(worlds))
+    weights, rows, jitter = [], np.arange(len(worlds)), 1e-4 * features.scatter(problem.size)
     while (allowed := crews.allowed(rows) & ~crews.satisfied(rows)[:, None]).any():
         progress.check()
-        weights.append(
-            crews.gains[rows, :, kind].mean(axis=0) / (costs * np.ones(problem.size)) * np.mean(costs)
-        )
-        weights[-1] = weights[-1] + 1e-4 * features.scatter(problem.size)
-        site = best_of(weights[-1][None], allowed.any(axis=0)[None])
+        weights.append(crews.gains[rows, :, kind].mean(axis=0) / costs * np.mean(costs) + jitter)
+        site = best_of((weights[-1] * ~crews.visits.any(axis=0))[None], allowed.any(axis=0)[None])
         rows = rows[allowed[:, site[0]]]
         sites = np.repeat(site, len(rows))
         crews.search(rows, sites, worlds.results(crews, rows, sites))

@@ -166,7 +166,12 @@ class SearchProblem:
             raise InputError(
                 f"{self.count or 'Some'} searches were asked for, but only {possible} can be made in the "
                 f"{self.size} sites: none where the class is known or the site is out of reach, and a second "
-                "only where the first may have missed. Ask for fewer, or check ACCESSIBLE and COST."
+                "only where the first may have missed. Ask for fewer, or check ACCESSIBLE, COST and "
+                "DETECTION."
+            )
+        if not self.stake[self.field.known < 0].any():
+            raise InputError(
+                "The class of every site of interest (INTEREST) is known, so no search is needed."
             )
         first = self.is_open & self.in_reach(self.origin[None])[0]
         if not first.any():

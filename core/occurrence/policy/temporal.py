@@ -22,7 +22,7 @@ def temporal_differences(
     values = np.zeros((rows, len(states.sites)), dtype=np.float32)
     updates = np.zeros(values.shape, dtype=np.uint16)
     table = states.following, states.final, states.chance, states.reward
-    steps = int(np.clip(8 * values.size, 200_000, 1e8 if is_compiled() else 2e5))
+    steps = int(np.clip(8 * values.size, min(2000 * values.size, 200_000), 1e8 if is_compiled() else 2e5))
     chunks = -(-steps // (max(iterations, 1) * _CHUNK_STEPS))
     episodes = max(1, steps // (max(iterations, 1) * chunks * horizon))
     best, tried = None, []

@@ -25,8 +25,8 @@ from .rules import ByGains, Kind, MostUncertain, Rule, Tree
 from .temporal import temporal_differences
 
 _STAGES, _SITE_STAGES = 8, 64
-# Up to this many sites, the default policy also learns a weight for each.
-_SITE_WEIGHTS_UP_TO = 100
+# A short campaign has weights for each step, and in a small area, for each site too.
+_SHORT_CAMPAIGN, _SITE_WEIGHTS_UP_TO = 12, 100
 _NO_CURVE = np.empty(0)
 
 
@@ -155,8 +155,12 @@ def _decide(
         stages = 1 if solver == Solver.LSPI else min(problem.horizon, _SITE_STAGES)
         kind, learner = Kind.PAPER, SiteLearner(practice, np.ones((stages, problem.size)), static=False)
     else:
-        stages = problem.horizon if problem.horizon <= _STAGES + 4 else _STAGES
-        kind, learner = Kind.GAINS, GainLearner(practice, stages, problem.size <= _SITE_WEIGHTS_UP_TO)
+        short = problem.horizon <= _SHORT_CAMPAIGN
+        stages, site_weights = (
+            problem.horizon if short else _STAGES,
+            short and problem.size <= _SITE_WEIGHTS_UP_TO,
+        )
+        kind, learner = Kind.GAINS, GainLearner(practice, stages, site_weights)
     solution = lsdp.solve(
         learner,
         learner.start,

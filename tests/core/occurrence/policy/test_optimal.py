@@ -5,6 +5,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 
+from nextsite.core import jit
 from nextsite.core.errors import InputError
 from nextsite.core.occurrence import PottsModel
 from nextsite.core.occurrence.policy import Criterion, Settings, Solver, train
@@ -161,3 +162,15 @@ def test_a_problem_that_is_too_large_is_refused_with_the_method_to_use(grid, sol
 def test_the_map_criterion_is_refused_where_it_cannot_be_computed(grid):
     with pytest.raises(InputError, match="Set CRITERION to MPM"):
         solved(grid(10, 10, count=2, criterion=Criterion.MAP), Solver.LSDP)
+
+
+@pytest.mark.parametrize("solver", [Solver.LSDP, Solver.EXACT_ADAPTIVE, Solver.TD])
+def test_the_kernels_also_run_uncompiled(grid, monkeypatch, solver):
+    problem = grid(1, 3, PottsModel.stated([0.2, -0.6], 0.8), count=1)
+    monkeypatch.setattr(jit.Kernel, "__call__", jit.Kernel.uncompiled)
+    monkeypatch.setattr(jit, "_load_numba", lambda: (None, "a test"))
+    training = train(
+        problem, np.random.default_rng(0), Settings(solver, iterations=1, episodes=4, test_maps=4)
+    )
+    found = training.curve.max() if solver == Solver.LSDP else training.policy.value
+    assert found == pytest.approx(Recursion(problem).value())

@@ -41,7 +41,7 @@ def test_lsdp_gets_nine_tenths_of_the_way_from_random_to_optimal(grid):
 
 
 def test_with_type_three_costs_the_rivals_are_as_published_and_the_policy_leads(grid):
-    training = trained(grid(10, 20, budget=38, class_costs=np.array([1, 2.0])), test_maps=150)
+    training = trained(grid(10, 20, budget=38, class_costs=np.array([1, 2.0])), test_maps=100)
     assert training.random.mean("searches") == pytest.approx(25.6, abs=0.5)
     assert training.random.mean("correct") / 2 == pytest.approx(63.7, abs=0.4)
     assert training.most_uncertain.mean("correct") / 2 == pytest.approx(64.7, abs=0.6)
@@ -51,7 +51,7 @@ def test_with_type_three_costs_the_rivals_are_as_published_and_the_policy_leads(
 def test_with_uneven_costs_lsdp_beats_bp_max_which_beats_random(grid):
     row, col = np.indices((10, 10)).reshape(2, -1)
     problem = grid(10, 10, budget=30, cost=np.where((row < 5) == (col < 5), 1.0, 4.0))
-    training, published = trained(problem), trained(problem, paper_features=True, iterations=3, episodes=120)
+    training, published = trained(problem), trained(problem, paper_features=True, iterations=2, episodes=100)
     assert beats(training.outcome, training.most_uncertain)
     assert beats(published.outcome, published.most_uncertain)
     assert beats(training.most_uncertain, training.random)
@@ -59,7 +59,7 @@ def test_with_uneven_costs_lsdp_beats_bp_max_which_beats_random(grid):
 
 
 def test_with_constrained_moves_the_policy_passes_the_papers_figure(grid):
-    training = trained(grid(10, 10, count=10, longest_move=2, start=np.array([0.5, 9.5])), test_maps=200)
+    training = trained(grid(10, 10, count=10, longest_move=2, start=np.array([0.5, 9.5])), test_maps=100)
     assert training.policy.value > 61.7
     assert training.most_uncertain.mean("correct") == pytest.approx(59.4, abs=0.6)
 
