@@ -37,9 +37,7 @@ def _public(thing):
         return {member.name: member.value for member in thing}
     if inspect.isclass(thing) and not issubclass(thing, Exception):
         members = {name: getattr(thing, name) for name in vars(thing) if not name.startswith("_")}
-        described = {
-            name: {"signature": _signature(m)} if inspect.isroutine(m) else {} for name, m in members.items()
-        }
+        described = {name: {"signature": _signature(m)} if callable(m) else {} for name, m in members.items()}
         return {"signature": _signature(thing), "members": described}
     return {"signature": _signature(thing)} if inspect.isfunction(thing) else {}
 

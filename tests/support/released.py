@@ -1,0 +1,54 @@
+"""The small inputs that the files in tests/released were made from, and the runs that use those files."""
+
+from pathlib import Path
+
+from .layers import g_point, grid_g, vector
+
+RELEASED = Path(__file__).resolve().parents[1] / "released"
+CELLS = [(row, col) for row in (1, 4, 7) for col in (0, 3, 6, 9)]
+
+
+def searches(folder):
+    surveys = vector("Point", [g_point(*cell) for cell in CELLS], result=[int(col < 5) for _, col in CELLS])
+    return {"AREA": grid_g(folder), "SURVEYS": surveys, "SEED": 0}
+
+
+def samples():
+    return vector("Point", [g_point(*cell) for cell in CELLS], count=[2 * row + col for row, col in CELLS])
+
+
+def counts():
+    transects = vector(
+        "Point", [g_point(*cell) for cell in CELLS[:6]], name="transects", route=list("abcdef")
+    )
+    rows = [
+        (route, 2020 + year, 3 * index + (index + year) % 3)
+        for index, route in enumerate("abcdef")
+        for year in range(4)
+    ]
+    table = vector("None", None, **dict(zip(("route", "year", "count"), zip(*rows))))
+    fields = {"ID_FIELD": "route", "YEAR_FIELD": "year", "COUNT_FIELD": "count"}
+    return {"TRANSECTS": transects, "COUNTS": table, **fields, "SEED": 0}
+
+
+def runs(folder):
+    """For each algorithm that writes features: its inputs, and the names of those outputs."""
+    occurrence = {**searches(folder), "MODEL": str(RELEASED / "occurrence-1.json")}
+    intensity = {"AREA": grid_g(folder), "MODEL": str(RELEASED / "intensity-1.json"), "N": 3, "SEED": 0}
+    network = {**occurrence, "AREA": occurrence["SURVEYS"], "UNITS": 1}
+    return {
+        "proposeadaptivesample": (
+            {**occurrence, "STRATEGY": 7, "POLICY": str(RELEASED / "policy-1.json")},
+            ["OUTPUT"],
+        ),
+        "computemarginals": (network, ["OUTPUT_SITES"]),
+        "simulateoccurrence": (network, ["OUTPUT_SITES"]),
+        "comparestrategies": ({**occurrence, "ROUNDS": 1, "REPLICATES": 1}, ["OUTPUT"]),
+        "rejectiondesign": (intensity, ["OUTPUT"]),
+        "optimisedesign": ({**intensity, "MAX_CANDIDATES": 200}, ["OUTPUT"]),
+        "fitdynamicmodel": ({**counts(), "MAX_ITERATIONS": 200}, ["FORECAST", "TOTALS"]),
+        "ekftransectdesign": (
+            {**counts(), "MODEL": str(RELEASED / "monitoring-1.json"), "N": 2},
+            ["OUTPUT", "FORECAST"],
+        ),
+    }
