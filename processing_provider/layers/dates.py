@@ -67,6 +67,9 @@ def days(column: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
             day[row] = float(text.replace(",", "."))
             continue
         readings[row] = _readings(text)
+        short = re.fullmatch(r"([0-9]{2})-([0-9]{2})-([0-9]{2})", _TIME.sub("", text))
+        if short and _date(*short.groups()) not in (None, *readings[row]):
+            raise BadValue(row, f"could have its year first or last. {_CURE}")
         if readings[row] == (None, None):
             raise BadValue(row, f"is not a date. {_CURE}")
     orders = [order for order in (0, 1) if all(pair[order] for pair in readings.values())]

@@ -148,6 +148,11 @@ def points(table: Table) -> np.ndarray:
     return np.array(xy, dtype=float).reshape(-1, 2)
 
 
+def at_origin(xy: np.ndarray, ground: Ground) -> np.ndarray:
+    """Which points have the 0, 0 that databases write for an unknown position. With no CRS it is a place."""
+    return (xy == 0).all(axis=1) & (not ground.is_planar)
+
+
 def _plain_points(table: Table) -> np.ndarray | None:
     return of_single_points(table.geometries) if table.wkb_type == QgsWkbTypes.Type.Point else None
 

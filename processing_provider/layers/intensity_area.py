@@ -9,7 +9,6 @@ import numpy as np
 from ...core.region import Region
 from .area import read_region
 from .raster import read_raster, read_rasters
-from .sites import read_site_rules as read_site_rules
 
 if TYPE_CHECKING:
     from ..job import Job

@@ -54,6 +54,7 @@ def read_samples(job: Job, name: str, ground: Ground | None = None) -> Surveyed:
     columns += [table.numbers(field) for field in fields]
     faults = {
         "no position": np.isnan(xy).any(axis=1),
+        "the position 0, 0, which stands for none": geometry.at_origin(xy, ground),
         f"no value in '{count_field}'": np.isnan(values),
         f"zero or no effort in '{effort_field}'": ~(effort > 0),
         f"no date in '{job.text('DATE_FIELD')}'": np.isnan(day),

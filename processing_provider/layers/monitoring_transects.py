@@ -78,7 +78,13 @@ def read_transects(job: Job) -> Transects:
     single, varying = _one_row_each(job, table, [groups[key] for key in keys])
     wkb_type = QgsWkbTypes.multiType(table.wkb_type) if split else table.wkb_type
     single = replace(single, geometries=shapes, wkb_type=wkb_type)
-    return Transects(single, keys, labels, geometry.points(single), ground, varying)
+    xy = geometry.points(single)
+    if (unplaced := geometry.at_origin(xy, ground)).any():
+        job.progress.warn(
+            f"Layer '{table.name}': {unplaced.sum():,} transect(s) lie at exactly 0, 0 "
+            f"({first_few(np.array(labels)[unplaced])}). If that stands for an unknown position, correct it."
+        )
+    return Transects(single, keys, labels, xy, ground, varying)
 
 
 def _label(written: Any, key: str) -> str:

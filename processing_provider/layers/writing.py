@@ -31,6 +31,7 @@ from .table import Table
 CLASS_NODATA = 255
 _FLOAT_NODATA = -9999.0
 _ROWS_AT_ONCE = 512  # whole tiles
+_MOST_INDEXED = 50_000  # GDAL builds a spatial index on closing, which cannot be cancelled
 _FORMULA = re.compile(r"\s*(?:[=@]|[+-](?![\d.,]*$))|[\t\r]")
 
 
@@ -146,6 +147,8 @@ def _write_with_qgis(path: str, features: Features, transform_context: Any, prog
     options.fileEncoding = "UTF-8"
     options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
     options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(options.driverName)
+    if options.driverName == "GPKG" and len(features.geometries or ()) > _MOST_INDEXED:
+        options.layerOptions = ["SPATIAL_INDEX=NO"]
     writer = QgsVectorFileWriter.create(path, *features.layout(), transform_context, options)
     try:
         failed = writer.hasError() != QgsVectorFileWriter.WriterError.NoError

@@ -1,6 +1,7 @@
 """Limits, full disks, and runs side by side or by the hundred."""
 
 import gc
+import importlib
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -56,6 +57,20 @@ def test_a_run_past_a_limit_is_refused_under_a_cap_on_memory_and_time(g, algorit
         message = error_of(algorithm, AREA=area, **settings)
     assert cure in message
     assert time.process_time() - start < 20
+
+
+@on_linux
+@pytest.mark.parametrize(
+    ("transects", "last_year", "cause"), [(5001, 2021, "the limit is 5,000"), (5, 2921, "mistyped year")]
+)
+def test_too_many_transects_or_years_are_refused_under_a_cap_on_memory(transects, last_year, cause):
+    xy = np.random.default_rng(0).uniform(1, 100_000, (transects, 2))
+    years = [last_year, *[2020] * (transects - 1)]
+    layer = point_layer(xy, id=range(transects), year=years, n=[3] * transects)
+    fields = {"ID_FIELD": "id", "YEAR_FIELD": "year", "COUNT_FIELD": "n"}
+    importlib.import_module("nextsite.processing_provider.runs.fitdynamicmodel")
+    with capped("RLIMIT_AS", bytes_in_use(0) + 500_000_000):
+        assert cause in error_of("fitdynamicmodel", TRANSECTS=layer, COUNTS=layer, **fields)
 
 
 @on_linux

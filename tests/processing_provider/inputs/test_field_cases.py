@@ -74,3 +74,11 @@ def test_any_layer_that_misses_the_area_is_refused_with_both_extents(g, tmp_path
     assert "x 6000000 to 6001000" in message
     assert "x 500000 to 501000" in message
     assert "seem to be swapped" in message
+
+
+def test_a_sample_at_0_0_is_set_aside_and_does_not_stretch_the_model():
+    lonlat, counts, log = Ground(G_CRS).lonlat(XY).tolist(), [0, 3, 9, 1, 4], Log()
+    clean = run("fitlgcp", SURVEYS=point_layer(lonlat, "EPSG:4326", n=counts), COUNT_FIELD="n")
+    stray = point_layer([*lonlat, (0, 0)], "EPSG:4326", n=[*counts, 2])
+    assert run("fitlgcp", log, SURVEYS=stray, COUNT_FIELD="n")["RANGE"] == clean["RANGE"]
+    assert "1 of 6 sample(s) were set aside, with the position 0, 0" in log.text

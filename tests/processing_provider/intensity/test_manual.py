@@ -2,17 +2,15 @@ import re
 import shutil
 
 from support.data import ROOT
-from support.intensity import counts_on_g
 from support.layers import rows_of
 
 
-def test_the_example_in_the_manual_runs(depth, tmp_path, monkeypatch):
+def test_the_example_in_the_manual_runs(example, tmp_path, monkeypatch):
     import processing
 
     monkeypatch.chdir(tmp_path)
-    shutil.copy(depth, "depth.tif")
-    samples = {"INPUT": counts_on_g(40, effort={}), "OUTPUT": str(tmp_path / "samples.gpkg")}
-    processing.run("native:savefeatures", samples)
+    for name in ("hauls.gpkg", "depth.tif"):
+        shutil.copy(example / name, name)
     (code,) = re.findall(
         r"```python\n(.*?)```", (ROOT / "docs" / "intensity.md").read_text("utf-8"), re.DOTALL
     )

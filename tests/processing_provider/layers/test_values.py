@@ -95,3 +95,9 @@ def test_parsers_give_finite_values_or_name_a_bad_one(column):
     for parser in (values.numbers, values.presence, dates.days):
         with contextlib.suppress(BadValue):
             assert not np.isinf(parser(column)).any()
+
+
+def test_a_short_year_is_not_taken_for_the_day():
+    with pytest.raises(BadValue, match="year first or last"):
+        dates.days(["24-05-31", "24-06-02"])
+    assert dates.days(["31-05-98"])[1] == 1998

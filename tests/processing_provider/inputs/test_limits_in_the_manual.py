@@ -1,0 +1,38 @@
+import importlib
+import re
+from pathlib import Path
+
+import pytest
+
+PAGE = Path(__file__).parents[3] / "docs" / "inputs.md"
+LIMITS = {
+    "Any area": ["processing_provider.layers.area.MAX_CELLS"],
+    "Any raster": ["processing_provider.layers.raster.MAX_CELLS_READ"],
+    "Any layer": ["processing_provider.layers.reading.MAX_ROWS"],
+    "Occurrence maps": [
+        "processing_provider.layers.occurrence.MAX_SITES",
+        "core.occurrence.model.MAX_CLASSES",
+    ],
+    "`trainpolicy`": [f"core.occurrence.policy.problem.MAX_{name}" for name in ("SITES", "SITE_SEARCHES")],
+    "`fitlgcp`": [f"core.intensity.model.MAX_{name}" for name in ("SAMPLES", "EXACT_SAMPLES")],
+    "A season": ["core.intensity.scene.MAX_SPACE_TIME_CELLS"],
+    "`rejectiondesign`": [f"core.placement.drawing.MAX_{name}" for name in ("SITES", "SPACE_FILLING_SITES")],
+    "`optimisedesign`": ["core.intensity.optimising.MAX_OPTIMISED_SITES"],
+    "`evaluatedesign`": ["core.intensity.evaluation.MAX_EVALUATED_SITES"],
+    "Monitoring": [
+        f"core.monitoring.history.MAX_{name}" for name in ("TRANSECTS", "YEARS", "TRANSECT_YEARS")
+    ],
+    "`ekftransectdesign`": ["core.monitoring.rules.MAX_VISITS", "core.monitoring.forecast.MAX_PLANNED_CELLS"],
+    "`exportfieldsheet`": ["processing_provider.runs.exportfieldsheet.MAX_ROUTED"],
+}
+
+
+@pytest.mark.parametrize("subject", LIMITS)
+def test_the_manual_states_the_limits_that_the_code_keeps(subject):
+    row = next(
+        line for line in PAGE.read_text(encoding="utf-8").splitlines() if line.startswith(f"| {subject} |")
+    )
+    for module, _, name in (limit.rpartition(".") for limit in LIMITS[subject]):
+        assert f"{getattr(importlib.import_module(f'nextsite.{module}'), name):,}" in re.findall(
+            r"\d[\d,]*\d", row
+        )
