@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Union
 
-from qgis.core import QgsMapLayerProxyModel, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.core import Qgis, QgsMapLayerProxyModel, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.gui import QgsDoubleSpinBox, QgsFieldComboBox, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import pyqtSlot
 from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QWidget
 
 from ..processing_provider.parameters.kinds import tr
 
-_FILTER = QgsMapLayerProxyModel.Filter
+_FILTER = getattr(Qgis, "LayerFilter", None) or QgsMapLayerProxyModel.Filter  # moved in QGIS 3.34
 AREAS = (_FILTER.PolygonLayer, _FILTER.RasterLayer)
 RASTERS = (_FILTER.RasterLayer,)
 VECTORS = (_FILTER.VectorLayer,)
@@ -173,7 +173,7 @@ def _widget(each: Input) -> Any:
         box.setAllowEmptyFieldName(True)
     else:
         box, filters = QgsMapLayerComboBox(), each.kinds[0]
-        for kind in each.kinds[1:]:
+        for kind in each.kinds:  # a single flag too must become a set of flags
             filters = filters | kind
         box.setFilters(filters)
         box.setAllowEmptyLayer(True)

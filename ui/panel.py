@@ -14,9 +14,9 @@ from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtWidgets import QFileDialog, QMessageBox
 
-from ..core.errors import InputError, NextSiteError
+from ..core.errors import InputError, NextSiteError, first_few
 from ..core.progress import Progress
-from ..processing_provider.layers.table import first_few, table_from_file
+from ..processing_provider.layers.reading import table_from_file
 from ..processing_provider.parameters.kinds import tr
 from . import project
 from .campaign import Campaign

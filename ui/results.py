@@ -17,10 +17,11 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ..core.errors import InputError
+from ..core.errors import InputError, first_few
 from ..core.progress import Progress
 from ..processing_provider.layers import geometry
-from ..processing_provider.layers.table import Table, first_few, table_from_layer
+from ..processing_provider.layers.reading import table_from_layer
+from ..processing_provider.layers.table import Table
 from ..processing_provider.layers.writing import Features, column
 from ..processing_provider.parameters.kinds import tr
 from .campaign import Campaign

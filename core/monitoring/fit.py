@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, first_few
 from ..progress import SILENT, Progress
 from . import uncounted
 from .chain import Target
 from .correlation import EXACT_LIMIT, NEIGHBOURS, RangeLadder, separated
-from .history import CountHistory, first_few, years_to_last_count
+from .history import CountHistory, years_to_last_count
 from .model import DynamicModel
 from .sampler import Draws, sample
 from .settings import Priors, Sampling

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, first_few
 from ..progress import SILENT, Progress
 from . import uncounted
 from .correlation import factors_by_range, separated
-from .history import CountHistory, first_few, years_to_last_count
+from .history import CountHistory, years_to_last_count
 from .model import DynamicModel
 from .summary import Estimate
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,10 +65,3 @@ def check_size(transects: int, years: int) -> None:
             f"{transects:,} transects over {years:,} years are too many: the limits are {MAX_YEARS} years "
             f"and {MAX_TRANSECT_YEARS:,} transect-years. Look for a mistyped year, or set a later first year."
         )
-
-
-def first_few(ids: Iterable[object], most: int = 5) -> str:
-    """Distinct ids for a message."""
-    distinct = list(dict.fromkeys(str(value) for value in ids))
-    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
-    return ", ".join(distinct[:most]) + more

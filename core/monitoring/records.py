@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, first_few
 from ..progress import SILENT, Progress
-from .history import MAX_COUNT, MAX_COVARIATES, MAX_YEARS_AHEAD, CountHistory, check_size, first_few
+from .history import MAX_COUNT, MAX_COVARIATES, MAX_YEARS_AHEAD, CountHistory, check_size
 
 _LONGEST_GAP = 20
 

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..errors import InputError
-from .history import first_few
+from ..errors import InputError, first_few
 
 MAX_VISITS = 1_000
 

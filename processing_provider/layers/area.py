@@ -15,8 +15,9 @@ from ...core.region import Region
 from .geometry import POLYGON, bounds_of, misses_area, of_one_kind, reference_ground
 from .polygons import Shapes, widen
 from .raster import is_raster, read_raster
+from .reading import read_table
 from .sources import same_data
-from .table import Table, read_table
+from .table import Table
 
 if TYPE_CHECKING:
     from ..job import Job

@@ -14,8 +14,9 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.geodesy import Ground
 from . import geometry
+from .reading import read_table
 from .sites import unique_ids
-from .table import Table, read_table
+from .table import Table
 
 if TYPE_CHECKING:
     from ..job import Job

@@ -12,7 +12,8 @@ from ...core.geodesy import Ground
 from ...core.intensity import Family, Points, Samples
 from . import geometry
 from .raster import Raster, read_rasters
-from .table import Table, read_table
+from .reading import read_table
+from .table import Table
 
 if TYPE_CHECKING:
     from ..job import Job

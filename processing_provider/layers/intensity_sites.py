@@ -10,7 +10,8 @@ from ...core.errors import InputError
 from ...core.intensity import Design, Scene
 from . import geometry
 from .intensity_scene import calendar_days, season_days
-from .table import Table, read_table
+from .reading import read_table
+from .table import Table
 
 if TYPE_CHECKING:
     from ..job import Job

@@ -10,7 +10,8 @@ from qgis.core import QgsWkbTypes
 from ...core.errors import InputError
 from . import geometry
 from .network import Network
-from .table import Table, read_table
+from .reading import read_table
+from .table import Table
 from .units import Units
 
 if TYPE_CHECKING:

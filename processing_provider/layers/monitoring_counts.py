@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.errors import InputError
+from ...core.errors import InputError, first_few
 from ...core.monitoring import CountHistory, CountRecords, Network, assemble_history
 from . import values
 from .monitoring_transects import Transects, raster_means, read_transects
 from .raster import read_rasters
-from .table import Table, first_few, read_table
+from .reading import read_table
+from .table import Table
 
 if TYPE_CHECKING:
     from ..job import Job

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, Callable
 import numpy as np
 from qgis.core import QgsFields, QgsGeometry, QgsPoint, QgsWkbTypes
 
-from ...core.errors import InputError
+from ...core.errors import InputError, first_few
 from ...core.geodesy import Ground
 from . import geometry, values
 from .raster import Raster
-from .table import Table, first_few, read_table
+from .reading import read_table
+from .table import Table
 
 if TYPE_CHECKING:
     from ..job import Job

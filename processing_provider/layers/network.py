@@ -19,7 +19,8 @@ from ...core.occurrence.graph import EAST_WEST, NORTH_SOUTH, OTHER, neighbouring
 from . import geometry
 from .polygons import Shapes, zones
 from .raster import Raster, is_raster, read_raster
-from .table import Table, read_table
+from .reading import read_table
+from .table import Table
 from .writing import Column, Features, own_columns
 
 if TYPE_CHECKING:

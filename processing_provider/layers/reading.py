@@ -21,13 +21,13 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QUrl, QUrlQuery
 
-from ...core.errors import InputError
-from ...core.progress import Progress
+from ...core.errors import InputError, first_few
+from ...core.progress import SILENT, Progress
 from ..checks import bare, is_text_file
 from . import layout
 from .compat import make_field
 from .sources import file_of
-from .table import Table, first_few, table_of
+from .table import Table, table_of
 from .text_table import read_cells
 
 if TYPE_CHECKING:
@@ -38,10 +38,13 @@ _FORMATS_WITH_LAYERS = ("GPKG", "SQLite", "OpenFileGDB", "XLSX", "XLS", "ODS", "
 _NO_GEOMETRY = QgsWkbTypes.Type.NoGeometry
 
 
-def from_parameter(job: Job, name: str) -> Table:
+def read_table(job: Job, name: str) -> Any:
+    """The `Table` of a vector parameter, in its own CRS; None if it was not given."""
+    if not job.is_set(name):
+        return None
     given, layer, progress = job.parameters[name], job.layer(name), job.progress
     if layer is None:
-        table = from_file(Path(bare(given, job.context)), progress)
+        table = table_from_file(Path(bare(given, job.context)), progress)
     elif not isinstance(layer, QgsVectorLayer):
         raise InputError(
             f"{job.label(name)} needs a vector layer or a raster, and '{layer.name()}' is neither."
@@ -51,7 +54,7 @@ def from_parameter(job: Job, name: str) -> Table:
         _refuse_if_long(layer.name(), source.featureCount())
         table = _tidied(_read(layer, _features(source), progress), progress)
     else:
-        table = from_layer(layer, progress, job.source(name))
+        table = table_from_layer(layer, progress, job.source(name))
     if not len(table):
         progress.warn(f"Layer '{table.name}' has no features. Check its filter or selection.")
     return table
@@ -70,10 +73,12 @@ def _is_a_part(given: Any) -> bool:
     )
 
 
-def from_file(path: Path, progress: Progress) -> Table:
+def table_from_file(path: str | Path, progress: Progress = SILENT) -> Table:
+    """The records of a file, also of text that QGIS cannot open."""
+    path = Path(path)
     layer = QgsVectorLayer(str(path), path.stem, "ogr")
     if layer.isValid():
-        return from_layer(layer, progress)
+        return table_from_layer(layer, progress)
     if not is_text_file(str(path)):
         raise InputError(
             f"The file '{path}' cannot be opened as a table. Check that it exists and is complete, or save "
@@ -82,7 +87,7 @@ def from_file(path: Path, progress: Progress) -> Table:
     return _from_text(path.stem, path, progress)
 
 
-def from_layer(layer: QgsVectorLayer, progress: Progress, source: Any = None) -> Table:
+def table_from_layer(layer: QgsVectorLayer, progress: Progress = SILENT, source: Any = None) -> Table:
     """`source` is the layer's Processing source, through which a worker thread reads it."""
     path = text_file_of(layer)
     if path:

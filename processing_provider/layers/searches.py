@@ -12,7 +12,8 @@ from ...core.errors import InputError
 from ...core.occurrence import Survey
 from . import geometry
 from .raster import Raster, is_raster, read_raster
-from .table import Table, read_table
+from .reading import read_table
+from .table import Table
 from .units import Units
 
 if TYPE_CHECKING:

@@ -15,7 +15,8 @@ from ...core.grid import Grid
 from ...core.placement.spacing import SiteRules
 from . import geometry, styles
 from .compat import crs_of
-from .table import Table, read_table
+from .reading import read_table
+from .table import Table
 from .writing import Column, Features, column, own_columns
 
 if TYPE_CHECKING:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Callable
+from typing import Any, Callable
 
 import numpy as np
 from qgis.core import (
@@ -17,26 +16,17 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDate, QDateTime
 
-from ...core.errors import InputError
+from ...core.errors import InputError, first_few
 from ...core.progress import SILENT, Progress
 from . import dates, values
 from .compat import is_null
 from .packed_points import point_geometries
-
-if TYPE_CHECKING:
-    from ..job import Job
 
 _LONLAT_NAMES = (
     ("lon", "long", "lng", "longitude", "decimallongitude"),
     ("lat", "latitude", "decimallatitude"),
 )
 _XY_NAMES = (("x", "easting", "east", "xcoord"), ("y", "northing", "north", "ycoord"))
-
-
-def first_few(items: Iterable[Any], most: int = 5) -> str:
-    """A short list for a message."""
-    shown = [str(item) for item in items]
-    return ", ".join(shown[:most]) + (", …" if len(shown) > most else "")
 
 
 @dataclass(frozen=True)
@@ -192,27 +182,3 @@ def table_of(name: str, source: Any, features: Iterable[Any], progress: Progress
     return Table(
         name, QgsFields(source.fields()), ids, rows, geometries, source.wkbType(), source.sourceCrs()
     )
-
-
-# `reading` builds on `Table`, so these three import it late.
-
-
-def table_from_layer(layer: Any, progress: Progress = SILENT) -> Table:
-    """A layer's records, with every cure for untidy tables. `progress` is warned of what was set aside."""
-    from . import reading
-
-    return reading.from_layer(layer, progress)
-
-
-def table_from_file(path: str | Path, progress: Progress = SILENT) -> Table:
-    """The same for a file, also for text that QGIS cannot open."""
-    from . import reading
-
-    return reading.from_file(Path(path), progress)
-
-
-def read_table(job: Job, name: str) -> Any:
-    """The `Table` of a vector parameter, in its own CRS; None if it was not given."""
-    from . import reading
-
-    return reading.from_parameter(job, name) if job.is_set(name) else None

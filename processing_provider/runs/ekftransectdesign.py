@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ...core import seeds
-from ...core.errors import InputError
+from ...core.errors import InputError, first_few
 from ...core.monitoring import (
     Criterion,
     DynamicModel,
@@ -17,7 +17,7 @@ from ..job import Figures, Job
 from ..layers.monitoring_counts import Counts, read_counts
 from ..layers.monitoring_fit import fit_from
 from ..layers.monitoring_outputs import write_forecast, write_plan
-from ..layers.table import Table, first_few
+from ..layers.table import Table
 from ..parameters.monitoring import fit_settings
 from ..reports.monitoring_design import Planned, design_report
 from ..reports.report import write_report

@@ -9,7 +9,7 @@ from ...core.placement.route import short_route
 from ..job import Figures, Job
 from ..layers import geometry
 from ..layers.field_sheet import Sheet, as_csv, as_gpx, read_sheet
-from ..layers.table import read_table
+from ..layers.reading import read_table
 from ..reports.field_sheet import sheet_report
 from ..reports.report import write_report
 

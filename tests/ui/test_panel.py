@@ -99,7 +99,6 @@ def test_an_intensity_campaign_starts_with_no_data_and_learns_from_its_first_rou
 
 
 def test_a_monitoring_campaign_moves_on_a_year_with_its_counts(panel):
-    layer_named("brood_counts").setSubsetString('"year" >= 2022')
     fill_in(panel, 2, TRANSECTS="transects", COUNTS="brood_counts", N=8)
     assert not panel.view.form.missing()
     assert "Round 1 has 8 sites" in press(panel, panel.view.plan)

@@ -9,7 +9,7 @@ from qgis.core import QgsApplication, QgsFeatureRequest, QgsProcessingContext, Q
 from nextsite.core.errors import InputError
 from nextsite.processing_provider.job import Job
 from nextsite.processing_provider.layers.monitoring_counts import read_counts
-from nextsite.processing_provider.layers.table import table_from_file, table_from_layer
+from nextsite.processing_provider.layers.reading import table_from_file, table_from_layer
 from support.inputs import (
     FOR_THE_EYE,
     FOUND,

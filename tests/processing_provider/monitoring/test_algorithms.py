@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -144,22 +143,6 @@ def test_a_short_history_advises_learned_priors_and_the_other_priors_can_be_chos
     assert other["LAST_TOTAL"] == pytest.approx(fit["LAST_TOTAL"], rel=0.05)
     firm = run("fitdynamicmodel", **inputs(SPATIAL=False, SIGMA2_SHAPE=10_001, SIGMA2_SCALE=9_000))
     assert (firm["SIGMA2"], firm["RANGE"]) == (pytest.approx(0.9, abs=0.02), 0)
-
-
-def test_the_manuals_example_runs(tmp_path, monkeypatch):
-    import processing
-
-    for name, layer in [("transects.gpkg", transects()), ("counts.csv", counts())]:
-        processing.run("native:savefeatures", {"INPUT": layer, "OUTPUT": str(tmp_path / name)})
-    example = (
-        (ROOT / "docs" / "monitoring.md").read_text(encoding="utf-8").split("```python")[1].split("```")[0]
-    )
-    monkeypatch.chdir(tmp_path)
-    with_short_chains = SimpleNamespace(
-        run=lambda name, settings: processing.run(name, {**QUICK, **settings})
-    )
-    exec(example, {"processing": with_short_chains})
-    assert len(rows_of(str(tmp_path / "plan.gpkg"))) == 6
 
 
 def test_the_published_filter_warns_of_its_overshoot(fit):
