@@ -145,6 +145,7 @@ def follow_tutorials() -> None:
         EFFORT=1,
         COVARIATE="depth",
         N=30,
+        MIN_DISTANCE=1500,
         VISIT_COST=500,
         POINT_VALUE=0,
     )

@@ -19,6 +19,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ..processing_provider.parameters.kinds import tr
 from .campaign import Round
+from .workflows import Workflow
 
 _BLUE = QColor("#0072b2")
 
@@ -111,7 +112,11 @@ class History(QWidget):
             layout.addWidget(widget)
 
     def show_rounds(
-        self, rounds: Sequence[Round], visited: Mapping[int, int], meaning: str, costs: Mapping[str, Any]
+        self,
+        rounds: Sequence[Round],
+        visited: Mapping[int, int],
+        workflow: Workflow,
+        costs: Mapping[str, Any],
     ) -> None:
         self.setVisible(bool(rounds))
         self.table.setRowCount(len(rounds))
@@ -128,9 +133,14 @@ class History(QWidget):
             len(rounds), 6
         )
         self.table.setFixedHeight(height + 2 * self.table.frameWidth())
-        self.plot.values = [each.accuracy for each in rounds] + [rounds[-1].expected]
+        reached = (
+            [each.expected for each in rounds[:-1]]
+            if workflow.yearly
+            else [each.accuracy for each in rounds[1:]]
+        )
+        self.plot.values = [rounds[0].accuracy, *reached, rounds[-1].expected]
         self.plot.update()
-        self._meaning.setText(tr("Expected accuracy: {}.").format(tr(meaning)))
+        self._meaning.setText(tr("Expected accuracy: {}.").format(tr(workflow.accuracy)))
         so_far = tr("{:,} visits so far, at a cost of {:,.10g}.").format(sum(visited.values()), sum(spent))
         self.summary.setText(
             f"{so_far} {verdict(rounds[-1], costs['VISIT_COST'] or 0, costs['POINT_VALUE'])}"

@@ -146,9 +146,7 @@ class CampaignPanel(QgsDockWidget):
     def _refresh(self, *_: Any) -> None:
         with self._telling_errors():
             rounds = self.campaign.rounds() if self.campaign else []
-            self.view.history.show_rounds(
-                rounds, self._visited(), self._workflow.accuracy, self.view.costs.values()
-            )
+            self.view.history.show_rounds(rounds, self._visited(), self._workflow, self.view.costs.values())
             self.view.show_state(has_rounds=bool(rounds), running=self.is_running)
 
     def _run(self, steps: Steps, done: Callable[[Any, Runner], None]) -> None:

@@ -52,7 +52,10 @@ Steps = Generator[Step, Mapping[str, Any], Any]
 
 @dataclass(frozen=True)
 class Workflow:
-    """`accuracy` says what that word means here. `results` are the choices for the `result` field, if few."""
+    """`accuracy` says what that word means here. `results` are the choices for the `result` field, if few.
+
+    With `yearly`, each round estimates a new year, so its accuracy starts afresh.
+    """
 
     key: str
     title: str
@@ -61,6 +64,7 @@ class Workflow:
     steps: Callable[[Situation], Steps]
     parse: Parser
     results: Mapping[str, int] | None = None
+    yearly: bool = False
 
 
 def _counts(table: Table, name: str) -> Any:
@@ -241,6 +245,7 @@ WORKFLOWS = (
         ),
         _monitoring,
         _counts,
+        yearly=True,
     ),
 )
 

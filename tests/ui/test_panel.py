@@ -105,6 +105,7 @@ def test_a_monitoring_campaign_moves_on_a_year_with_its_counts(panel):
     go_to_the_field(panel, lambda row: round(float(row["forecast"])))
     assert "Round 2 has 8 sites" in press(panel, panel.view.plan)
     assert column_of(panel.campaign.sites_layer(), "year") == [2025] * 8 + [2026] * 8
+    assert panel.view.history.plot.values[1:] == [each.expected for each in panel.campaign.rounds()]
 
 
 def test_what_is_missing_or_wrong_is_said_and_no_file_is_left(panel, folder):
