@@ -11,6 +11,9 @@ from scipy.spatial import cKDTree
 
 from .strategies import Ranking
 
+# Two cells of 100 m in UTM can be 200.08 m on the ground, and should be within a move of 200 m.
+MOVE_SLACK = 1.001
+
 Allowed = Callable[[np.ndarray], np.ndarray]
 
 
@@ -60,7 +63,7 @@ def along_route(
     longest_move: float,
 ) -> Iterator[int]:
     """The best allowed site within one move of the last. `positions` are the candidates'."""
-    tree, reach = cKDTree(positions), longest_move * (1 + 1e-9)
+    tree, reach = cKDTree(positions), longest_move * MOVE_SLACK
 
     def options(position: np.ndarray | None) -> np.ndarray:
         near = np.arange(len(candidates)) if position is None else tree.query_ball_point(position, reach)

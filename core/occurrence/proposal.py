@@ -21,6 +21,8 @@ from .strategies import Ranking, Strategy
 from .survey import Survey
 
 EXPLORE = 0.35
+# Once this share of all occurrences would have been found, the results check the model by themselves.
+_CHECKS_FADE = (0.3, 0.45)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +150,7 @@ def propose(
         survey, probabilities, value, candidates, batch.cost, places, request, rng, progress.part(0, 0.6)
     )
 
-    checks = _checks(probabilities, candidates, batch.cost, request, rng)
+    checks = _checks(survey, probabilities, candidates, batch.cost, request, rng)
 
     def fill(count: float, start: np.ndarray | None, must_pay: bool) -> bool:
         """Add up to `count` searches. True if the next one would not have been worth its cost."""
@@ -204,6 +206,7 @@ def _ranking(
 
 
 def _checks(
+    survey: Survey,
     probabilities: np.ndarray,
     candidates: np.ndarray,
     cost: np.ndarray,
@@ -222,7 +225,8 @@ def _checks(
     ranking, share = strategies.checks(
         (1 - probabilities.max(axis=1)[candidates]) * matters, cost[candidates], rng
     )
-    return ranking, request.explore * share
+    covered = 1 - survey.miss_chance().mean()
+    return ranking, request.explore * share * float(np.interp(covered, _CHECKS_FADE, (1, 0)))
 
 
 def _stream(

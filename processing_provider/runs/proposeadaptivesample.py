@@ -7,14 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.occurrence import Proposal, Request, Strategy, infer, propose
+from ...core.occurrence import Proposal, Request, Strategy, infer, propose_for
 from ...core.occurrence.inference import PLANNING_EFFORT
 from ...core.occurrence.policy import Follower
-from ...core.occurrence.proposal import check_request
 from ..job import Figures, Job
 from ..layers.occurrence import Study, read_request, read_study
 from ..layers.policy import follower_of, read_policy
-from ..layers.sites import Constraints, read_constraints, write_sites
+from ..layers.sites import Constraints, read_site_rules, write_sites
 from ..layers.units import class_names
 from ..layers.writing import column
 
@@ -22,21 +21,18 @@ from ..layers.writing import column
 def run(job: Job) -> Figures:
     study, progress = read_study(job), job.progress
     survey, units = study.survey, study.units
-    constraints = read_constraints(job, units.ground)
-    field, request = study.model.field(survey), _request(job, study, constraints)
+    constraints = read_site_rules(job, units)
+    request, planning = _request(job, study, constraints), progress.part(0.05, 0.95)
     policy = read_policy(job, request.strategy == Strategy.TRAINED_POLICY, "STRATEGY")
     follower = None if policy is None else follower_of(job, policy, study, request)
     if follower is None:
-        check_request(survey, field, request)
-    marginals = infer(field, job.rng, progress=progress.part(0.05, 0.5), effort=PLANNING_EFFORT)
-    progress.info(marginals.note)
-    if follower is None:
-        proposal = propose(
-            survey, field, marginals.probabilities, study.places, request, job.rng, progress.part(0.5, 0.95)
-        )
+        proposal, occupied = propose_for(study.model, survey, study.places, request, job.rng, planning)
     else:
+        marginals = infer(study.model.field(survey), job.rng, progress=planning, effort=PLANNING_EFFORT)
+        progress.info(marginals.note)
         proposal = follower.propose(survey, marginals.probabilities, request)
-        _tell_progress(job, study, follower, request, proposal)
+        occupied = marginals.occupied[proposal.sites]
+        _tell_progress(job, follower, request, proposal)
     sites, base = proposal.sites, proposal.base
     gain, cost = proposal.gains[:base].sum(), proposal.costs[:base].sum()
     if proposal.ended:
@@ -45,7 +41,7 @@ def run(job: Job) -> Figures:
     progress.info(
         f"{base:,} searches at a cost of {cost:,.6g} are expected to put right about {gain:,.1f} {unit}."
     )
-    fields = (("prob", marginals.occupied[sites]), ("gain", proposal.gains), ("cost", proposal.costs))
+    fields = (("prob", occupied), ("gain", proposal.gains), ("cost", proposal.costs))
     labels = ("Not found", "Found") if survey.classes == 2 else class_names(survey.classes)
     write_sites(
         job,

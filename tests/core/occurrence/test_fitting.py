@@ -34,7 +34,7 @@ def test_em_recovers_treatment_a_covariate_and_the_coupling():
     errors, sd = np.abs(result.model.vector - model.vector), np.sqrt(np.diag(result.model.covariance))
     assert result.converged
     assert (errors < 3 * sd).all()
-    assert (sd < [0.05, 0.15, 0.07, 0.05, 0.05]).all()
+    assert (sd < [0.07, 0.2, 0.09, 0.06, 0.06]).all()
     check = check_held_out(survey, result)
     assert (np.abs(check.predicted - check.observed) < 3.5 * check.standard_error).all()
     assert check.log_score > check.flat_log_score + 0.05

@@ -85,7 +85,7 @@ def test_a_locale_with_decimal_commas_changes_nothing(g, clean, tmp_path):
     assert 15 < float(rows_of(sites)[0]["lon"]) < 15.02
 
 
-@pytest.mark.parametrize("algorithm", ["rejectiondesign", "optimisedesign"])
+@pytest.mark.parametrize("algorithm", ["rejectiondesign", "optimisedesign", "proposeadaptivesample"])
 def test_legacy_sites_with_swapped_coordinates_are_refused_by_every_design(g, algorithm):
     swapped = point_layer([(G_SOUTH + 300, G_WEST + 300)])
     assert "x and y seem to be swapped" in error_of(algorithm, AREA=g, N=2, LEGACY=swapped)
