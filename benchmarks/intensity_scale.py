@@ -111,6 +111,7 @@ def threads(_, rng):
     """Run it with OPENBLAS_NUM_THREADS=1, so that the only threads are NextSite's."""
     evaluator = Evaluator(unit_cube(False, 0.4, 0.85, 1), rng, 2000)
     design, values = Design(rng.random((100, 2)), rng.random(100)), []
+    evaluator.score(Design(design.xy[:5], design.days[:5]))  # compiles
     for count in ("1", "2"):
         os.environ["NEXTSITE_THREADS"] = count
         with timed(f"2,000 simulated surveys on {count} thread(s)"):

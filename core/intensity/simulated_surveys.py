@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..jit import kernel
 from ..progress import Progress
 from .likelihood import Likelihood
 
@@ -32,7 +33,7 @@ def analyse(
     y: np.ndarray,
     progress: Progress,
 ) -> Outcomes:
-    """Newton's method on `(surveys, sites)` observations. numpy's stacked algebra releases the GIL."""
+    """Newton's method on `(surveys, sites)` observations."""
 
     def objective(rows: np.ndarray, weights: np.ndarray, latent: np.ndarray) -> np.ndarray:
         return (likelihood.log_kernel(y[rows], effort, latent) - 0.5 * weights * (latent - mean)).sum(axis=1)
@@ -46,7 +47,7 @@ def analyse(
         gradient, curvature = likelihood.slopes(y[active], effort, around)
         root = np.sqrt(curvature)
         residual = gradient - weights[active] + curvature * (around - latent[active])
-        direction = root * np.linalg.solve(_system(cov, root), (residual / root)[..., None])[..., 0]
+        direction = root * _solve.or_else(_solve_stacked)(_system(cov, root), residual / root)
         change, length = direction @ cov, np.ones((len(active), 1))
         for _ in range(_MOST_HALVINGS):
             trial = objective(active, weights[active] + length * direction, latent[active] + length * change)
@@ -64,9 +65,9 @@ def analyse(
     root = np.sqrt(likelihood.slopes(y, effort, latent)[1])
     system = _system(cov, root)
     progress.check()
-    reduction = np.linalg.inv(system) * root[:, None, :] * root[:, :, None]
+    inverse, log_det = _invert.or_else(_invert_stacked)(system)
     progress.check()
-    return Outcomes(latent, weights, reduction, np.linalg.slogdet(system)[1])
+    return Outcomes(latent, weights, inverse * root[:, None, :] * root[:, :, None], log_det)
 
 
 def _system(cov: np.ndarray, root: np.ndarray) -> np.ndarray:
@@ -74,3 +75,42 @@ def _system(cov: np.ndarray, root: np.ndarray) -> np.ndarray:
     system *= root[:, :, None]
     system.reshape(len(root), -1)[:, :: len(cov) + 1] += 1
     return system
+
+
+# numpy's stacked algebra keeps the GIL, so threads would gain nothing from it.
+
+
+@kernel
+def _solve(systems: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    solutions = sides.copy()
+    for survey in range(len(sides)):
+        lower, x = np.linalg.cholesky(systems[survey]), solutions[survey]
+        for row in range(len(x)):
+            for col in range(row):
+                x[row] -= lower[row, col] * x[col]
+            x[row] /= lower[row, row]
+        for row in range(len(x) - 1, -1, -1):
+            x[row] /= lower[row, row]
+            for col in range(row):
+                x[col] -= lower[row, col] * x[row]
+    return solutions
+
+
+def _solve_stacked(systems: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    return np.linalg.solve(systems, sides[..., None])[..., 0]
+
+
+@kernel
+def _invert(systems: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    inverses, log_dets = np.empty(systems.shape), np.zeros(len(systems))
+    for survey in range(len(systems)):
+        lower, inverse = np.linalg.cholesky(systems[survey]), np.linalg.inv(systems[survey])
+        for row in range(len(lower)):
+            log_dets[survey] += 2 * np.log(lower[row, row])
+            for col in range(len(lower)):
+                inverses[survey, row, col] = inverse[row, col]
+    return inverses, log_dets
+
+
+def _invert_stacked(systems: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return np.linalg.inv(systems), np.linalg.slogdet(systems)[1]

@@ -30,10 +30,6 @@ class Strategy(IntEnum):
     MOST_LIKELY = 6
     TRAINED_POLICY = 7
 
-    @property
-    def needs_probabilities(self) -> bool:
-        return self not in (Strategy.RANDOM, Strategy.REGULAR, Strategy.ADAPTIVE_CLUSTER)
-
 
 @dataclass(frozen=True, eq=False)
 class Ranking:

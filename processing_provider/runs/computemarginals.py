@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from ...core.occurrence import Method, occupied_interval
+from ...core.occurrence import Method, map_survey, occupied_interval
 from ...core.occurrence.doubts import doubt_about_gaps
-from ...core.occurrence.large import map_survey
 from ..job import Figures, Job
 from ..layers.occurrence import read_study
 from ..layers.occurrence_maps import write_marginals

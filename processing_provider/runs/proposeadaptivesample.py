@@ -32,7 +32,7 @@ def run(job: Job) -> Figures:
         progress.info(marginals.note)
         proposal = follower.propose(survey, marginals.probabilities, request)
         occupied = marginals.occupied[proposal.sites]
-        _tell_progress(job, follower, request, proposal)
+        _tell_progress(job, study, follower, request, proposal)
     sites, base = proposal.sites, proposal.base
     gain, cost = proposal.gains[:base].sum(), proposal.costs[:base].sum()
     if proposal.ended:

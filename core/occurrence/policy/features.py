@@ -6,9 +6,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...jit import kernel
+from ..picking import MOVE_SLACK
 from . import gains
 from .crews import Arena, Crews
-from .problem import MOVE_SLACK, Criterion
+from .problem import Criterion
 
 # The first five are divided by the search's expected cost. Names and order are part of the policy file.
 NAMES = (

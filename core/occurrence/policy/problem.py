@@ -12,14 +12,13 @@ from ...errors import InputError
 from ..field import Field
 from ..inference import class_worth
 from ..model import PottsModel
+from ..picking import MOVE_SLACK
 from ..proposal import Places, Request, open_sites
 from ..survey import Survey
 
 MAX_SITES = 250_000
 MAX_SITE_SEARCHES = 50_000_000
 MAX_VISITS = 20
-# Two cells of 100 m in UTM are 200.08 m on the ground, and still count as a move of 200 m.
-MOVE_SLACK = 1.001
 
 
 class Criterion(IntEnum):

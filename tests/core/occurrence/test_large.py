@@ -67,9 +67,7 @@ def test_a_batch_merged_from_tiles_keeps_the_rules_and_is_as_good(survey, monkey
     assert (tiled.base, len(tiled.sites)) == (60, 64)
     assert pdist(PLACES.xy(tiled.sites)).min() >= 2
     assert tiled.gains.sum() == pytest.approx(whole.gains.sum(), rel=0.03 if strategy == 0 else 0.25)
-    assert chances.mean() == pytest.approx(
-        whole_chances.mean(), abs=0.04 if strategy.needs_probabilities and strategy != 5 else 0.12
-    )
+    assert chances.mean() == pytest.approx(whole_chances.mean(), abs=0.04 if strategy in (0, 1, 6) else 0.12)
 
 
 def test_tiles_keep_to_a_budget_and_never_return_a_short_batch(survey, monkeypatch):
