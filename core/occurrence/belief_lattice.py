@@ -12,7 +12,7 @@ from ..jit import kernel
 from ..progress import Progress
 from .field import Field
 
-# Rows are cut into runs of this many cells, and only the runs that still move are updated.
+# Rows are padded and cut into runs of this many cells. Only the runs that still move are updated.
 RUN = 64
 NORTH, SOUTH, WEST, EAST = range(4)
 
@@ -28,6 +28,7 @@ def propagate_on_lattice(
         moving = sweep(odds, sent, active, strength, np.float32(tolerance), count % 2 == 1)
         if not moving:
             break
+    odds, sent = odds[:, : inside.shape[1] + 2], sent[:, :, : inside.shape[1] + 2]
     total = odds[1:-1, 1:-1] * sent[SOUTH, :-2, 1:-1] * sent[NORTH, 2:, 1:-1]
     total = (total * sent[EAST, 1:-1, :-2] * sent[WEST, 1:-1, 2:])[inside].astype(float)
     return field.two_columns(total / (1 + total)), not moving
@@ -35,9 +36,10 @@ def propagate_on_lattice(
 
 def lay_out(field: Field, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """With a rim: the odds (-1 outside), what each cell sends in each direction, and the runs to update."""
-    odds = np.full((inside.shape[0] + 2, inside.shape[1] + 2), -1, dtype=np.float32)
-    odds[1:-1, 1:-1][inside] = field.odds()
-    active = np.zeros((odds.shape[0], (odds.shape[1] - 2 + RUN - 1) // RUN + 2), dtype=np.bool_)
+    (rows, cols), runs = inside.shape, -(-inside.shape[1] // RUN)
+    odds = np.full((rows + 2, runs * RUN + 2), -1, dtype=np.float32)
+    odds[1:-1, 1 : cols + 1][inside] = field.odds()
+    active = np.zeros((rows + 2, runs + 2), dtype=np.bool_)
     active[1:-1, 1:-1] = True
     return odds, np.ones((4, *odds.shape), dtype=np.float32), active
 
@@ -47,7 +49,7 @@ def sweep(
     odds: np.ndarray, sent: np.ndarray, active: np.ndarray, strength: np.ndarray, tolerance: float, up: bool
 ) -> int:
     """One pass over the active runs, row by row. Returns how many of them moved."""
-    rows, cols = odds.shape[0] - 2, odds.shape[1] - 2
+    rows = odds.shape[0] - 2
     across, along, one = strength[0], strength[1], np.float32(1)
     # A scratch row that nothing else can alias lets the compiler vectorise the arithmetic.
     fresh = np.empty(4 * RUN, dtype=np.float32)
@@ -58,9 +60,8 @@ def sweep(
             if not active[row, run]:
                 continue
             first = 1 + (run - 1) * RUN
-            count = min(RUN, cols + 1 - first)
             # Unsigned indices spare each access its check for a negative one.
-            for offset in range(count):
+            for offset in range(RUN):
                 c = np.uint64(offset)
                 col = np.uint64(first) + c
                 own = odds[row, col]
@@ -77,7 +78,7 @@ def sweep(
                 fresh[c + np.uint64(3 * RUN)] = to_east if own > 0 else one
             moved = False
             for side in range(4):
-                for offset in range(count):
+                for offset in range(RUN):
                     c = np.uint64(offset)
                     col, message = np.uint64(first) + c, fresh[c + np.uint64(side * RUN)]
                     moved |= abs(message - sent[side, row, col]) > tolerance * message
