@@ -82,7 +82,7 @@ def threads(count):
 
 def in_peer(python, code, *arguments):
     """What a script prints last, as JSON. It runs on one core, in the peers' environment."""
-    core = {min(os.sched_getaffinity(0))}
+    core = {max(os.sched_getaffinity(0))}
     command = [python, "-c", code, *map(str, arguments)]
     printed = subprocess.check_output(command, preexec_fn=lambda: os.sched_setaffinity(0, core))
     return json.loads(printed.splitlines()[-1])

@@ -171,11 +171,11 @@ def runs():
 
 
 def one(folder, task):
-    """Seconds and peak GB of one task, for a process of its own."""
+    """CPU seconds and peak GB of one task, for a process of its own."""
     start_qgis()
-    clock = time.perf_counter()
+    clock = time.process_time()
     run_task(folder, task)
-    print(time.perf_counter() - clock, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, flush=True)
+    print(time.process_time() - clock, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, flush=True)
     os._exit(0)
 
 

@@ -6,9 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..errors import InputError
 from .graph import Graph
 
 NOT_SEEN = -1
+# About 5 GB. Maps and proposals go beyond it by working in tiles.
+MAX_SITES_AT_ONCE = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,7 @@ class Survey:
 
     def likelihood(self) -> np.ndarray:
         """`(sites, classes)`: the chance of each site's results under each class, up to a factor."""
+        self._refuse_if_huge()
         likelihood = np.ones((self.graph.size, self.classes))
         if self.classes == 2:
             likelihood[:, 1] = self.miss_chance()
@@ -75,9 +79,18 @@ class Survey:
 
     def design(self) -> np.ndarray:
         """`(sites, 2 + terms)`: a constant, the treatment and the covariates."""
+        self._refuse_if_huge()
         terms = 0 if self.covariates is None else self.covariates.shape[1]
         design = np.ones((self.graph.size, 2 + terms), dtype=np.float32)
         design[:, 1] = 0 if self.treated is None else self.treated
         if self.covariates is not None:
             design[:, 2:] = self.covariates
         return design
+
+    def _refuse_if_huge(self) -> None:
+        if self.graph.size > MAX_SITES_AT_ONCE:
+            raise InputError(
+                f"The study area has {self.graph.size:,} cells, and this step, which needs all at once, "
+                f"can take {MAX_SITES_AT_ONCE:,}. Use larger cells (CELL_SIZE) or a part of the area. "
+                "A model that was fitted to a part can map the whole."
+            )

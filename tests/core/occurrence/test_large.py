@@ -16,6 +16,7 @@ from nextsite.core.occurrence import (
     Request,
     Strategy,
     Survey,
+    fit,
     grid_graph,
     infer,
     information,
@@ -101,3 +102,11 @@ def test_an_interval_from_sampled_tiles_is_as_wide_as_one_from_the_whole_map(sur
     monkeypatch.setattr(occupancy, "_MOST_DRAWN_WHOLE", 100)
     monkeypatch.setattr(occupancy, "_TILE_SIDE", 32)
     assert np.ptp(occupied_interval(model, survey, marginals, rng())) == pytest.approx(whole, rel=0.2)
+
+
+def test_a_map_too_large_to_hold_at_once_can_be_mapped_in_tiles_but_not_fitted(survey, monkeypatch):
+    use_tiles(monkeypatch)
+    monkeypatch.setattr("nextsite.core.occurrence.survey.MAX_SITES_AT_ONCE", 4000)
+    assert large.map_survey(MODEL, survey, rng()).converged
+    with pytest.raises(InputError, match=r"can take 4,000.*CELL_SIZE"):
+        fit(survey, rng())
