@@ -1,24 +1,25 @@
-"""The fit of the Carolina wren counts of 2004 to 2013, beside NumPyro, each on one thread.
+"""The fit of the Carolina wren counts of 2004 to 2013, beside NumPyro, in CPU seconds on one thread.
 
 python benchmarks/monitoring_peer.py PEER_PYTHON
 """
 
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
-from bench_support import best_time, in_peer, threads
+from bench_support import in_peer, threads
 
 from nextsite.core import monitoring
-from support.monitoring import wren_inputs
+from support.monitoring import QUICK, wren_inputs
 
 NUMPYRO = """
 import json, sys, time
 import jax, jax.numpy as jnp, numpy as np, numpyro
 from numpyro import distributions as d, sample
 from numpyro.diagnostics import effective_sample_size
-from numpyro.infer import MCMC, NUTS
+from numpyro.infer import MCMC, NUTS, init_to_value
 numpyro.enable_x64()
 counts, distance = np.load(sys.argv[1]).values()
 seen, (size, years) = np.nonzero(~np.isnan(counts)), counts.shape
@@ -35,13 +36,17 @@ def model():
     states = jax.lax.scan(lambda state, new: (ar * state + new,) * 2, start, noise)[1].T
     sample("counts", d.Poisson(jnp.exp((intercept + trend * year + states)[seen])), obs=counts[seen])
 
+# From its own random start, NUTS overflows and never moves.
+start = dict(intercept=2.0, trend=0.0, sigma2=0.3, range=1e5, ar=np.full(size, 0.3), start=np.zeros(size))
+begin = init_to_value(values=dict(start, noise=np.zeros((years, size))))
 times = []
 for draws in (2, 400):  # the first run only compiles, and its time is taken off
-    chains = MCMC(NUTS(model), num_warmup=draws, num_samples=draws, num_chains=2, progress_bar=False)
-    clock = time.perf_counter()
+    sampler = NUTS(model, init_strategy=begin)
+    chains = MCMC(sampler, num_warmup=draws, num_samples=draws, num_chains=2, progress_bar=False)
+    clock = time.process_time()
     chains.run(jax.random.PRNGKey(0))
     drawn = jax.block_until_ready(chains.get_samples(group_by_chain=True))
-    times.append(time.perf_counter() - clock)
+    times.append(time.process_time() - clock)
 names = ("intercept", "trend", "sigma2", "range")
 worst = min(float(effective_sample_size(drawn[name])) for name in names)
 print(json.dumps([times[1] - times[0], worst, {name: float(drawn[name].mean()) for name in names}]))
@@ -50,9 +55,10 @@ print(json.dumps([times[1] - times[0], worst, {name: float(drawn[name].mean()) f
 history = monitoring.assemble_history(*wren_inputs(), first_year=2004, plan_year=2014)
 priors = monitoring.Priors(range_median=100_000)
 with threads(1):
-    seconds, fit = best_time(
-        lambda: monitoring.fit_dynamic_model(history, np.random.default_rng(0), priors=priors), 1
-    )
+    monitoring.fit_dynamic_model(history, np.random.default_rng(0), sampling=QUICK)  # compiles
+    clock = time.process_time()
+    fit = monitoring.fit_dynamic_model(history, np.random.default_rng(0), priors=priors)
+    seconds = time.process_time() - clock
 print(f"NextSite: {fit.min_ess:.0f} effective draws in {seconds:.1f} s", end=" ")
 print({name: round(own.estimate.mean, 3) for name, own in fit.parameters.items()}, flush=True)
 
