@@ -24,9 +24,9 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsProject,
+    QgsTextFormat,
 )
 from qgis.PyQt.QtCore import QRectF
-from qgis.PyQt.QtGui import QFont
 
 import nextsite
 
@@ -69,7 +69,12 @@ class Demo:
         layout.pageCollection().page(0).setPageSize(QgsLayoutSize(230, 165))
         heading, view = QgsLayoutItemLabel(layout), QgsLayoutItemMap(layout)
         heading.setText(title)
-        heading.setFont(QFont("Sans", 13))
+        style = QgsTextFormat()
+        style.setSize(13)
+        if hasattr(heading, "setTextFormat"):  # from QGIS 3.24
+            heading.setTextFormat(style)
+        else:
+            heading.setFont(style.toQFont())
         heading.attemptSetSceneRect(QRectF(5, 4, 220, 10))
         view.attemptSetSceneRect(QRectF(5, 15, 150, 145))
         view.setLayers(layers)

@@ -23,7 +23,7 @@ fi
 
 # pip must not replace the numpy and scipy that GDAL and QGIS were built against.
 pins=$("$SYSTEM_PYTHON" -c 'from importlib.metadata import version as v; print(*(f"{p}=={v(p)}" for p in ("numpy", "scipy")))')
-wanted=$( (pwd; echo "$pins"; "$SYSTEM_PYTHON" -V; cat requirements-dev.txt) | sha256sum)
+wanted=$( (pwd; echo "$pins"; "$SYSTEM_PYTHON" -V; cat requirements-dev.txt scripts/setup.sh) | sha256sum)
 if [ "$(cat .venv/installed 2>/dev/null)" != "$wanted" ]; then
   echo "Installing into .venv: $(grep -v '^#' requirements-dev.txt | xargs)"
   "$SYSTEM_PYTHON" -m venv --system-site-packages .venv
@@ -31,6 +31,9 @@ if [ "$(cat .venv/installed 2>/dev/null)" != "$wanted" ]; then
   mkdir -p .venv/share && ln -sfn /usr/share/proj .venv/share/proj
   # shellcheck disable=SC2086
   .venv/bin/python -m pip install -q -r requirements-dev.txt $pins
+  # mypy reads one numpy's stubs on every Debian; those of 2.2 mistype tolist() and shapes. This copy is never run.
+  .venv/bin/python -m pip install -q --upgrade --no-deps --only-binary=:all: --python-version 3.11 \
+    --target .venv/stubs numpy==1.24.2
   # Makes this folder importable as `nextsite`, whatever it is called.
   .venv/bin/python -m pip install -q --no-deps -e .
   echo "$wanted" >.venv/installed

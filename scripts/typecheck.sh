@@ -6,4 +6,4 @@ links=$(mktemp -d)
 trap 'rm -rf "$links"' EXIT
 ln -s "$root" "$links/nextsite"
 cd "$links"
-"$root/.venv/bin/python" -m mypy --config-file "$root/pyproject.toml" --cache-dir "$root/.mypy_cache" nextsite
+MYPYPATH="$root/.venv/stubs" "$root/.venv/bin/python" -m mypy --config-file "$root/pyproject.toml" --cache-dir "$root/.mypy_cache" nextsite
