@@ -173,9 +173,9 @@ def _widget(each: Input) -> Any:
         box.setAllowEmptyFieldName(True)
     else:
         box, filters = QgsMapLayerComboBox(), each.kinds[0]
-        for kind in each.kinds:  # a single flag too must become a set of flags
+        for kind in each.kinds[1:]:
             filters = filters | kind
-        box.setFilters(filters)
+        box.setFilters(Qgis.LayerFilters(filters) if hasattr(Qgis, "LayerFilters") else filters)
         box.setAllowEmptyLayer(True)
         box.setLayer(None)
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)

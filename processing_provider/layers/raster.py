@@ -39,12 +39,12 @@ class Raster:
                 "Use a raster file, such as a GeoTIFF."
             )
         self.ground = ground_of(self._crs)
-        self.bands: int = layer.bandCount()
+        dataset = self._open()
+        self.bands: int = dataset.RasterCount  # QGIS shows a rotated raster with an alpha band of its own
         provider = layer.dataProvider()
         bands = range(1, self.bands + 1)
         self._use_tagged_nodata = {band: provider.useSourceNoDataValue(band) for band in bands}
         self._user_nodata = {b: [(r.min(), r.max()) for r in provider.userNoDataValues(b)] for b in bands}
-        dataset = self._open()
         self._size = dataset.RasterXSize, dataset.RasterYSize
         self._transform = dataset.GetGeoTransform(can_return_null=True) or (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)
         self.band_names = [dataset.GetRasterBand(band).GetDescription() for band in bands]

@@ -162,13 +162,30 @@ def write_raster(
     path: Path, grid: Grid, bands: Sequence[np.ndarray], names: Sequence[str], progress: Progress = SILENT
 ) -> None:
     """A GeoTIFF of `(rows, cols)` bands: floats with NaN for no data, or uint8 classes with CLASS_NODATA."""
+    # GDAL 3.10 can miss a full disk and leave a short file, so it writes to memory and Python to the disk.
+    draft = f"/vsimem/nextsite-{uuid.uuid4().hex}.tif"
+    try:
+        _write_geotiff(draft, grid, bands, names, progress)
+        source = gdal.VSIFOpenL(draft, "rb")
+        try:
+            with path.open("wb") as target:
+                while chunk := gdal.VSIFReadL(1, 1 << 22, source):
+                    target.write(chunk)
+        finally:
+            gdal.VSIFCloseL(source)
+    finally:
+        if gdal.VSIStatL(draft) is not None:
+            gdal.Unlink(draft)
+
+
+def _write_geotiff(
+    path: str, grid: Grid, bands: Sequence[np.ndarray], names: Sequence[str], progress: Progress
+) -> None:
     classes = bands[0].dtype == np.uint8
     options = ["COMPRESS=DEFLATE", "ZLEVEL=1", "INTERLEAVE=BAND", "TILED=YES", "BIGTIFF=IF_SAFER"]
     kind = gdal.GDT_Byte if classes else gdal.GDT_Float32
     with gdal_errors():
-        dataset = gdal.GetDriverByName("GTiff").Create(
-            str(path), grid.cols, grid.rows, len(bands), kind, options
-        )
+        dataset = gdal.GetDriverByName("GTiff").Create(path, grid.cols, grid.rows, len(bands), kind, options)
         try:
             dataset.SetGeoTransform(grid.geotransform)
             if grid.ground.crs:
