@@ -13,10 +13,10 @@ from ..placement.spacing import Spacer
 from ..progress import SILENT, Progress
 from ..seeds import spawn
 from ..threads import parallel_map
-from .inference import MAPPING_EFFORT, PLANNING_EFFORT, Marginals, Method, class_worth, infer
+from .inference import MAPPING_EFFORT, PLANNING_EFFORT, Marginals, Method, infer
 from .model import PottsModel
-from .proposal import Places, Proposal, Request, check_request, open_sites, propose
-from .strategies import Strategy
+from .proposal import Places, Proposal, Request, check_request, open_sites, propose, require_size
+from .strategies import Strategy, expected_loss
 from .survey import Survey
 from .tiles import Tile, Tiling, can_be_tiled
 
@@ -95,8 +95,7 @@ def _propose_in_tiles(
     progress: Progress,
 ) -> tuple[Proposal, np.ndarray]:
     """Each tile ranks as many searches as it might get, and the rankings are merged."""
-    if request.count is None and request.budget is None:
-        raise InputError("Say how large the batch is: give the number of searches (N) or a budget (BUDGET).")
+    require_size(request)
     cheapest = 1.0 if request.cost is None else float(np.nanmin(request.cost))
     most = (
         int(min(request.count or np.inf, (request.budget or np.inf) / cheapest)) + request.rules.replacements
@@ -163,8 +162,7 @@ def _priority(
     if request.strategy == Strategy.MOST_LIKELY:
         worth = 1 - chances[found.sites, 0]
     elif request.strategy == Strategy.MOST_UNCERTAIN:
-        weighted = chances[found.sites] * class_worth(survey.classes, request.miss_cost)
-        worth = weighted.sum(axis=1) - weighted.max(axis=1)
+        worth = expected_loss(chances[found.sites], request.miss_cost)
     else:
         worth = found.gains / found.costs
     # A check is as urgent as the search after it. Ties are shared out between the tiles.

@@ -88,10 +88,14 @@ def open_sites(survey: Survey, field: Field, request: Request) -> np.ndarray:
     return is_open if request.revisit else is_open & (survey.visits == 0)
 
 
-def check_request(survey: Survey, field: Field, request: Request) -> None:
-    """Refuse a batch that cannot be had, before any inference is spent on it."""
+def require_size(request: Request) -> None:
     if request.count is None and request.budget is None:
         raise InputError("Say how large the batch is: give the number of searches (N) or a budget (BUDGET).")
+
+
+def check_request(survey: Survey, field: Field, request: Request) -> None:
+    """Refuse a batch that cannot be had, before any inference is spent on it."""
+    require_size(request)
     available = np.count_nonzero(open_sites(survey, field, request))
     wanted = (request.count or 1) + request.rules.replacements
     if wanted > available and (request.budget is None or not available):
@@ -144,8 +148,9 @@ def propose(
     value = SearchValue(field, probabilities, survey.next_detection(), request.miss_cost, request.interest)
     for site in request.legacy_sites.tolist():
         value.plan(site)
-    candidates = rng.permutation(np.flatnonzero(open_sites(survey, field, request)))
-    batch = _Batch(open_sites(survey, field, request), places, request)
+    is_open = open_sites(survey, field, request)
+    candidates = rng.permutation(np.flatnonzero(is_open))
+    batch = _Batch(is_open, places, request)
     ranking = _ranking(
         survey, probabilities, value, candidates, batch.cost, places, request, rng, progress.part(0, 0.6)
     )

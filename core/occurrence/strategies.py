@@ -62,10 +62,15 @@ def by_mutual_information(value: SearchValue, candidates: np.ndarray) -> Ranking
     return Ranking(value.mutual_information(candidates), value.mutual_information)
 
 
+def expected_loss(probabilities: np.ndarray, miss_cost: float) -> np.ndarray:
+    """What mapping each site as its best class is expected to cost, in false alarms."""
+    weighted = probabilities * class_worth(probabilities.shape[1], miss_cost)
+    return weighted.sum(axis=1) - weighted.max(axis=1)
+
+
 def most_uncertain(probabilities: np.ndarray, miss_cost: float) -> Ranking:
     """BP-max: the greatest expected loss first, which is the probability nearest the threshold."""
-    weighted = probabilities * class_worth(probabilities.shape[1], miss_cost)
-    loss = np.maximum(weighted.sum(axis=1) - weighted.max(axis=1), 1e-300)
+    loss = np.maximum(expected_loss(probabilities, miss_cost), 1e-300)
     # Losses within 1% are ties, broken at random; else a batch would pile up in the farthest corner.
     return Ranking(np.floor(np.log(loss / max(loss.max(), 1e-300)) / 0.01 + 0.5))
 

@@ -45,7 +45,7 @@ def area(types: Sequence[Any] = (RASTER, POLYGONS)) -> list[Parameter]:
 
 
 def site_constraints() -> list[Parameter]:
-    """Read by `layers.sites.read_constraints`."""
+    """Read by `layers.sites.read_site_rules`."""
     return [
         kinds.number(
             "MIN_DISTANCE",
