@@ -22,6 +22,7 @@ from .progress import Progress
 _FASTMATH = {"contract", "reassoc", "arcp", "nsz"}
 # The cache records the package's name, and fails to load under any other.
 _MAY_CACHE = __name__.startswith("nextsite.")
+_SWITCHED_OFF = "NEXTSITE_NO_NUMBA is set"
 _lock = threading.RLock()
 
 
@@ -29,7 +30,7 @@ _lock = threading.RLock()
 def _load_numba() -> tuple[Any, str]:
     """The numba module, or None and the reason."""
     if os.environ.get("NEXTSITE_NO_NUMBA", "0") not in ("", "0"):
-        return None, "NEXTSITE_NO_NUMBA is set"
+        return None, _SWITCHED_OFF
     try:
         import numba
     except ModuleNotFoundError:
@@ -48,8 +49,8 @@ def is_compiled() -> bool:
 class _Notices:
     """Tells one run, once each, that it is compiling or running slowly."""
 
-    def __init__(self, progress: Progress) -> None:
-        self._progress = progress
+    def __init__(self, progress: Progress, cure: str) -> None:
+        self._progress, self._cure = progress, cure
         self._told = False
 
     def _first(self) -> bool:
@@ -61,7 +62,7 @@ class _Notices:
         if self._first():
             self._progress.warn(
                 f"NextSite is running without numba ({reason}). The method is the same, but large problems "
-                "take much longer. To speed it up, install numba for the Python that QGIS uses."
+                f"take much longer. {'Unset it to use numba.' if reason == _SWITCHED_OFF else self._cure}"
             )
 
     def loading(self) -> None:
@@ -75,9 +76,9 @@ _notices: ContextVar[_Notices | None] = ContextVar("notices", default=None)
 
 
 @contextmanager
-def notices_to(progress: Progress) -> Iterator[None]:
-    """Within this block, `progress` hears if kernels are being compiled or run uncompiled."""
-    token = _notices.set(_Notices(progress))
+def notices_to(progress: Progress, cure: str) -> Iterator[None]:
+    """Within this block, `progress` hears if kernels are being compiled, or run uncompiled and its `cure`."""
+    token = _notices.set(_Notices(progress, cure))
     try:
         yield
     finally:

@@ -23,6 +23,7 @@ from qgis.core import (
 from ..core.errors import InputError, NextSiteError
 from .checks import first_problem
 from .dependencies import install_advice, missing_library
+from .inputs import Inputs
 from .parameters.kinds import is_optional, tr
 
 _DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -40,19 +41,24 @@ class Group(Enum):
 
 @dataclass(frozen=True)
 class Dialog:
-    """What the toolbox shows. `declare` makes new parameters and numeric outputs at each call."""
+    """What the toolbox shows. `declare` makes new parameters and numeric outputs at each call.
+
+    A run that works with a QGIS project must not be `in_background`.
+    """
 
     title: str
     group: Group
     help: str
     tags: Sequence[str]
     declare: Callable[[], Sequence[QgsProcessingParameterDefinition | QgsProcessingOutputDefinition]]
+    in_background: bool = True
 
 
 class Algorithm(QgsProcessingAlgorithm):
     def __init__(self, algorithm_id: str, dialog: Dialog) -> None:
         super().__init__()
         self._id, self._dialog = algorithm_id, dialog
+        self._prepared: Inputs | str = ""  # or why they cannot be used
 
     def createInstance(self) -> Algorithm:
         return Algorithm(self._id, self._dialog)
@@ -78,6 +84,10 @@ class Algorithm(QgsProcessingAlgorithm):
     def helpUrl(self) -> str:
         return (_DOCS / f"{self.groupId()}.md").as_uri()
 
+    def flags(self) -> Any:
+        flags = super().flags()
+        return flags if self._dialog.in_background else flags | QgsProcessingAlgorithm.Flag.FlagNoThreading
+
     def initAlgorithm(self, config: Any = None) -> None:
         for definition in self._dialog.declare():
             if isinstance(definition, QgsProcessingOutputDefinition):
@@ -96,20 +106,33 @@ class Algorithm(QgsProcessingAlgorithm):
         absent = {name: QgsProcessing.TEMPORARY_OUTPUT for name in main if not parameters.get(name)}
         return {**parameters, **absent}
 
-    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        """The one step on the main thread, so the only one that may touch a layer of the project."""
         try:
             parameters = self._with_defaults(parameters)
             # Tasks and `run` do not check, and QGIS would read a bad choice as the default.
             if problem := first_problem(self, parameters, context):
                 raise InputError(problem)
+            self._prepared = Inputs(self, parameters, context)
+        except Exception as error:
+            # Raised here, it would show as a cancelled run.
+            self._prepared = _message_for(error)
+        return True
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        inputs, self._prepared = self._prepared, ""  # so that the files close with the run
+        if isinstance(inputs, str):
+            raise QgsProcessingException(inputs)
+        try:
             # Late imports keep scipy and numba out of QGIS's start.
             from .job import Job
 
             run = importlib.import_module(f"{__package__}.runs.{self._id}").run
-            return Job(self, parameters, context, feedback).perform(run)
+            return Job(self, self._with_defaults(parameters), inputs, context, feedback).perform(run)
         except Exception as error:
             message = _message_for(error)
         # Out here, the error's frames and their arrays are already freed.
+        del inputs
         raise QgsProcessingException(message)
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsMapLayer, QgsProcessingFeatureSourceDefinition, QgsProcessingUtils, QgsProperty
+from qgis.PyQt.QtCore import QVariant
 
-_TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".psv")
+from .layers.sources import is_text_file
+
 _LAYER_KINDS = {"source": "a vector layer or a table", "raster": "a raster", "layer": "a layer"}
 
 
@@ -23,11 +24,11 @@ def bare(value: Any, context: Any) -> Any:
     return value.value(context.expressionContext())[0] if isinstance(value, QgsProperty) else value
 
 
-def is_text_file(path: Any) -> bool:
-    try:
-        return isinstance(path, str) and path.lower().endswith(_TEXT_ENDINGS) and Path(path).is_file()
-    except (OSError, ValueError):
-        return False
+def is_blank(value: Any) -> bool:
+    """Whether a bare value stands for "not given"."""
+    if isinstance(value, QVariant):
+        return value.isNull()
+    return value is None or (isinstance(value, (str, list)) and not value)
 
 
 def unusable_layer(definition: Any, value: Any, context: Any) -> str:
@@ -59,7 +60,7 @@ def first_problem(algorithm: Any, parameters: dict[str, Any], context: Any) -> s
 
 def _problem(definition: Any, value: Any, context: Any) -> str:
     label, kind = label_of(definition), definition.type()
-    if value is None or (isinstance(value, (str, list)) and not value):
+    if is_blank(value):
         return f"{label} is needed, and was not given."
     if kind == "enum":
         options = ", ".join(f"{index} ({option})" for index, option in enumerate(definition.options()))

@@ -10,16 +10,18 @@ from functools import cached_property
 from typing import Any, Callable
 
 import numpy as np
-from qgis.core import QgsMapLayer, QgsProcessingFeedback, QgsProperty
+from qgis.core import QgsProcessingFeedback
 
 from ..core.errors import InputError
 from ..core.geodesy import Ground
 from ..core.jit import notices_to
 from ..core.progress import Progress
-from .checks import bare, is_text_file, label_of, unusable_layer
+from .checks import bare, is_blank, label_of
+from .dependencies import install_advice
+from .inputs import Inputs
 from .layers.compat import crs_of, is_null
 from .layers.outputs import Outputs
-from .layers.sources import input_layers
+from .layers.sources import Source
 
 Figures = Mapping[str, Any]
 
@@ -27,9 +29,11 @@ Figures = Mapping[str, Any]
 class Job:
     """What `run(job)` works with. An optional parameter that was not given reads as None or as empty."""
 
-    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, feedback: Any) -> None:
+    def __init__(
+        self, algorithm: Any, parameters: dict[str, Any], inputs: Inputs, context: Any, feedback: Any
+    ) -> None:
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
-        self._feedback = feedback or QgsProcessingFeedback()
+        self._inputs, self._feedback = inputs, feedback or QgsProcessingFeedback()
         self.warnings: list[str] = []
         self.overruled: set[str] = set()  # settings that a file replaces, which a report must not list
         self.progress = Progress(
@@ -38,12 +42,12 @@ class Job:
             on_warning=self._warn,
             is_cancelled=self._feedback.isCanceled,
         )
-        self.outputs = Outputs(algorithm, parameters, context, self.progress)
+        self.outputs = Outputs(algorithm, parameters, inputs, context, self.progress)
 
     def perform(self, run: Callable[[Job], Figures]) -> dict[str, Any]:
         """Outputs reach their destinations only if the whole run succeeds."""
         self._warn_of_unknown_names()
-        with self.outputs, notices_to(self.progress):
+        with self.outputs, notices_to(self.progress, install_advice("numba")):
             figures = {name: _plain(value) for name, value in run(self).items()}
             self.progress.check()
             written = self.outputs.commit()
@@ -81,17 +85,12 @@ class Job:
     def is_set(self, name: str) -> bool:
         """Whether the algorithm has this parameter and the user gave it a value."""
         value = self.parameters.get(name) if self.algorithm.parameterDefinition(name) else None
-        if isinstance(value, QgsProperty):
-            value = value.value(self.context.expressionContext())[0]
-        return not (is_null(value) or (isinstance(value, (str, list)) and not value))
-
-    def _read(self, kind: str, name: str) -> Any:
-        return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
+        return not is_blank(bare(value, self.context))
 
     def _scalar(self, kind: str, name: str, fallback: Any) -> Any:
         definition = self.algorithm.parameterDefinition(name)
         if self.is_set(name):
-            return self._read(kind, name)
+            return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
         return (
             fallback
             if definition is None or is_null(definition.defaultValue())
@@ -140,37 +139,12 @@ class Job:
         crs = crs_of(ground if names_crs else Ground())
         return np.array(tuple(self.algorithm.parameterAsPoint(self.parameters, name, self.context, crs)))
 
-    def layer(self, name: str) -> QgsMapLayer | None:
-        """The layer as QGIS holds it. `layers.table` and `layers.raster` read its values.
+    def sources(self, name: str) -> list[Source]:
+        """A parameter's layers. `layers.reading` and `layers.raster` read their values."""
+        return self._inputs.sources.get(name, [])
 
-        None also for a text file that QGIS cannot open, which `read_table` can.
-        """
-        if not self.is_set(name):
-            return None
-        layers = input_layers(self.algorithm, self.parameters, name, self.context)
-        if layers and layers[0].isValid():
-            return layers[0]
-        if is_text_file(bare(self.parameters[name], self.context)):
-            return None
-        raise self._unreadable(name)
-
-    def layers(self, name: str) -> list[QgsMapLayer]:
-        layers = list(self._scalar("LayerList", name, []))
-        given = self.parameters.get(name)
-        if isinstance(given, list) and len(layers) < len(given):
-            raise self._unreadable(name)
-        return layers
-
-    def source(self, name: str) -> Any:
-        """A vector parameter's features, with its selection or filter."""
-        source = self._read("Source", name)
-        if source is None:
-            raise self._unreadable(name)
-        return source
-
-    def _unreadable(self, name: str) -> InputError:
-        given = bare(self.parameters[name], self.context)
-        return InputError(unusable_layer(self.algorithm.parameterDefinition(name), given, self.context))
+    def source(self, name: str) -> Source | None:
+        return next(iter(self.sources(name)), None)
 
 
 def _plain(value: Any) -> Any:

@@ -22,7 +22,8 @@ from qgis.core import (
 )
 
 from ..core.errors import InputError
-from ..processing_provider.layers.compat import is_null, make_field
+from ..processing_provider.layers.compat import fields_of, is_null, make_field
+from ..processing_provider.layers.sources import VectorSource
 from ..processing_provider.layers.table import Table, table_of
 
 FORMAT, VERSION = "nextsite-campaign", 1
@@ -67,10 +68,7 @@ class Plan:
 
 
 def _fields(kinds: Mapping[str, type]) -> QgsFields:
-    fields = QgsFields()
-    for name, kind in kinds.items():
-        fields.append(make_field(name, kind))
-    return fields
+    return fields_of(make_field(name, kind) for name, kind in kinds.items())
 
 
 class Campaign:
@@ -138,7 +136,9 @@ class Campaign:
 
     def sites(self) -> Table:
         layer = self.sites_layer()
-        return table_of(self.path.stem, layer, layer.getFeatures())
+        if not layer.isValid():
+            raise self._not_a_campaign()
+        return table_of(VectorSource(layer))
 
     def copy_of(self, expression: str) -> QgsVectorLayer:
         """The sites that match, as a memory layer."""

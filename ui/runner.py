@@ -19,14 +19,14 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..core.errors import NextSiteError
-from ..processing_provider.layers.reading import needs_its_file
+from ..processing_provider.layers.sources import VectorSource
 from ..processing_provider.parameters.kinds import tr
 from .workflows import Step, Steps
 
 
 def private_copy(value: Any) -> Any:
     """A layer that the user cannot remove or edit while a task reads it."""
-    if isinstance(value, QgsVectorLayer) and not needs_its_file(value):
+    if isinstance(value, QgsVectorLayer) and not VectorSource(value).needs_its_file:
         copy = value.materialize(QgsFeatureRequest())
         copy.setName(value.name())
         copy.setCrs(value.crs())

@@ -22,4 +22,5 @@ DIALOG = Dialog(
     "folder. The tutorials use seed 1.</p>",
     ["example", "demo", "tutorial", "sample data"],
     declare,
+    in_background=False,
 )

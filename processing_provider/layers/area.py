@@ -16,7 +16,6 @@ from .geometry import POLYGON, bounds_of, misses_area, of_one_kind, reference_gr
 from .polygons import Shapes, widen
 from .raster import is_raster, read_raster
 from .reading import read_table
-from .sources import same_data
 from .table import Table
 
 if TYPE_CHECKING:
@@ -67,7 +66,7 @@ def _from_raster(job: Job, observations: Sequence[str]) -> tuple[Region, str]:
     has_data, reading = ~np.isnan(values), job.choice("AREA_VALUES")
     if reading == _AUTOMATIC:
         zeros, ones = np.count_nonzero(values == 0), np.count_nonzero(values == 1)
-        is_data = any(layer and same_data(layer, job.layer("AREA")) for layer in map(job.layer, observations))
+        is_data = any(raster.source.is_same_as(other) for name in observations for other in job.sources(name))
         is_mask = zeros and ones and zeros + ones == np.count_nonzero(has_data) and not is_data
         reading = _NON_ZERO if is_mask else _WITH_DATA
     inside = has_data if reading == _WITH_DATA else has_data & ((values == 0) == (reading == _ZERO))

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from osgeo import gdal
-from qgis.core import Qgis, QgsCoordinateReferenceSystem, QgsField
+from qgis.core import Qgis, QgsCoordinateReferenceSystem, QgsField, QgsFields
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
 from ...core.geodesy import Ground
@@ -25,6 +25,13 @@ def make_field(name: str, kind: type) -> QgsField:
     else:
         types = {int: QVariant.Int, float: QVariant.Double, str: QVariant.String}
     return QgsField(name, types[kind])
+
+
+def fields_of(fields: Iterable[QgsField]) -> QgsFields:
+    together = QgsFields()
+    for field in fields:
+        together.append(field)
+    return together
 
 
 def ground_of(crs: QgsCoordinateReferenceSystem) -> Ground:

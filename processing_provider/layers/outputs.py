@@ -3,23 +3,31 @@
 from __future__ import annotations
 
 import shutil
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from qgis.core import QgsProcessing, QgsProcessingOutputLayerDefinition, QgsProperty
+from qgis.core import (
+    QgsDataSourceUri,
+    QgsProcessing,
+    QgsProcessingOutputLayerDefinition,
+    QgsProperty,
+    QgsProviderRegistry,
+)
 
 from ...core.errors import InputError
 from ...core.grid import Grid
 from ...core.progress import SILENT, Progress
 from .compat import is_null
-from .replacing import Replacement
-from .sources import input_files, input_tables, table_in
-from .styles import Style, style_on_load, through_time
+from .replacing import Replacement, check_replaceable, new_folder
+from .sources import real_path
+from .styles import Style, finish_on_load, through_time
 from .writing import Features, write_features, write_raster
+
+if TYPE_CHECKING:
+    from ..inputs import Inputs
 
 _NOT_FILES = ("memory:", "ogr:", "postgis:", "postgres:", "spatialite:", "mssql:", "oracle:", "hana:")
 
@@ -27,9 +35,11 @@ _NOT_FILES = ("memory:", "ogr:", "postgis:", "postgres:", "spatialite:", "mssql:
 class Outputs:
     """Writing an output that the user did not ask for does nothing; `wants` saves the work of making it."""
 
-    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, progress: Progress) -> None:
+    def __init__(
+        self, algorithm: Any, parameters: dict[str, Any], inputs: Inputs, context: Any, progress: Progress
+    ) -> None:
         self._algorithm, self._parameters, self._context = algorithm, parameters, context
-        self._progress = progress
+        self._inputs, self._progress = inputs, progress
         self._paths: dict[str, Path] = {}
         self._staging: dict[str, Path] = {}
         self._sinks: dict[str, Features] = {}
@@ -38,7 +48,7 @@ class Outputs:
 
     def __enter__(self) -> Outputs:
         """Finds a destination that cannot be used before any long work is done."""
-        taken = input_files(self._algorithm, self._parameters, self._context)
+        taken = {path: f"the input {name}" for path, name in self._inputs.files.items()}
         for definition in self._algorithm.destinationParameterDefinitions():
             name = definition.name()
             if not self.wants(name):
@@ -49,10 +59,10 @@ class Outputs:
             # A file output's own method would also book the layer for loading, even if the run fails.
             plain = {name: self._destination(name)}
             path = Path(self._algorithm.parameterAsFileOutput(plain, name, self._context)).absolute()
-            if path.resolve() in taken:
+            if real_path(path) in taken:
                 raise InputError(
                     f"The output {name} would overwrite '{path}', which is also "
-                    f"{taken[path.resolve()]}. Choose another file."
+                    f"{taken[real_path(path)]}. Choose another file."
                 )
             if path.is_dir() and definition.type() != "folderDestination":
                 raise InputError(f"The output {name} is the folder '{path}'. Give a file name.")
@@ -60,18 +70,18 @@ class Outputs:
                 raise InputError(
                     f"The output {name} is written as a GeoTIFF. Give '{path.name}' the ending .tif."
                 )
-            taken[path.resolve()] = f"the output {name}"
+            taken[real_path(path)] = f"the output {name}"
             self._paths[name] = path
             with self._writing(name):
                 path.parent.mkdir(parents=True, exist_ok=True)
-                Path(tempfile.mkdtemp(prefix=".nextsite-", dir=path.parent)).rmdir()
+                new_folder(path.parent).rmdir()
+                check_replaceable(path)
         return self
 
     def _refuse_an_input_table(self, name: str) -> None:
         """An output may join an input's GeoPackage as a new layer, but not replace the input's own."""
-        table = table_in(self._destination(name))
-        taken = input_tables(self._algorithm, self._parameters, self._context) if table else {}
-        if table in taken:
+        table, taken = _table_in(self._destination(name)), self._inputs.tables
+        if table is not None and table in taken:
             raise InputError(
                 f"The output {name} would overwrite the layer '{table[1]}', which is also the input "
                 f"{taken[table]}. Choose another name."
@@ -110,7 +120,8 @@ class Outputs:
         except (OSError, RuntimeError) as error:
             raise InputError(
                 f"The output {name} cannot be written to '{self._paths[name]}' ({error}). Check that the "
-                "folder is writable, the disk is not full and no program has the file open."
+                "folder is writable, the disk is not full and no program has the file open. On Windows, "
+                "that includes QGIS, so remove its layer from the project."
             ) from error
 
     @contextmanager
@@ -119,7 +130,7 @@ class Outputs:
         self._progress.check()
         path = self._paths[name]
         with self._writing(name):
-            self._staging[name] = Path(tempfile.mkdtemp(prefix=".nextsite-", dir=path.parent))
+            self._staging[name] = new_folder(path.parent)
             is_folder = self._algorithm.parameterDefinition(name).type() == "folderDestination"
             yield self._staging[name] if is_folder else self._staging[name] / path.name
 
@@ -159,8 +170,7 @@ class Outputs:
             self._results[name] = str(self._paths[name])
             self._book_for_loading(name)
         for name, where in self._results.items():
-            if name in self._styles:
-                style_on_load(self._context, where, self._styles[name])
+            finish_on_load(self._context, where, self._styles.get(name))
         return self._results
 
     def _to_sink(self, name: str, features: Features) -> str:
@@ -188,3 +198,14 @@ class Outputs:
             title = self._algorithm.parameterDefinition(name).description()
             resolved.destinationName = given.destinationName or title
             self._algorithm.parameterAsOutputLayer({name: resolved}, name, self._context)
+
+
+def _table_in(destination: str) -> tuple[Path, str] | None:
+    """The file and the layer's name, for a destination that is one layer of a file."""
+    if destination.startswith("ogr:"):
+        uri = QgsDataSourceUri(destination.removeprefix("ogr:"))
+        path, table = uri.database(), uri.table()
+    else:
+        parts = QgsProviderRegistry.instance().decodeUri("ogr", destination)
+        path, table = parts.get("path"), parts.get("layerName")
+    return (real_path(path), table.lower()) if path and table else None

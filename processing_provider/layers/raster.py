@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from osgeo import gdal
-from qgis.core import QgsRasterLayer
 
 from ...core.errors import InputError
 from ...core.geodesy import Ground
@@ -14,6 +13,7 @@ from ...core.grid import Grid
 from .compat import gdal_errors, ground_of
 from .geometry import misses_area, reference_ground, warn_of_missing_crs
 from .polygons import lattice_over
+from .sources import RasterSource, Source
 from .values import placeholder_in
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ MAX_CELLS_READ = 400_000_000
 # The parameters whose further bands mean something, or nothing at all.
 _MAY_HAVE_BANDS = ("AREA", "WEIGHT", "PRIOR_MEAN")
 _EXACT_IN_FLOAT32 = (gdal.GDT_Byte, gdal.GDT_UInt16, gdal.GDT_Int16, gdal.GDT_Float32)
+_AS_RASTER = gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR
 # Column, row, width, height.
 Window = tuple[int, int, int, int]
 
@@ -30,31 +31,33 @@ Window = tuple[int, int, int, int]
 class Raster:
     """A raster file, with the CRS and the extra no-data values that QGIS has for it. Bands count from 1."""
 
-    def __init__(self, job: Job, layer: QgsRasterLayer) -> None:
-        self._job, self._crs = job, layer.crs()
-        self.name, self.source = layer.name(), layer.source()
-        if layer.providerType() != "gdal":
+    def __init__(self, job: Job, source: RasterSource) -> None:
+        self._job, self.source, self.name = job, source, source.name
+        if source.provider != "gdal":
             raise InputError(
                 f"Layer '{self.name}' is a web or virtual layer, which gives pictures and not values. "
                 "Use a raster file, such as a GeoTIFF."
             )
-        self.ground = ground_of(self._crs)
+        self.ground = ground_of(source.crs)
         dataset = self._open()
         self.bands: int = dataset.RasterCount  # QGIS shows a rotated raster with an alpha band of its own
-        provider = layer.dataProvider()
-        bands = range(1, self.bands + 1)
-        self._use_tagged_nodata = {band: provider.useSourceNoDataValue(band) for band in bands}
-        self._user_nodata = {b: [(r.min(), r.max()) for r in provider.userNoDataValues(b)] for b in bands}
         self._size = dataset.RasterXSize, dataset.RasterYSize
-        self._transform = dataset.GetGeoTransform(can_return_null=True) or (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)
-        self.band_names = [dataset.GetRasterBand(band).GetDescription() for band in bands]
-        self.nodata_is_zero = dataset.GetRasterBand(1).GetNoDataValue() == 0 and self._use_tagged_nodata[1]
+        transform = dataset.GetGeoTransform(can_return_null=True)
+        if transform is None and (dataset.GetGCPCount() or dataset.GetMetadata("RPC")):
+            raise InputError(
+                f"Layer '{self.name}' is placed by control points, and has no grid of its own. Give it one "
+                "with 'Warp (reproject)' first."
+            )
+        self._transform = transform or (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)
+        self.band_names = [dataset.GetRasterBand(band + 1).GetDescription() for band in range(self.bands)]
+        self.nodata_is_zero = dataset.GetRasterBand(1).GetNoDataValue() == 0 and source.uses_tagged_nodata[1]
 
     def _open(self) -> Any:
         """Opened anew for each read, so that no file stays locked."""
+        name = self.source.uri.split("|option:")[0]
         try:
             with gdal_errors():
-                return gdal.Open(self.source)
+                return gdal.OpenEx(name, _AS_RASTER, open_options=self.source.open_options)
         except RuntimeError as error:
             raise self._unreadable(error) from error
 
@@ -81,7 +84,7 @@ class Raster:
         """Its own cells; for a rotated raster, north-up cells of the same size."""
         corners = self._corners()
         (west, south), (east, north) = corners.min(axis=0).tolist(), corners.max(axis=0).tolist()
-        ground = reference_ground(self._job, self.name, self._crs, (west, south, east, north))
+        ground = reference_ground(self._job, self.name, self.source.crs, (west, south, east, north))
         width, height = np.linalg.norm(np.reshape(self._transform, (2, 3))[:, 1:], axis=0).tolist()
         rows, cols = np.ceil(np.array([(north - south) / height, (east - west) / width]) - 1e-6).astype(int)
         return Grid(west, north, width, height, int(rows), int(cols), ground)
@@ -94,23 +97,23 @@ class Raster:
             )
         self._job.progress.check()
         dataset = self._open()
-        source = dataset.GetRasterBand(band)
-        small = source.DataType in _EXACT_IN_FLOAT32
+        stored = dataset.GetRasterBand(band)
+        small = stored.DataType in _EXACT_IN_FLOAT32
         kind, dtype = (gdal.GDT_Float32, np.float32) if small else (gdal.GDT_Float64, np.float64)
-        flags = source.GetMaskFlags()
-        masked = flags != gdal.GMF_ALL_VALID and (flags != gdal.GMF_NODATA or self._use_tagged_nodata[band])
+        flags, tagged = stored.GetMaskFlags(), self.source.uses_tagged_nodata[band]
+        masked = flags != gdal.GMF_ALL_VALID and (flags != gdal.GMF_NODATA or tagged)
         try:
             with gdal_errors():
-                values = np.frombuffer(bytearray(source.ReadRaster(*window, buf_type=kind)), dtype=dtype)
+                values = np.frombuffer(bytearray(stored.ReadRaster(*window, buf_type=kind)), dtype=dtype)
                 if masked:
-                    values[np.frombuffer(source.GetMaskBand().ReadRaster(*window), np.uint8) == 0] = np.nan
+                    values[np.frombuffer(stored.GetMaskBand().ReadRaster(*window), np.uint8) == 0] = np.nan
         except RuntimeError as error:
             raise self._unreadable(error) from error
         values[np.isinf(values)] = np.nan
-        scale, offset = source.GetScale() or 1.0, source.GetOffset() or 0.0
+        scale, offset = stored.GetScale() or 1.0, stored.GetOffset() or 0.0
         if (scale, offset) != (1.0, 0.0):
             values = values.astype(float) * scale + offset
-        for low, high in self._user_nodata[band]:
+        for low, high in self.source.user_nodata[band]:
             values[~(values < low) & ~(values > high)] = np.nan
         mark = placeholder_in(values)
         if not np.isnan(mark):
@@ -208,25 +211,24 @@ def _in_memory(values: np.ndarray, geotransform: tuple[float, ...]) -> Any:
 
 
 def is_raster(job: Job, name: str) -> bool:
-    return isinstance(job.layer(name), QgsRasterLayer)
+    return isinstance(job.source(name), RasterSource)
 
 
 def read_raster(job: Job, name: str) -> Any:
     """The `Raster` of a parameter; None if it was not given."""
-    layer = job.layer(name)
-    return None if layer is None else _opened(job, name, layer)
+    return next(iter(read_rasters(job, name)), None)
 
 
 def read_rasters(job: Job, name: str) -> list[Raster]:
-    return [_opened(job, name, layer) for layer in job.layers(name)]
+    return [_opened(job, name, source) for source in job.sources(name)]
 
 
-def _opened(job: Job, name: str, layer: Any) -> Raster:
-    if not isinstance(layer, QgsRasterLayer):
+def _opened(job: Job, name: str, source: Source) -> Raster:
+    if not isinstance(source, RasterSource):
         raise InputError(
-            f"{job.label(name)} needs a raster, and '{layer.name()}' is not one. Rasterize it first."
+            f"{job.label(name)} needs a raster, and '{source.name}' is not one. Rasterize it first."
         )
-    raster = Raster(job, layer)
+    raster = Raster(job, source)
     if raster.bands > 1 and name not in _MAY_HAVE_BANDS:
         job.progress.warn(f"Layer '{raster.name}' has {raster.bands} bands, and only the first is used.")
     return raster

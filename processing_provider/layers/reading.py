@@ -9,24 +9,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsFeatureRequest,
-    QgsFields,
-    QgsGeometry,
-    QgsProcessingFeatureSource,
-    QgsProcessingFeatureSourceDefinition,
-    QgsVectorLayer,
-    QgsWkbTypes,
-)
+from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsVectorLayer, QgsWkbTypes
 from qgis.PyQt.QtCore import QUrl, QUrlQuery
 
 from ...core.errors import InputError, first_few
 from ...core.progress import SILENT, Progress
-from ..checks import bare, is_text_file
 from . import layout
-from .compat import make_field
-from .sources import file_of
+from .compat import fields_of, make_field
+from .sources import TextSource, VectorSource, is_text_file
 from .table import Table, table_of
 from .text_table import read_cells
 
@@ -34,43 +24,37 @@ if TYPE_CHECKING:
     from ..job import Job
 
 MAX_ROWS = 5_000_000
-_FORMATS_WITH_LAYERS = ("GPKG", "SQLite", "OpenFileGDB", "XLSX", "XLS", "ODS", "GPX", "KML", "LIBKML")
 _NO_GEOMETRY = QgsWkbTypes.Type.NoGeometry
 
 
 def read_table(job: Job, name: str) -> Any:
     """The `Table` of a vector parameter, in its own CRS; None if it was not given."""
-    if not job.is_set(name):
+    source, progress = job.source(name), job.progress
+    if source is None:
         return None
-    given, layer, progress = job.parameters[name], job.layer(name), job.progress
-    if layer is None:
-        table = table_from_file(Path(bare(given, job.context)), progress)
-    elif not isinstance(layer, QgsVectorLayer):
-        raise InputError(
-            f"{job.label(name)} needs a vector layer or a raster, and '{layer.name()}' is neither."
-        )
-    elif _is_a_part(given):
-        source = job.source(name)
-        _refuse_if_long(layer.name(), source.featureCount())
-        table = _tidied(_read(layer, _features(source), progress), progress)
+    if isinstance(source, TextSource):
+        table = table_from_file(source.file, progress)
+    elif isinstance(source, VectorSource):
+        _warn_of_unused_selection(job, name, source)
+        table = _from_source(source, progress)
     else:
-        table = table_from_layer(layer, progress, job.source(name))
+        raise InputError(
+            f"{job.label(name)} needs a vector layer or a raster, and '{source.name}' is neither."
+        )
     if not len(table):
         progress.warn(f"Layer '{table.name}' has no features. Check its filter or selection.")
     return table
 
 
-def _features(source: QgsProcessingFeatureSource) -> Any:
-    """Invalid shapes are repaired where they are used, so QGIS need not stop at them."""
-    return source.getFeatures(
-        QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-    )
-
-
-def _is_a_part(given: Any) -> bool:
-    return isinstance(given, QgsProcessingFeatureSourceDefinition) and bool(
-        given.selectedFeaturesOnly or given.featureLimit >= 0 or getattr(given, "filterExpression", "")
-    )
+def _warn_of_unused_selection(job: Job, name: str, source: VectorSource) -> None:
+    """Where a layer may also be a raster, QGIS's dialog has no box for "selected features only"."""
+    has_no_box = job.algorithm.parameterDefinition(name).type() == "layer"
+    if has_no_box and not source.selected_only and 0 < len(source.selection) < source.size:
+        job.progress.warn(
+            f"Layer '{source.name}' has {len(source.selection):,} selected feature(s), but all "
+            f"{source.size:,} are used as {job.label(name)}. To use only those, run 'Extract selected "
+            "features' first."
+        )
 
 
 def table_from_file(path: str | Path, progress: Progress = SILENT) -> Table:
@@ -87,24 +71,23 @@ def table_from_file(path: str | Path, progress: Progress = SILENT) -> Table:
     return _from_text(path.stem, path, progress)
 
 
-def table_from_layer(layer: QgsVectorLayer, progress: Progress = SILENT, source: Any = None) -> Table:
-    """`source` is the layer's Processing source, through which a worker thread reads it."""
-    path = text_file_of(layer)
-    if path:
-        table = _from_text(layer.name(), Path(path), progress)
-        shown = layer.fields().names()
-        return replace(table, crs=layer.crs(), shown_as=shown if len(shown) == len(table.fields) else ())
-    _refuse_if_long(layer.name(), layer.featureCount())
-    _warn_of_other_layers(layer, progress)
-    table = _read(layer, layer.getFeatures() if source is None else _features(source), progress)
-    if layer.providerType() == "delimitedtext" and _is_as_saved(layer):
-        return _with_discarded_rows(layer, table, progress)
+def table_from_layer(layer: QgsVectorLayer, progress: Progress = SILENT) -> Table:
+    """Only on the thread that owns the layer."""
+    return _from_source(VectorSource(layer), progress)
+
+
+def _from_source(source: VectorSource, progress: Progress) -> Table:
+    if source.is_plain_text:
+        table, shown = _from_text(source.name, Path(source.file), progress), source.fields.names()
+        return replace(table, crs=source.crs, shown_as=shown if len(shown) == len(table.fields) else ())
+    _refuse_if_long(source.name, source.count)
+    _warn_of_other_layers(source, progress)
+    table = table_of(source, progress)
+    if source.storage == "XLSX":
+        table = replace(table, dates_from_1904=_counts_from_1904(source.file))
+    if source.provider == "delimitedtext" and source.is_as_saved and not source.is_part:
+        return _with_discarded_rows(source, table, progress)
     return _tidied(table, progress)
-
-
-def _read(layer: QgsVectorLayer, features: Any, progress: Progress) -> Table:
-    table = table_of(layer.name(), layer, features, progress)
-    return replace(table, dates_from_1904=layer.storageType() == "XLSX" and _counts_from_1904(file_of(layer)))
 
 
 def _counts_from_1904(path: str) -> bool:
@@ -116,24 +99,6 @@ def _counts_from_1904(path: str) -> bool:
         return False
 
 
-def needs_its_file(layer: QgsVectorLayer) -> bool:
-    """Whether a copy in memory would lose cures that a clone of the layer keeps."""
-    is_table_file = layer.providerType() == "delimitedtext" or layer.storageType() in ("CSV", "XLSX")
-    return is_table_file and _is_as_saved(layer)
-
-
-def _is_as_saved(layer: QgsVectorLayer) -> bool:
-    own_fields = layer.dataProvider().fields().names() == layer.fields().names()
-    return own_fields and not layer.isModified()
-
-
-def text_file_of(layer: QgsVectorLayer) -> str:
-    """The path of a plain text table that has no filter, edit or join, and so can be read from its file."""
-    whole = layer.isValid() and layer.providerType() == "ogr" and not layer.subsetString()
-    plain = whole and not layer.isSpatial() and _is_as_saved(layer) and is_text_file(file_of(layer))
-    return file_of(layer) if plain else ""
-
-
 def _refuse_if_long(name: str, rows: int) -> None:
     if rows > MAX_ROWS:
         raise InputError(
@@ -141,16 +106,14 @@ def _refuse_if_long(name: str, rows: int) -> None:
         )
 
 
-def _warn_of_other_layers(layer: QgsVectorLayer, progress: Progress) -> None:
+def _warn_of_other_layers(source: VectorSource, progress: Progress) -> None:
     """Given a file of several layers or sheets, QGIS takes the first without a word."""
-    if layer.storageType() not in _FORMATS_WITH_LAYERS or "|layer" in layer.source():
+    if "|layer" in source.uri:
         return
-    provider = layer.dataProvider()
-    parts = [entry.split(provider.sublayerSeparator()) for entry in provider.subLayers()]
-    filled = list(dict.fromkeys(part[1] for part in parts if part[2] != "0"))
-    if len(filled) > 1 or (filled and layer.featureCount() == 0 and not layer.subsetString()):
+    filled = list(dict.fromkeys(name for name, size in source.sheets if size))
+    if len(filled) > 1 or (filled and source.size == 0 and not source.subset):
         progress.warn(
-            f"Only the first layer or sheet of '{Path(file_of(layer)).name}' is read. It has records in: "
+            f"Only the first layer or sheet of '{Path(source.file).name}' is read. It has records in: "
             f"{first_few(filled)}. To read another, add that one to the project and choose it."
         )
 
@@ -175,21 +138,9 @@ def _from_text(name: str, path: Path, progress: Progress) -> Table:
                 "its header. Put quotation marks around values that hold a comma, or name every column."
             )
         row[:] = row[: len(names)] + [""] * (len(names) - len(row))
-    fields = QgsFields()
-    for each in names:
-        fields.append(make_field(each, str))
+    fields, crs = fields_of(make_field(each, str) for each in names), QgsCoordinateReferenceSystem()
     ids, nowhere = range(1, len(rows) + 1), [QgsGeometry()] * len(rows)
-    table = Table(
-        name,
-        fields,
-        ids,
-        rows,
-        nowhere,
-        _NO_GEOMETRY,
-        QgsCoordinateReferenceSystem(),
-        (),
-        dict(zip(ids, lines)),
-    )
+    table = Table(name, fields, ids, rows, nowhere, _NO_GEOMETRY, crs, lines=dict(zip(ids, lines)))
     return _records_only(table, progress)
 
 
@@ -223,11 +174,10 @@ def _under_its_header(table: Table, progress: Progress) -> Table:
     if start == 0:
         return table
     above = sum(not layout.is_blank(row) for row in table.rows[: start - 1])
-    fields = QgsFields()
-    for field, name in zip(table.fields, _names(table.name, table.rows[start - 1], above, progress)):
+    fields = list(table.fields)
+    for field, name in zip(fields, _names(table.name, table.rows[start - 1], above, progress)):
         field.setName(name)
-        fields.append(field)
-    return replace(table.subset(range(start, len(table))), fields=fields, shown_as=shown)
+    return replace(table.subset(range(start, len(table))), fields=fields_of(fields), shown_as=shown)
 
 
 def _records_only(table: Table, progress: Progress) -> Table:
@@ -246,9 +196,9 @@ def _records_only(table: Table, progress: Progress) -> Table:
     return table.subset(index for index in kept if index not in totals)
 
 
-def _with_discarded_rows(layer: QgsVectorLayer, table: Table, progress: Progress) -> Table:
+def _with_discarded_rows(source: VectorSource, table: Table, progress: Progress) -> Table:
     """QGIS's delimited text layers leave out each row whose position they cannot read. This reads them."""
-    url = QUrl.fromEncoded(layer.source().encode())
+    url = QUrl.fromEncoded(source.uri.encode())
     query = QUrlQuery(url)
     decoded = QUrl.ComponentFormattingOption.FullyDecoded
     x_field, y_field = (query.queryItemValue(key, decoded) for key in ("xField", "yField"))
@@ -258,13 +208,13 @@ def _with_discarded_rows(layer: QgsVectorLayer, table: Table, progress: Progress
         query.removeAllQueryItems(key)
     query.addQueryItem("geomType", "none")
     url.setQuery(query)
-    plain = QgsVectorLayer(bytes(url.toEncoded()).decode(), layer.name(), "delimitedtext")
-    plain.setSubsetString(layer.subsetString())
-    if plain.subsetString() != layer.subsetString() or plain.featureCount() <= len(table):
+    plain = QgsVectorLayer(bytes(url.toEncoded()).decode(), source.name, "delimitedtext")
+    plain.setSubsetString(source.subset)
+    if plain.subsetString() != source.subset or plain.featureCount() <= len(table):
         return _tidied(table, progress)
-    whole = _tidied(table_of(layer.name(), plain, plain.getFeatures(), progress), progress)
+    whole = _tidied(table_of(VectorSource(plain), progress), progress)
     if x_field and y_field and not query.hasQueryItem("xyDms"):
-        return whole.with_points(x_field, y_field, layer.crs())
+        return whole.with_points(x_field, y_field, source.crs)
     lost = sorted(set(whole.ids) - set(table.ids))
     if lost:
         progress.warn(

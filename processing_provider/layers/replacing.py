@@ -2,14 +2,31 @@
 
 from __future__ import annotations
 
+import secrets
 import shutil
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 
 # Left by an earlier file of the same name, these would describe the wrong data.
 _STALE_ENDINGS = (".aux.xml", ".ovr", "-wal", "-shm")
 _STALE_SHAPEFILE_PARTS = (".prj", ".qpj", ".qix", ".sbn", ".sbx")
+
+
+def new_folder(parent: Path, label: str = "") -> Path:
+    """A hidden folder with the permissions of its parent.
+
+    Not `mkdtemp`. On Windows, files made in its folders stay private to their owner wherever they are moved,
+    and where it may not write, it tries two billion names.
+    """
+    folder = parent / f".nextsite-{label}{secrets.token_hex(4)}"
+    folder.mkdir()
+    return folder
+
+
+def check_replaceable(path: Path) -> None:
+    """Raises OSError on Windows if a program has the file open. A move onto itself changes nothing."""
+    if path.is_file():
+        path.replace(path)
 
 
 class Replacement:
@@ -49,7 +66,7 @@ class Replacement:
 
     def _attic(self, folder: Path) -> Path:
         if folder not in self._attics:
-            self._attics[folder] = Path(tempfile.mkdtemp(prefix=".nextsite-earlier-", dir=folder))
+            self._attics[folder] = new_folder(folder, "earlier-")
         return self._attics[folder]
 
     def _move(self, origin: Path, target: Path) -> None:

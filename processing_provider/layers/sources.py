@@ -1,87 +1,141 @@
-"""Where a run's inputs come from."""
+"""What a run needs of a layer, taken on the thread that owns it.
+
+A layer belongs to the main thread, where the user may edit or remove it at any time. A source can be read on
+any thread, and outlives its layer.
+"""
 
 from __future__ import annotations
 
-import re
+import os
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessing, QgsProviderRegistry
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeatureRequest,
+    QgsFields,
+    QgsProviderRegistry,
+    QgsVectorLayerFeatureSource,
+)
 
-from ..checks import bare, is_text_file
-from .compat import is_null
-
-
-def input_layers(algorithm: Any, parameters: dict[str, Any], name: str, context: Any) -> list[Any]:
-    """The layers given for a parameter of any kind."""
-    definition = algorithm.parameterDefinition(name)
-    if is_null(parameters.get(name)) or _holds_files(definition):
-        return []
-    if definition.type() == "multilayer":
-        return list(algorithm.parameterAsLayerList(parameters, name, context))
-    if definition.type() not in ("source", "raster", "layer"):
-        return []
-    read = algorithm.parameterAsRasterLayer if definition.type() == "raster" else algorithm.parameterAsLayer
-    value = bare(parameters[name], context)
-    # As a layer of any kind, a text file of coordinates might be opened as a raster.
-    if definition.type() == "source" or (definition.type() == "layer" and is_text_file(value)):
-        read = algorithm.parameterAsVectorLayer
-    layer = read({name: value}, name, context)
-    return [] if layer is None else [layer]
+_TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".psv")
+_FORMATS_WITH_LAYERS = ("GPKG", "SQLite", "OpenFileGDB", "XLSX", "XLS", "ODS", "GPX", "KML", "LIBKML")
 
 
-def _holds_files(definition: Any) -> bool:
-    from_list = (
-        definition.type() == "multilayer" and definition.layerType() == QgsProcessing.SourceType.TypeFile
-    )
-    return from_list or definition.type() == "file"
+def is_text_file(path: Any) -> bool:
+    try:
+        return isinstance(path, str) and path.lower().endswith(_TEXT_ENDINGS) and Path(path).is_file()
+    except (OSError, ValueError):
+        return False
+
+
+def real_path(path: str | Path) -> Path:
+    """One spelling of a file. Before Python 3.10, `Path.resolve` fails on Windows for what is not a path."""
+    return Path(os.path.realpath(path))
 
 
 def file_of(layer: Any) -> str:
     """The path of the layer's file; empty if it has none."""
-    return QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path") or ""
+    return _parts_of(layer).get("path") or ""
 
 
-def same_data(one: Any, other: Any) -> bool:
-    """Whether two layers are of one dataset, however its path is spelled."""
-
-    def identity(layer: Any) -> tuple[Path, str]:
-        path = file_of(layer)
-        return Path(path).resolve(), layer.source().replace(path, "")
-
-    return identity(one) == identity(other)
+def _parts_of(layer: Any) -> dict[str, Any]:
+    return QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
 
 
-def table_in(destination: str) -> Any:
-    """The file and the layer's name, for a destination that is one layer of a file; else None."""
-    found = re.match(r"ogr:dbname='(.+?)' table=\"(.+?)\"", destination) or re.match(
-        r"(.+?)\|layername=([^|]+)", destination
-    )
-    return found and (Path(found[1]).resolve(), found[2].lower())
+class Source:
+    """A layer of any kind. `uri` is never shown, since a database's holds its password."""
+
+    def __init__(self, layer: Any) -> None:
+        self.name: str = layer.name()
+        self.provider: str = layer.providerType()
+        self.uri: str = layer.source()
+        self.file, self.crs = file_of(layer), QgsCoordinateReferenceSystem(layer.crs())
+
+    def is_same_as(self, other: Source) -> bool:
+        """Whether both are of one dataset, however its path is spelled."""
+        one, two = ((real_path(each.file), each.uri.replace(each.file, "")) for each in (self, other))
+        return one == two
 
 
-def input_tables(algorithm: Any, parameters: dict[str, Any], context: Any) -> dict[tuple[Path, str], str]:
-    """Each layer of a file that the run reads, as `table_in` gives it, with the input that it is."""
-    tables = {}
-    for name in (definition.name() for definition in algorithm.parameterDefinitions()):
-        for layer in input_layers(algorithm, parameters, name, context):
-            if layer.providerType() == "ogr" and layer.isValid():
-                provider = layer.dataProvider()
-                first = [entry.split(provider.sublayerSeparator())[1] for entry in provider.subLayers()[:1]]
-                table = table_in(layer.source()) or table_in(f"{file_of(layer)}|layername={''.join(first)}")
-                tables[table] = name
-    return tables
+class TextSource(Source):
+    """A text file that QGIS cannot open, and NextSite can."""
+
+    def __init__(self, path: str) -> None:
+        self.name, self.provider, self.uri, self.file = Path(path).stem, "", path, path
+        self.crs = QgsCoordinateReferenceSystem()
 
 
-def input_files(algorithm: Any, parameters: dict[str, Any], context: Any) -> dict[Path, str]:
-    """Each file that the run reads, with the input that it is."""
-    files = {}
-    for definition in algorithm.parameterDefinitions():
-        name = definition.name()
-        paths = [file_of(layer) for layer in input_layers(algorithm, parameters, name, context)]
-        if definition.type() in ("source", "layer") and is_text_file(bare(parameters.get(name), context)):
-            paths = [bare(parameters[name], context)]
-        if _holds_files(definition) and parameters.get(name):
-            paths = algorithm.parameterAsFileList(parameters, name, context)
-        files.update({Path(path).resolve(): f"the input {name}" for path in paths if path})
-    return files
+class RasterSource(Source):
+    """With the no-data values that the user has switched off or added, for each band from 1."""
+
+    def __init__(self, layer: Any) -> None:
+        super().__init__(layer)
+        provider, bands = layer.dataProvider(), range(1, layer.bandCount() + 1)
+        self.open_options: list[str] = list(_parts_of(layer).get("openOptions") or ())
+        self.uses_tagged_nodata = {band: provider.useSourceNoDataValue(band) for band in bands}
+        self.user_nodata = {b: [(r.min(), r.max()) for r in provider.userNoDataValues(b)] for b in bands}
+
+
+class VectorSource(Source):
+    """With its filter, joins and unsaved edits. `part` is a `QgsProcessingFeatureSourceDefinition`.
+
+    `sheets` has the names and sizes of the layers in its file, where the layer does not name its own.
+    """
+
+    def __init__(self, layer: Any, part: Any = None) -> None:
+        super().__init__(layer)
+        self.fields, self.wkb_type = QgsFields(layer.fields()), layer.wkbType()
+        self.storage: str = layer.storageType()
+        self.subset: str = layer.subsetString()
+        self.is_spatial: bool = layer.isSpatial()
+        own_fields = layer.dataProvider().fields().names() == self.fields.names()
+        self.is_as_saved: bool = own_fields and not layer.isModified()
+        self.layer_name: str = _parts_of(layer).get("layerName") or ""
+        self.sheets = [] if self.layer_name or self.storage not in _FORMATS_WITH_LAYERS else _sheets(layer)
+        self.size: int = layer.featureCount()
+        self.selection = frozenset(layer.selectedFeatureIds())
+        self.selected_only: bool = getattr(part, "selectedFeaturesOnly", False)
+        self._expression: str = getattr(part, "filterExpression", "")  # from QGIS 3.32
+        self._limit: int | None = part.featureLimit if part is not None and part.featureLimit >= 0 else None
+        self._features = QgsVectorLayerFeatureSource(layer)
+
+    @property
+    def is_part(self) -> bool:
+        return self.selected_only or bool(self._expression) or self._limit is not None
+
+    @property
+    def count(self) -> int:
+        """How many features will be read; below zero if that is not known."""
+        count = -1 if self._expression else len(self.selection) if self.selected_only else self.size
+        return count if self._limit is None else min(count, self._limit)
+
+    @property
+    def is_plain_text(self) -> bool:
+        """Whether it is a text table with no filter, edit or join, and so can be read from its file."""
+        whole = self.provider == "ogr" and self.is_as_saved and not (self.subset or self.is_part)
+        return whole and not self.is_spatial and is_text_file(self.file)
+
+    @property
+    def needs_its_file(self) -> bool:
+        """Whether a copy in memory would lose cures that a clone of the layer keeps."""
+        return self.is_as_saved and (self.provider == "delimitedtext" or self.storage in ("CSV", "XLSX"))
+
+    def features(self) -> Iterator[Any]:
+        request = QgsFeatureRequest()
+        if self._expression:  # a request holds one kind of filter
+            request.setFilterExpression(self._expression)
+        elif self.selected_only:
+            request.setFilterFids(list(self.selection))
+        features = self._features.getFeatures(request)
+        if self.selected_only:
+            features = (feature for feature in features if feature.id() in self.selection)
+        return islice(features, self._limit)
+
+
+def _sheets(layer: Any) -> list[tuple[str, int]]:
+    provider = layer.dataProvider()
+    entries = (entry.split(provider.sublayerSeparator()) for entry in provider.subLayers())
+    return [(entry[1], int(entry[2])) for entry in entries]

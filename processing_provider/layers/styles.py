@@ -42,26 +42,29 @@ _USES = (
 )
 
 
-class _Styler(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, style: Style) -> None:
+class _Finisher(QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, style: Style | None) -> None:
         super().__init__()
         self._style = style
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        self._style(layer)
+        # If the file was in the project before, this is its old layer, which still shows the old data.
+        layer.reload()
+        if self._style is not None:
+            self._style(layer)
         layer.triggerRepaint()
         _waiting.discard(self)
 
 
 # QGIS owns a post-processor but does not keep its Python half alive.
-_waiting: set[_Styler] = set()
+_waiting: set[_Finisher] = set()
 
 
-def style_on_load(context: Any, destination: str, style: Style) -> None:
+def finish_on_load(context: Any, destination: str, style: Style | None) -> None:
     if context.willLoadLayerOnCompletion(destination):
-        styler = _Styler(style)
-        _waiting.add(styler)
-        context.layerToLoadOnCompletionDetails(destination).setPostProcessor(styler)
+        finisher = _Finisher(style)
+        _waiting.add(finisher)
+        context.layerToLoadOnCompletionDetails(destination).setPostProcessor(finisher)
 
 
 def ramp(low: float, high: float, band: int = 1, colours: Sequence[str] = VIRIDIS) -> Style:

@@ -21,6 +21,7 @@ from ...core.progress import SILENT, Progress
 from . import dates, values
 from .compat import is_null
 from .packed_points import point_geometries
+from .sources import VectorSource
 
 _LONLAT_NAMES = (
     ("lon", "long", "lng", "longitude", "decimallongitude"),
@@ -170,15 +171,13 @@ def _python(value: Any) -> Any:
     return None if is_null(value) else value
 
 
-def table_of(name: str, source: Any, features: Iterable[Any], progress: Progress = SILENT) -> Table:
-    """These features of a layer or of a Processing source, just as they are."""
+def table_of(source: VectorSource, progress: Progress = SILENT) -> Table:
+    """The source's features, just as they are."""
     ids, rows, geometries = [], [], []
-    for count, feature in enumerate(features):
+    for count, feature in enumerate(source.features()):
         if count % 5000 == 0:
             progress.check()
         ids.append(feature.id())
         rows.append(feature.attributes())
         geometries.append(feature.geometry())
-    return Table(
-        name, QgsFields(source.fields()), ids, rows, geometries, source.wkbType(), source.sourceCrs()
-    )
+    return Table(source.name, source.fields, ids, rows, geometries, source.wkb_type, source.crs)

@@ -37,6 +37,7 @@ POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
 TABLE = QgsProcessing.SourceType.TypeVector
 RASTER = QgsProcessing.SourceType.TypeRaster
+FILES = QgsProcessing.SourceType.TypeFile
 
 _MAIN = "nextsite_main"
 _FLAG = QgsProcessingParameterDefinition.Flag
@@ -165,8 +166,7 @@ def json_file(name: str, label: str, help: str, *, required: bool = False) -> Pa
 
 
 def files(name: str, label: str, help: str) -> Parameter:
-    kind = QgsProcessing.SourceType.TypeFile
-    return _make(QgsProcessingParameterMultipleLayers, name, label, help, layerType=kind, optional=True)
+    return _make(QgsProcessingParameterMultipleLayers, name, label, help, layerType=FILES, optional=True)
 
 
 def _output(kind: Any, texts: Sequence[str], main: bool, **options: Any) -> Parameter:

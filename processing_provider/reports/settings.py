@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ..layers.compat import is_null
-from ..layers.sources import file_of, input_layers
+from ..layers.sources import Source, VectorSource
 
 if TYPE_CHECKING:
     from ..job import Job
@@ -25,12 +25,8 @@ def _value(job: Job, definition: Any) -> str:
         return str(job.seed)
     if not job.is_set(name) and is_null(definition.defaultValue()):
         return ""
-    layers = input_layers(job.algorithm, job.parameters, name, job.context)
-    if layers:
-        selected = (
-            ", selected features" if getattr(job.parameters[name], "selectedFeaturesOnly", False) else ""
-        )
-        return "; ".join(map(_layer, layers)) + selected
+    if job.sources(name):
+        return "; ".join(map(_layer, job.sources(name)))
     if kind == "enum":
         chosen = job.choices(name) if definition.allowMultiple() else [job.choice(name)]
         return "; ".join(definition.options()[index] for index in chosen)
@@ -46,8 +42,8 @@ def _value(job: Job, definition: Any) -> str:
     return job.text(name)
 
 
-def _layer(layer: Any) -> str:
-    # Never the whole source: a database's holds its password.
-    details = [file_of(layer), layer.subsetString() if hasattr(layer, "subsetString") else ""]
-    known = ", ".join(detail for detail in details if detail)
-    return f"{layer.name()} ({known})" if known else layer.name()
+def _layer(source: Source) -> str:
+    vector = source if isinstance(source, VectorSource) else None
+    known = ", ".join(filter(None, [source.file, vector.subset if vector else ""]))
+    selected = ", selected features" if vector and vector.selected_only else ""
+    return (f"{source.name} ({known})" if known else source.name) + selected

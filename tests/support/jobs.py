@@ -3,6 +3,7 @@
 from qgis.core import QgsProcessingContext, QgsProject
 
 from nextsite.processing_provider.algorithm import Algorithm, Dialog, Group
+from nextsite.processing_provider.inputs import Inputs
 from nextsite.processing_provider.job import Job
 from nextsite.processing_provider.parameters import kinds, shared
 
@@ -22,9 +23,13 @@ def _declare():
     ]
 
 
+def job_of(algorithm, parameters, log=None):
+    context = QgsProcessingContext()
+    context.setProject(QgsProject.instance())
+    return Job(algorithm, parameters, Inputs(algorithm, parameters, context), context, log or Log())
+
+
 def make_job(log=None, **parameters):
     algorithm = Algorithm("probe", Dialog("Probe", Group.FIELD, "", [], _declare))
     algorithm.initAlgorithm()
-    context = QgsProcessingContext()
-    context.setProject(QgsProject.instance())
-    return Job(algorithm, parameters, context, log or Log())
+    return job_of(algorithm, parameters, log)

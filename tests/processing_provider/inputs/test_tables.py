@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from qgis.core import QgsApplication, QgsFeatureRequest, QgsProcessingContext, QgsVectorLayer
+from qgis.core import QgsApplication, QgsFeatureRequest, QgsVectorLayer
 
 from nextsite.core.errors import InputError
-from nextsite.processing_provider.job import Job
 from nextsite.processing_provider.layers.monitoring_counts import read_counts
 from nextsite.processing_provider.layers.reading import table_from_file, table_from_layer
 from support.inputs import (
@@ -22,6 +21,7 @@ from support.inputs import (
     spreadsheet,
     text_file,
 )
+from support.jobs import job_of
 from support.layers import point_layer
 from support.running import Log, error_of
 
@@ -163,8 +163,6 @@ def test_counts_with_a_column_a_year_a_title_and_totals_read_as_a_tidy_table(tmp
     algorithm = QgsApplication.processingRegistry().createAlgorithmById("nextsite:fitdynamicmodel")
     for columns in (["2019", "2020", "2021"], layer.fields().names()[1:]):
         inputs = {"TRANSECTS": point_layer(XY[:3], route=[7, 8, 9]), "COUNTS": layer}
-        job = Job(
-            algorithm, {**inputs, "ID_FIELD": "route", "YEAR_COLUMNS": columns}, QgsProcessingContext(), Log()
-        )
+        job = job_of(algorithm, {**inputs, "ID_FIELD": "route", "YEAR_COLUMNS": columns})
         history = read_counts(job).history
         assert history.counts[np.argsort(history.ids)].tolist() == counts

@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from qgis.core import QgsProcessingContext
 
 from nextsite.core.errors import InputError
 from nextsite.processing_provider.algorithm import Algorithm
 from nextsite.processing_provider.algorithms.fitdynamicmodel import DIALOG
-from nextsite.processing_provider.job import Job
 from nextsite.processing_provider.layers.monitoring_counts import read_counts
+from support.jobs import job_of
 from support.layers import G_SOUTH, G_WEST, box, g_point, raster, vector
 from support.running import Log
 
@@ -25,7 +24,7 @@ def read(log=None, **changes):
         "COUNT_FIELD": "n",
     }
     algorithm = Algorithm("fitdynamicmodel", DIALOG).create()
-    return read_counts(Job(algorithm, {**settings, **changes}, QgsProcessingContext(), log or Log()))
+    return read_counts(job_of(algorithm, {**settings, **changes}, log))
 
 
 def assert_as_the_clean_input(counts):
