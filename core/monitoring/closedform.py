@@ -9,6 +9,7 @@ targets and years.
 from __future__ import annotations
 
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,20 @@ _BLOCK = 400
 
 
 class Criterion(IntEnum):
+    """What a design minimises: the squared error of the network's total, or the mean of each transect's."""
+
     TOTAL = 0
     AVERAGE_VARIANCE = 1
+
+
+class _Given(NamedTuple):
+    """What `k` visits d say of every cell. G is the Gram matrix. All but `inverse` are `(k, cells)`."""
+
+    inverse: np.ndarray  # K_dd⁻¹
+    cross: np.ndarray  # K_d·
+    slopes: np.ndarray  # K_dd⁻¹ K_d·, each cell's regression on the visits
+    gram: np.ndarray  # G_d·
+    residual: np.ndarray  # G_d· - G_dd slopes
 
 
 class _Year:
@@ -56,8 +69,7 @@ class _Year:
         inverse = np.linalg.inv(self.counts_covariance(d[:, None], d))
         return self.variance - float((inverse * self.gram(d[:, None], d)).sum())
 
-    def given(self, cells: np.ndarray) -> tuple[np.ndarray, ...]:
-        """For the visits d: K_dd⁻¹, K_d·, every cell's regression on them, and two `(k, size)` Gram terms."""
+    def given(self, cells: np.ndarray) -> _Given:
         d, every = cells[cells < self.size], np.arange(self.size)
         cross = self._covariance[d]
         cross[np.arange(len(d)), d] += self._mean[d]
@@ -65,18 +77,14 @@ class _Year:
         slopes = inverse @ cross
         if self._gram is None:
             gram = np.outer(self._total[d], self._total)
-            return (
-                inverse,
-                cross,
-                slopes,
-                gram,
-                np.outer(self._total[d], self._total - self._total[d] @ slopes),
-            )
-        gram = self.gram(d[:, None], every)
-        return inverse, cross, slopes, gram, gram - gram[:, d] @ slopes
+            residual = np.outer(self._total[d], self._total - self._total[d] @ slopes)
+        else:
+            gram = self.gram(d[:, None], every)
+            residual = gram - gram[:, d] @ slopes
+        return _Given(inverse, cross, slopes, gram, residual)
 
     def leftovers(
-        self, given: tuple[np.ndarray, ...], rows: np.ndarray, columns: np.ndarray
+        self, given: _Given, rows: np.ndarray, columns: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """What the visits leave of the counts' covariance and of the Gram matrix, between pairs of cells."""
         _, cross, slopes, gram, residual = given

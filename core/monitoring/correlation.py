@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
+from ..neighbours import median_spacing
 from ..progress import SILENT, Progress
 from .settings import Priors
 
@@ -27,8 +28,8 @@ def separated(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     Two transects at one point would be forced to have the same noise, however their counts differ.
     """
-    distinct = np.unique(positions.round(2), axis=0)
-    spacing = np.median(cKDTree(distinct).query(distinct, 2)[0][:, 1]) if len(distinct) > 1 else 1.0
+    rounded = positions.round(2)
+    spacing = median_spacing(rounded) if np.ptp(rounded, axis=0).any() else 1.0
     tree = cKDTree(positions)
     close = tree.sparse_distance_matrix(tree, spacing / 20, output_type="coo_matrix")
     close.data[:] = 1
@@ -129,12 +130,9 @@ class RangeLadder:
         outline = points if self.is_exact else points[coarse_to_fine(points)[:EXACT_LIMIT]]
         self._distances = cdist(outline, outline)
         self.width = float(self._distances.max())
-        self.spacing = float(np.median(cKDTree(points).query(points, 2)[0][:, 1]))
         self.median = priors.range_median or self.width / 5
-        low, high = (
-            min(self.spacing, self.median) / 50,
-            max(self.width, min(self.median, 50 * self.width)) * 20,
-        )
+        low = min(median_spacing(points), self.median) / 50
+        high = max(self.width, min(self.median, 50 * self.width)) * 20
         self.ranges = low * np.exp(RANGE_STEP * np.arange(np.log(high / low) / RANGE_STEP))
         self._vecchia = None if self.is_exact else Vecchia(points, progress=progress)
         bytes_each = 20 * len(points) * min(len(points), EXACT_LIMIT)

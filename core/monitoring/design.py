@@ -1,4 +1,4 @@
-"""Choose the transects to visit, and measure the choice against its rivals."""
+"""Choose the transects to visit, rank them, and report the error to expect."""
 
 from __future__ import annotations
 
@@ -12,28 +12,22 @@ from .closedform import ClosedForm, Criterion
 from .forecast import Forecast, check_horizon
 from .history import CountHistory
 from .moments import Moments
+from .rivals import Referee, Rival
 from .rules import MAX_VISITS, Limits, Rules
 from .scoring import Score, Trials
 from .search import Search, rank_visits
 
-RANDOM_DESIGNS = 1_000
 _FINALISTS = 4
-_SCORED_RANDOM = 7
 _CURVE_POINTS = 60
 _OVERSHOOT_WARNING = 0.002
 
 
 @dataclass(frozen=True)
-class Rival:
-    """A design's error by simulation and by the closed form. Neither used the search's draws."""
-
-    score: Score
-    closed_form: float
-
-
-@dataclass(frozen=True)
 class TransectDesign:
-    """`visits` and `replacements` hold, for each planned year, indices of transects in rank order.
+    """A plan, and the errors to expect of it and of other designs, from `trials` simulated surveys.
+
+    `visits` and `replacements` hold, for each planned year, indices of transects in rank order. `costs` is
+    `(n,)`, for a visit to each transect.
 
     `rivals` has the keys `chosen`, `median_random`, `best_random`, `largest` (the highest forecasts), `none`
     and, over several years, `panel` and `moving`. `random_errors` and the curve are by the closed form; the
@@ -83,66 +77,42 @@ def design_transects(
 ) -> TransectDesign:
     """The transects whose counts will best estimate the forecast years' expected counts.
 
+    This is the design problem of Wikle and Royle (2005): the least E(λ̂ - λ)², with λ the
+    total or each transect's expected count (`criterion`) and λ̂ its estimate by the extended Kalman filter.
+    `iterated=False` scores with their single-step filter. `keep_panel` visits the same transects each year.
+
     The search sees half of the posterior draws. The other half picks among its finalists and, with new
-    futures, gives the reported errors. `iterated=False` scores with the published single-step filter.
+    futures, gives the reported errors.
     """
     limits = _limits(rules, history, replacements)
+    if forecast.log_means.shape[1:] != (len(history.planned_years), limits.size):
+        raise InputError("The forecast is for other transects or years. Make it again from this history.")
     searched, unseen = forecast.halves()
     prior = Moments.of(searched, progress)
     form = ClosedForm(prior, criterion, progress)
-    panels = Search(form, limits, True, progress.part(0.05, 0.25)).run(rng, [])
-    moving = (
-        Search(form, limits, False, progress.part(0.25, 0.5)).run(rng, panels[:1])
-        if form.years > 1
-        else panels
-    )
+    panels = moving = Search(form, limits, True, progress.part(0.05, 0.25)).run(rng, [])
+    if prior.years > 1:
+        moving = Search(form, limits, False, progress.part(0.25, 0.5)).run(rng, panels[:1])
     finalists = (panels if keep_panel else moving)[:_FINALISTS]
-    _check_fitted(finalists[0], limits, form.years)
+    _check_fitted(finalists[0], limits, prior.years)
     largest = _largest(prior, limits, keep_panel)
     if len(largest) == len(finalists[0]):
         finalists.append(largest)
 
     picking, reporting = _trials(unseen, len(finalists[0]), rng)
-    chosen = _pick(
-        [picking.errors(prior, cells, criterion, iterated, progress) for cells in finalists], finalists
-    )
+    errors = [picking.errors(prior, cells, criterion, iterated, progress) for cells in finalists]
+    chosen = _pick(errors, finalists)
     progress.update(0.6)
-    sizes = np.bincount(chosen // limits.size, minlength=form.years)
-    further = max(replacements, min(sizes.max(), max(100 // form.years, 10)))
-    ranked = rank_visits(form, limits, chosen, further, keep_panel, progress)
-    spare = min(len(own) - size for own, size in zip(ranked, sizes))
-    if spare < replacements:
-        raise InputError(
-            f"Only {spare:,} of the {replacements:,} replacements fit among the transects that are left. "
-            "Ask for fewer, or lower the minimum distance."
-        )
-    del form
+    ranked, sizes = _ranked(form, limits, chosen, replacements, keep_panel, progress)
+    del form  # the referee's is as large
+
     judge = ClosedForm(Moments.of(unseen, progress), criterion, progress)
-    randoms, random_errors = _random_designs(judge, limits, keep_panel, rng, progress.part(0.65, 0.75))
-
-    def rival(cells: np.ndarray) -> Rival:
-        return Rival(
-            Score.of(reporting.errors(prior, cells, criterion, iterated, progress)), judge.error(cells)
-        )
-
-    contenders = {
-        "chosen": chosen,
-        "best_random": randoms[0],
-        "largest": largest,
-        "none": chosen[:0],
-    }
+    referee = Referee(prior, reporting, judge, criterion, iterated)
+    randoms, random_errors = referee.random_designs(limits, keep_panel, rng, progress.part(0.65, 0.75))
+    contenders = {"chosen": chosen, "best_random": randoms[0], "largest": largest, "none": chosen[:0]}
     if prior.years > 1:
         contenders["moving" if keep_panel else "panel"] = (moving if keep_panel else panels)[0]
-    # Filtering every random design would take too long, so a few stand for them, evenly spread
-    # over their ranking.
-    stand_ins = [randoms[int((k + 0.5) * len(randoms) / _SCORED_RANDOM)] for k in range(_SCORED_RANDOM)]
-    scored = []
-    for cells in [*contenders.values(), *stand_ins]:
-        scored.append(rival(cells))
-        progress.update(0.75 + 0.24 * len(scored) / (len(contenders) + _SCORED_RANDOM))
-    rivals = dict(zip(contenders, scored))
-    middle = sorted(scored[len(contenders) :], key=lambda own: own.score.mse)[_SCORED_RANDOM // 2]
-    rivals["median_random"] = Rival(middle.score, float(np.median(random_errors)))
+    rivals = referee.rivals(contenders, randoms, random_errors, progress.part(0.75, 0.99))
     if prior.years > 1:
         rivals["panel" if keep_panel else "moving"] = rivals["chosen"]
     if not iterated:
@@ -150,7 +120,7 @@ def design_transects(
 
     longest = max(len(own) for own in ranked)
     steps = np.union1d(np.linspace(0, longest, _CURVE_POINTS).round().astype(int), [sizes.max()])
-    curve = [_cells([own[:step] for own in ranked], limits) for step in steps]
+    curve = [limits.cells([own[:step] for own in ranked]) for step in steps]
     return TransectDesign(
         visits=[own[:size] for own, size in zip(ranked, sizes)],
         replacements=[own[size : size + replacements] for own, size in zip(ranked, sizes)],
@@ -164,15 +134,27 @@ def design_transects(
     )
 
 
-def _cells(by_year: list[np.ndarray], limits: Limits) -> np.ndarray:
-    return np.concatenate([own + year * limits.size for year, own in enumerate(by_year)])
+def _ranked(
+    form: ClosedForm, limits: Limits, chosen: np.ndarray, replacements: int, panel: bool, progress: Progress
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Each year's visits in rank order, running on for the replacements and the curve; and their numbers."""
+    sizes = np.bincount(chosen // limits.size, minlength=form.years)
+    further = max(replacements, min(sizes.max(), max(100 // form.years, 10)))
+    ranked = rank_visits(form, limits, chosen, further, panel, progress)
+    spare = min(len(own) - size for own, size in zip(ranked, sizes))
+    if spare < replacements:
+        raise InputError(
+            f"Only {spare:,} of the {replacements:,} replacements fit among the transects that are left. "
+            "Ask for fewer, or lower the minimum distance."
+        )
+    return ranked, sizes
 
 
 def _largest(prior: Moments, limits: Limits, panel: bool) -> np.ndarray:
     """The obvious design: the transects with the highest forecasts."""
     means = prior.mean.reshape(prior.years, -1)
     by_year = [means.mean(axis=0)] * prior.years if panel else means
-    return _cells([limits.fill_in_order(np.argsort(-own, kind="stable")) for own in by_year], limits)
+    return limits.cells([limits.fill_in_order(np.argsort(-own, kind="stable")) for own in by_year])
 
 
 def _check_fitted(cells: np.ndarray, limits: Limits, years: int) -> None:
@@ -197,21 +179,6 @@ def _pick(errors: list[np.ndarray], finalists: list[np.ndarray]) -> np.ndarray:
     """The closed form's favourite, unless the simulation shows another to be better beyond its own noise."""
     margins = [Score.of(own - errors[0]) for own in errors]
     return finalists[int(np.argmin([margin.mse + 2 * margin.se for margin in margins]))]
-
-
-def _random_designs(
-    judge: ClosedForm, limits: Limits, panel: bool, rng: np.random.Generator, progress: Progress
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """Designs drawn at random under the same rules, and their errors, best first."""
-    designs, errors = [], []
-    for number in range(RANDOM_DESIGNS):
-        progress.update(number / RANDOM_DESIGNS)
-        by_year = [
-            limits.fill_in_order(rng.permutation(limits.size)) for _ in range(1 if panel else judge.years)
-        ]
-        designs.append(_cells(by_year * judge.years if panel else by_year, limits))
-        errors.append(judge.error(designs[-1]))
-    return [designs[k] for k in np.argsort(errors)], np.sort(errors)
 
 
 def _warn_of_overshoot(share: float, progress: Progress) -> None:

@@ -6,7 +6,7 @@ Draws are `(chains, iterations)`.
 from __future__ import annotations
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, special, stats
 
 _WORST_RHAT = 99.0
 
@@ -15,8 +15,7 @@ def _split_scores(draws: np.ndarray) -> np.ndarray:
     """Each chain cut in two, with values replaced by the normal scores of their ranks."""
     half = draws.shape[1] // 2
     halves = np.concatenate([draws[:, :half], draws[:, -half:]])
-    _, position, ties = np.unique(halves.ravel(), return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(ties) - (ties - 1) / 2)[position]
+    ranks = stats.rankdata(halves.ravel())
     return special.ndtri((ranks - 0.375) / (halves.size + 0.25)).reshape(halves.shape)
 
 

@@ -24,7 +24,10 @@ _FEWEST_FOR_RANGE = 4
 
 @dataclass(frozen=True)
 class Parameter:
-    """A scalar of the model. `trace` is `(chains, iterations)`, in the parameter's own units."""
+    """A scalar of the model. `trace` is `(chains, iterations)`, in the parameter's own units.
+
+    `ess` is its bulk effective sample size, and `rhat` its rank-normalised R-hat (Vehtari and others 2021).
+    """
 
     name: str
     trace: np.ndarray
@@ -33,6 +36,7 @@ class Parameter:
 
     @property
     def estimate(self) -> Estimate:
+        """The posterior's mean, spread and interval."""
         return Estimate.of(self.trace.ravel())
 
 
@@ -42,7 +46,8 @@ class DynamicFit:
 
     `parameters` has the keys `intercept`, `trend` (with two years or more), `covariate:NAME`, `sigma2`,
     `mean_ar` and `range` (in a spatial model), and `sd_ar` and `start_variance` if they are learned. `totals`
-    estimates the sum of the expected counts in each year of the history.
+    estimates the sum of the expected counts in each year of the history. `iterations` is for each chain, with
+    its warm-up. `is_exact` is false where the fit used Vecchia's approximation.
     """
 
     model: DynamicModel
@@ -70,7 +75,10 @@ def fit_dynamic_model(
     ceiling: float = 3.0,
     progress: Progress = SILENT,
 ) -> DynamicFit:
-    """Sample the posterior of `DynamicModel` by MCMC.
+    """Sample the posterior of `DynamicModel` (Wikle and Royle 2005) by MCMC.
+
+    Without `spatial`, the transects' yearly noise is independent. A fit that has not converged is returned
+    all the same, with a warning to `progress` and `model.converged` false.
 
     Where nobody counted, a transect exceeds the regression by at most `ceiling` times the most that any
     counted transect has.

@@ -23,10 +23,14 @@ _LONGEST_LEAP = 20
 
 @dataclass(frozen=True)
 class Forecast:
-    """`log_means` is `(S, H, n)`: draws of the log expected count, with the parameters' uncertainty in them.
+    """The expected counts in the `(H,)` planned `years`, with the parameters' uncertainty in them.
 
-    Each of its rows continues the posterior draw numbered in `parents`; `shared` holds the parameters of that
-    draw which act on all transects. `capped` is the share of each transect's draws that met the ceiling.
+    `log_means` is `(S, H, n)`: draws of their logs. Each row continues the posterior draw numbered in
+    `parents`; `shared` holds the parameters of that draw which act on all transects. `points` and
+    `range_metres` (a high draw of the range, or None) say how far correlations reach.
+
+    For each transect, `capped` is the share of its draws that met the ceiling, `ar` its mean autoregressive
+    coefficient, and `years_uncounted` the years between its last count and the plan (infinite with none).
     """
 
     years: np.ndarray
@@ -51,6 +55,7 @@ class Forecast:
 
     @cached_property
     def totals(self) -> Estimate:
+        """`(H,)` sums over the network."""
         return Estimate.of(self.total_draws)
 
     @cached_property
@@ -87,7 +92,11 @@ def check_horizon(transects: int, years: int) -> None:
 def forecast_counts(
     model: DynamicModel, history: CountHistory, rng: np.random.Generator, progress: Progress = SILENT
 ) -> Forecast:
-    """Forecast the planned years of `history`, whose transects must be among the model's."""
+    """Forecast the planned years of `history`, whose transects must be among the model's.
+
+    Each posterior draw is run forward several times by α[t] = ar α[t - 1] + noise, within the model's
+    ceiling. The result follows the order of the history's ids, at each transect's usual effort.
+    """
     check_horizon(len(history.ids), len(history.planned_years))
     columns = _match(model, history, progress)
     size, years, draws = len(columns), history.planned_years, len(model.noise_variance)

@@ -83,9 +83,8 @@ def filtered_means(
     if not iterated:
         return np.exp(np.minimum(correct_once(prior, cells, counts).log_means(wanted), _HIGHEST_LOG))
     correction = correct_to_mode(prior, cells, counts)
-    # A Poisson likelihood is skewed, so the mean of the logs lies below their mode. The gap is
-    # small, but it has
-    # one sign on every transect and would add up over a large network. This is Laplace's first correction.
+    # A Poisson likelihood is skewed, so the mean of the logs lies below their mode. The gap is small, but it
+    # has one sign on every transect and adds up over a large network. This is Laplace's first correction.
     covariance = prior.log_covariance[np.ix_(cells, cells)]
     at_mode = np.exp(np.clip(prior.log_mean[cells] + correction.shift @ covariance, -100.0, _HIGHEST_LOG))
     variances = np.einsum("sij,ij->si", correction.inverse, covariance) / at_mode

@@ -48,11 +48,13 @@ class DynamicModel:
         return self.first_year + self.counts.shape[1] - 1
 
     def to_json(self) -> str:
+        """The text of a model file."""
         content = {**vars(self), "counts": np.nan_to_num(self.counts, nan=-1).astype(np.int64)}
         return modelfile.dumps(FORMAT, content)
 
     @classmethod
     def load(cls, path: str | Path) -> DynamicModel:
+        """Read and check a model file."""
         document = modelfile.load(path, FORMAT)
         ids, names = document.texts("ids"), document.texts("covariate_names")
         if not 2 <= len(ids) <= MAX_TRANSECTS or len(set(ids)) < len(ids):

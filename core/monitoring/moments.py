@@ -51,29 +51,31 @@ class Moments:
         """
         draws, years, size = forecast.log_means.shape
         logs = forecast.log_means.reshape(draws, -1)
-        mean, variance = np.exp(logs).mean(axis=0), np.exp(logs).var(axis=0, ddof=1)
-        log_variance = np.log1p(variance / mean**2) + 1e-9
+        mean, log_variance = _matching_log_normal(np.exp(logs))
         residuals = logs - logs.mean(axis=0)
         residuals *= np.sqrt(log_variance / np.maximum((residuals**2).sum(axis=0), 1e-200))
         shared = forecast.shared[:, np.ptp(forecast.shared, axis=0) > 0]
         basis = np.linalg.qr(shared - shared.mean(axis=0))[0] if shared.size else shared
         loadings = basis.T @ residuals
         residuals -= basis @ loadings
-        if forecast.range_metres is None:
-            taper = np.eye(size)
-        else:
-            taper = np.exp(
-                -(
-                    np.minimum(
-                        cdist(forecast.points, forecast.points) / forecast.range_metres / _TAPER_RANGES, 8
-                    )
-                    ** 2
-                )
-            )
-        covariance = loadings.T @ loadings
+        covariance, taper = loadings.T @ loadings, _taper(forecast)
         for start in range(0, years * size, _BLOCK):
             progress.check()
             rows = np.arange(start, min(start + _BLOCK, years * size))
             covariance[rows] += (residuals[:, rows].T @ residuals) * np.tile(taper[rows % size], years)
         np.fill_diagonal(covariance, log_variance)
         return cls(size, np.log(mean) - log_variance / 2, covariance)
+
+
+def _matching_log_normal(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's mean, and the log variance of the log-normal that has its mean and variance."""
+    mean = draws.mean(axis=0)
+    return mean, np.log1p(draws.var(axis=0, ddof=1) / mean**2) + 1e-9
+
+
+def _taper(forecast: Forecast) -> np.ndarray:
+    """The share of the residual covariance that is kept between each two transects."""
+    if forecast.range_metres is None:
+        return np.eye(len(forecast.points))
+    reaches = cdist(forecast.points, forecast.points) / forecast.range_metres / _TAPER_RANGES
+    return np.exp(-(np.minimum(reaches, 8) ** 2))

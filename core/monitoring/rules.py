@@ -43,6 +43,8 @@ class Limits:
         self.budget = np.inf if rules.budget is None else rules.budget * (1 + 1e-9)
         self.needs_count = rules.budget is None
         self.min_distance = rules.min_distance
+        if self.costs.shape != (size,) or self.fixed.shape != (size,):
+            raise InputError(f"`costs` and `fixed` need one value for each of the {size:,} transects.")
         if rules.count is None and rules.budget is None:
             raise InputError("Say how many transects can be visited in a year, or give a budget.")
         if not 1 <= self.count <= size:
@@ -70,6 +72,15 @@ class Limits:
                 "Plan fewer transects or fewer years, or one region at a time."
             )
         self._clashes = cdist(positions, positions) < rules.min_distance if rules.min_distance > 0 else None
+
+    @property
+    def prices(self) -> np.ndarray:
+        """The costs as divisors of a gain: a free transect is very cheap, unless all are free."""
+        return np.maximum(self.costs, 1e-6 * self.costs.max()) if self.costs.any() else np.ones(self.size)
+
+    def cells(self, by_year: list[np.ndarray]) -> np.ndarray:
+        """Each year's transects as one array of cells."""
+        return np.concatenate([own + year * self.size for year, own in enumerate(by_year)])
 
     def clear_of(self, chosen: np.ndarray) -> np.ndarray:
         """The transects that are not chosen, and far enough from all that are."""

@@ -12,17 +12,18 @@ from ..progress import Progress
 from .closedform import ClosedForm
 from .rules import Limits
 
-_WORK = (
-    3e8  # sets the number of restarts from the size of the problem, so that no result depends on the clock
-)
+# Sets the number of restarts from the size of the problem, so that no result depends on the clock.
+_WORK = 3e8
 
 
 class Search:
+    """Looks for the best design of one kind: a `panel`, or one that may move from year to year."""
+
     def __init__(self, form: ClosedForm, limits: Limits, panel: bool, progress: Progress) -> None:
         self._form, self._limits, self._progress = form, limits, progress
         self._panel = panel and form.years > 1
         self._groups = 1 if panel else form.years
-        self._costs = np.tile(np.maximum(limits.costs, 1e-6 * limits.costs.max() + 1e-300), self._groups)
+        self._costs = np.tile(limits.prices, self._groups)
         self._fixed = np.flatnonzero(np.tile(limits.fixed, self._groups))
         self._tolerance = 1e-9 * form.error(np.empty(0, dtype=np.int64))
 
@@ -124,7 +125,7 @@ def rank_visits(
     planned = np.zeros((form.years, size), dtype=bool)
     planned.ravel()[cells] = True
     ranked = [np.empty(0, dtype=np.int64) for _ in range(form.years)]
-    per_cost = 1.0 if limits.needs_count else np.maximum(limits.costs, 1e-6 * limits.costs.max() + 1e-300)
+    per_cost = 1.0 if limits.needs_count else limits.prices
     for place in range(planned.sum(axis=1).max() + further):
         for year in range(1 if panel else form.years):
             progress.check()
@@ -136,7 +137,7 @@ def rank_visits(
                 waiting = limits.clear_of(ranked[year])
             if not waiting.any():
                 continue
-            so_far = np.concatenate([own + size * y for y, own in enumerate(ranked)])
+            so_far = limits.cells(ranked)
             gains = form.panel_gains(so_far) if panel else form.gains(so_far)[year * size : (year + 1) * size]
             best = np.argmax(np.where(waiting, gains / per_cost, -np.inf))
             for y in range(form.years) if panel else [year]:

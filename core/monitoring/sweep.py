@@ -136,8 +136,7 @@ def sweep(
 
     `states` is `(n, T + 1)`, from the year before the first; after a transect's `last` count only its
     `noise` is kept, since its states may grow without bound there. `precision` is R⁻¹: its diagonal and its
-    sorted compressed rows. `whole_rows` uses numpy for the neighbours' sum, which is faster when not
-    compiled.
+    sorted compressed rows. `whole_rows` sums the neighbours with numpy, which is faster when not compiled.
     """
     diagonal, starts, columns, values = precision
     normals, uniforms = randoms

@@ -12,6 +12,7 @@ from nextsite.core.monitoring import (
     Rules,
     check_rules,
     design_transects,
+    estimate_total,
     fit_dynamic_model,
     forecast_cautions,
     forecast_counts,
@@ -212,3 +213,26 @@ def test_a_model_file_with_any_part_damaged_gets_a_clear_error(small, tmp_path):
             (tmp_path / "model.json").write_text(json.dumps({**content, key: wrong}))
             with pytest.raises(InputError, match=r"model\.json"):
                 DynamicModel.load(tmp_path / "model.json")
+
+
+@pytest.mark.parametrize(
+    ("visited", "counts", "words"),
+    [
+        ([0, 1], [3], "one count for each"),
+        ([0, 24], [3, 4], "from 0 to 23"),
+        ([-1], [3], "from 0 to 23"),
+        ([1, 1], [3, 4], "different"),
+        ([0, 1], [3, np.nan], "zero or more"),
+    ],
+)
+def test_counts_that_do_not_fit_the_forecast_give_no_total(small, visited, counts, words):
+    with pytest.raises(InputError, match=words):
+        estimate_total(small[2], visited, counts, rng())
+
+
+def test_a_forecast_or_costs_of_another_network_are_refused(small):
+    other = simulated_survey(1, 10, 6, years_ahead=2).history
+    with pytest.raises(InputError, match="other transects or years"):
+        design_transects(small[2], other, Rules(3), rng())
+    with pytest.raises(InputError, match="each of the 10 transects"):
+        check_rules(Rules(3, costs=np.ones(24)), other)

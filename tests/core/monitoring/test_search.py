@@ -1,5 +1,6 @@
 """The closed form against its definition, and the search against enumeration."""
 
+from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
@@ -113,3 +114,13 @@ def test_ranks_put_fixed_transects_first_then_the_most_useful_then_the_replaceme
     assert ranked[1] == min((1, 4, 8), key=lambda cell: form.error(np.array([5, cell])))
     assert sorted(ranked[:4]) == cells.tolist()
     assert len(set(ranked)) == len(ranked) == 6
+
+
+def test_transects_that_are_all_free_are_ranked_by_their_gain():
+    moments = random_moments(0, 8)
+    form = ClosedForm(replace(moments, log_mean=moments.log_mean + 12), Criterion.TOTAL)
+    free, counted = (
+        rank_visits(form, limits_of(rules, 8), np.arange(8), 0, False, SILENT)[0].tolist()
+        for rules in (Rules(budget=1, costs=np.zeros(8)), Rules(8))
+    )
+    assert free == counted != sorted(counted)
