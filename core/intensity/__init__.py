@@ -1,49 +1,75 @@
 """Intensity surveys with a log-Gaussian Cox process (Liu and Vanhatalo).
 
 1. `fit` turns `Samples` into a `Model`, which `model_to_json` and `load_model` store and read.
-   `score`, `leave_one_out` and `effects` check it.
+   `score`, `leave_one_out` and `effects` check it. Its covariance is a sum of `Term`s, whose inputs are
+   named `SPACE`, `YEAR`, `SEASON` (the day of the year, on a circle) and by `covariate_input`.
 2. `scene_from_model`, or `scene_from_prior` with a `StatedPrior`, lays it over a region and a season.
    `Scene.moments` predicts.
 3. `draw_sites` on an `acceptance_surface` or a `weight_surface` gives the rejection design, and
    `optimise` the optimised one.
-4. An `Evaluator` scores any `Design`.
+4. An `Evaluator` scores any `Design`. `compare` sets it beside others of its size, and `growth` shows
+   what an optimised design gains as it grows.
 
-The names in `__all__` are kept from version to version. The modules are private.
+`check_size` and `check_sites` refuse a season or a design that is too large, before any work is done.
+
+The names in `__all__` are public, and are kept from version to version. The modules are private.
 """
 
 from ..placement.drawing import Base, draw_sites
-from .checks import effects, leave_one_out, score
-from .covariance import Points
-from .evaluation import Design, Evaluator
-from .fitting import FitSettings, Method, fit
+from .checks import Effect, Score, effects, leave_one_out, score
+from .comparison import Comparison, Entry, Equivalent, Growth, compare, growth
+from .covariance import SEASON, SPACE, YEAR, Points, Term, covariate_input
+from .design import Criterion, Design
+from .evaluation import Estimate, Evaluator, Scores, check_sites, default_draws
+from .fitting import Fit, FitSettings, Method, fit
 from .inclusion import Inclusion, Rule, acceptance_surface, weight_surface
 from .likelihood import Family, Likelihood
-from .model import Model, Samples, load_model, model_to_json
-from .optimising import Goal, optimise
-from .planning import Criterion
-from .scene import Scene, StatedPrior, scene_from_model, scene_from_prior
+from .model import Model, Samples
+from .optimising import Goal, Optimised, optimise
+from .scene import Scene, StatedPrior, check_size, scene_from_model, scene_from_prior
+from .storage import load_model, model_to_json
 
 __all__ = [
+    "SEASON",
+    "SPACE",
+    "YEAR",
     "Base",
+    "Comparison",
     "Criterion",
     "Design",
+    "Effect",
+    "Entry",
+    "Equivalent",
+    "Estimate",
     "Evaluator",
     "Family",
+    "Fit",
     "FitSettings",
     "Goal",
+    "Growth",
     "Inclusion",
     "Likelihood",
     "Method",
     "Model",
+    "Optimised",
     "Points",
     "Rule",
     "Samples",
     "Scene",
+    "Score",
+    "Scores",
     "StatedPrior",
+    "Term",
     "acceptance_surface",
+    "check_sites",
+    "check_size",
+    "compare",
+    "covariate_input",
+    "default_draws",
     "draw_sites",
     "effects",
     "fit",
+    "growth",
     "leave_one_out",
     "load_model",
     "model_to_json",

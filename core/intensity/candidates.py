@@ -9,8 +9,8 @@ import numpy as np
 from ..placement.drawing import draw_sites
 from ..placement.sequences import GOLDEN, spread_order
 from ..progress import Progress
-from .evaluation import Design
-from .planning import Criterion, working_precision
+from .design import Criterion, Design
+from .planning import working_precision
 from .scene import Scene
 
 _POOL = 3

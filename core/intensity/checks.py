@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from ..errors import InputError
 from ..progress import SILENT, Progress
 from .covariance import SEASON, Points, covariate_input
 from .field import Field
@@ -21,7 +22,10 @@ _MOST_LEFT_OUT = 3000
 
 @dataclass(frozen=True)
 class Score:
-    """Predictions beside observations. `below` and `up_to` are P(Y < y) and P(Y ≤ y)."""
+    """Predictions beside observations, `(n,)` in the order of `samples`.
+
+    `expected` is the predictive mean, `log_density` log p(y), `below` P(Y < y) and `up_to` P(Y ≤ y).
+    """
 
     samples: Samples
     expected: np.ndarray
@@ -31,6 +35,7 @@ class Score:
 
     @property
     def log_score(self) -> float:
+        """The mean log predictive density; higher is better."""
         return float(self.log_density.mean())
 
     @property
@@ -108,7 +113,10 @@ def _score(likelihood: Likelihood, samples: Samples, mean: np.ndarray, variance:
 
 
 def score(model: Model, samples: Samples, progress: Progress = SILENT) -> Score:
-    """How well the model predicts held-out samples."""
+    """How well the model predicts held-out samples, which have its covariates in the same order."""
+    wanted = len(model.samples.covariate_names)
+    if not len(samples) or samples.points.covariates.shape[1] != wanted:
+        raise InputError(f"Scoring needs at least one sample, with the model's {wanted} covariate(s).")
     samples = samples.in_fixed_order()
     return _score(model.likelihood, samples, *_moments(model.posterior.field, samples.points, progress))
 

@@ -11,10 +11,10 @@ from ..placement.drawing import Base, NoRoom, draw_sites
 from ..placement.surface import Surface
 from ..progress import SILENT, Progress
 from ..seeds import spawn
-from .evaluation import MAX_EVALUATED_SITES, Design, Evaluator, Scores, default_draws
+from .design import Criterion, Design
+from .evaluation import MAX_EVALUATED_SITES, Evaluator, Scores, default_draws
 from .inclusion import Inclusion, acceptance_surface
 from .optimising import MAX_OPTIMISED_SITES, Goal, Optimised, optimise
-from .planning import Criterion
 from .scene import Scene
 
 _SHARES_OF_THE_SIZE = (0.1, 0.2, 0.35, 0.5, 0.75, 1.0)
@@ -24,6 +24,8 @@ _LADDERS, _LADDER_STEP, _LADDER_TOP, _QUICK_TO_SCORE = 3, 1.7, 5, 500
 
 @dataclass(frozen=True)
 class Entry:
+    """A named design, by its `Evaluator.score` and its `Evaluator.balance`."""
+
     name: str
     scores: Scores
     balance: float
@@ -39,13 +41,14 @@ class Equivalent:
 
 @dataclass(frozen=True)
 class Comparison:
-    """`entries` include `own`. `equivalents` has one for each criterion."""
+    """A design among its alternatives. `entries` include `own`; `equivalents` has one for each criterion."""
 
     own: Entry
     entries: list[Entry]
     equivalents: list[Equivalent]
 
     def rank(self, criterion: Criterion) -> int:
+        """The place of `own` among the entries; 1 is the best."""
         own = _merits(self.own.scores)[criterion]
         return 1 + sum(int(_merits(entry.scores)[criterion] > own) for entry in self.entries)
 
@@ -68,6 +71,10 @@ def compare(
     rng: np.random.Generator,
     progress: Progress = SILENT,
 ) -> Comparison:
+    """Set a design of `count` sites, scored as `own` by this evaluator, beside others of its size.
+
+    They are every `Base` with and without rejection by `inclusion`, and the optimum for each criterion.
+    """
     others = _alternatives(evaluator, count, inclusion, rng, progress.part(0, 0.8))
     return Comparison(
         own, [own, *others], _halton_equivalents(evaluator, own.scores, count, rng, progress.part(0.8, 1))
@@ -169,7 +176,10 @@ def growth(
     rng: np.random.Generator,
     progress: Progress = SILENT,
 ) -> list[Growth]:
-    """For each species, the scores of leading runs of the design and of a Halton one."""
+    """For each species, the scores of leading runs of an optimised design and of a Halton one.
+
+    `draws` is the number of simulated surveys, or None for `default_draws`.
+    """
     sizes = sorted({max(round(share * best.count), 1) for share in _SHARES_OF_THE_SIZE})
     halton = base_design(scenes[0], scenes[0].everywhere, best.count, Base.HALTON, rng, progress)
     curves = []

@@ -19,12 +19,17 @@ _LARGEST_EXPONENT = 100.0
 
 
 def covariate_input(index: int) -> str:
+    """The name by which a `Term` refers to this column of the covariates."""
     return f"covariate{index}"
 
 
 @dataclass(frozen=True)
 class Points:
-    """`positions` `(n, 3)` in metres, `day`, `year`, and `covariates` `(n, k)` in their own units."""
+    """Where and when the field is taken.
+
+    `positions` is `(n, 3)` in metres, from `Ground.positions`. `day` (of the year) and `year` are `(n,)`, and
+    `covariates` is `(n, k)` in their own units.
+    """
 
     positions: np.ndarray
     day: np.ndarray

@@ -14,9 +14,9 @@ from ..placement.drawing import draw_sites
 from ..progress import SILENT, Progress
 from ..seeds import spawn
 from ..threads import parallel_map
+from .design import Criterion, Design
 from .field import Belief
 from .nodes import GROUPS, place_nodes
-from .planning import Criterion
 from .scene import Scene
 from .simulated_surveys import Outcomes, analyse
 
@@ -28,29 +28,8 @@ _BATCH_ENTRIES = 250_000
 
 
 @dataclass(frozen=True)
-class Design:
-    """`xy` in the area's CRS, and the day of each sample."""
-
-    xy: np.ndarray
-    days: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.days)
-
-    def __add__(self, other: Design) -> Design:
-        return Design(np.concatenate([self.xy, other.xy]), np.concatenate([self.days, other.days]))
-
-    def first(self, count: int) -> Design:
-        return Design(self.xy[:count], self.days[:count])
-
-    def within(self, scene: Scene) -> Design:
-        """The same sites for another species. With no season, each model has a day of its own."""
-        return self if scene.steps > 1 else Design(self.xy, np.full(len(self), scene.days[0]))
-
-
-@dataclass(frozen=True)
 class Estimate:
-    """`table` has a row for each independent draw, and a column for each group of nodes.
+    """A simulated score. `table` has a row for each independent draw, and a column for each group of nodes.
 
     Those of one evaluator match across designs, so subtract two estimates to get the error of their gap.
     """
@@ -84,6 +63,7 @@ class Scores:
 
 
 def check_sites(count: int) -> None:
+    """Refuse a design that cannot be scored. It is quick, so call it before making an `Evaluator`."""
     if not 1 <= count <= MAX_EVALUATED_SITES:
         raise InputError(
             f"The design has {count:,} sites, and 1 to {MAX_EVALUATED_SITES:,} can be scored. "
@@ -92,17 +72,21 @@ def check_sites(count: int) -> None:
 
 
 def default_draws(sites: int) -> int:
-    """Larger designs cost more to analyse, and vary less from draw to draw."""
+    """How many surveys to simulate. Larger designs cost more to analyse, and vary less from draw to draw."""
     return int(np.clip(200 * (150 / max(sites, 1)) ** 2, 20, 200))
 
 
 class Evaluator:
-    """Holds the simulated fields, so that all the designs that it scores meet the same ones."""
+    """Scores designs by every `Criterion`, by Monte Carlo (Liu and Vanhatalo, section 4).
+
+    It holds `draws` simulated fields, so that all the designs that it scores meet the same ones. On each it
+    simulates the design's observations, and analyses them by Laplace's approximation.
+    """
 
     def __init__(
         self, scene: Scene, rng: np.random.Generator, draws: int = 200, progress: Progress = SILENT
     ) -> None:
-        pairs = max(-(-draws // 2), 2)
+        pairs = _pairs(draws)
         self.scene, self._draws, self._progress = scene, 2 * pairs, progress.quiet()
         self._nodes = place_nodes(scene, _EVEN_NODES, _BRIGHT_NODES, rng, progress)
         self._shared = self._nodes.even[:_SHARED_NODES]
@@ -121,9 +105,9 @@ class Evaluator:
 
     @one_blas_thread()
     def score(self, design: Design, progress: Progress = SILENT, draws: int | None = None) -> Scores:
-        """With `draws`, only so many of the simulated fields are used."""
+        """The design's scores. With `draws`, only so many of the simulated fields are used."""
         check_sites(len(design))
-        total = min(self._draws, 2 * -(-(draws or self._draws) // 2))
+        total = min(self._draws, 2 * _pairs(draws or self._draws))
         order = np.lexsort((design.days, *design.xy.T))
         sites = self.scene.belief(design.xy[order], design.days[order], self._progress)
         cov = sites.covariance()
@@ -195,6 +179,11 @@ class Evaluator:
         share = special.softmax(2 * (tilted.weights @ to_bright - lost), axis=1)
         membership = self._nodes.bright_group[:, None] == np.arange(GROUPS)
         return GROUPS * self._nodes.second_moment * (share * -np.expm1(-variance)) @ membership
+
+
+def _pairs(draws: int) -> int:
+    """Fields come in mirrored pairs, and an error needs at least two of those."""
+    return max(-(-draws // 2), 2)
 
 
 def _mirrored(normals: np.ndarray) -> np.ndarray:

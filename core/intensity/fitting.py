@@ -34,6 +34,8 @@ _POOR_APPROXIMATION = 0.5
 
 
 class Method(IntEnum):
+    """The covariance of a fit. `AUTOMATIC` is exact up to 3,000 samples, and sparse above that."""
+
     AUTOMATIC = 0
     EXACT = 1
     SPARSE = 2
@@ -41,7 +43,12 @@ class Method(IntEnum):
 
 @dataclass(frozen=True)
 class FitSettings:
-    """`joint` and `by_year` allow the covariates' joint effect and the space by year effect."""
+    """What `fit` assumes.
+
+    The day effect is made to rise up to the day `rising_until`, and to fall from the day `falling_from`.
+    `anchors` is the most samples that carry a sparse posterior. `joint` and `by_year` allow the covariates'
+    joint effect and the space by year effect.
+    """
 
     family: Family = Family.POISSON
     rising_until: float | None = None
@@ -54,8 +61,9 @@ class FitSettings:
 
 @dataclass(frozen=True)
 class Fit:
-    """`log_errors` are standard errors of the logs of the terms' parameters, and then of the likelihood's.
+    """A model, and whether the search for its parameters `converged`.
 
+    `log_errors` are standard errors of the logs of the terms' parameters, and then of the likelihood's.
     A sparse fit has none. It has `sparse_error`: how far its mean is from the exact one on a patch of the
     samples, as a root mean square in posterior standard deviations.
     """
@@ -67,7 +75,12 @@ class Fit:
 
 
 def fit(samples: Samples, settings: FitSettings | None = None, progress: Progress = SILENT) -> Fit:
-    """Hyperparameters at their posterior mode, and the Laplace posterior of the field given those."""
+    """Fit f = level + Σ g(covariate) + g(all covariates) + g(place) + g(place, year) + g(day).
+
+    Each g is a Gaussian process (Liu and Vanhatalo, sections 2 and 7), left out if its input does not vary.
+    Variances and length scales are set to their posterior mode, and the posterior of f given those is
+    Laplace's approximation. The result does not depend on the order of the samples.
+    """
     settings = settings or FitSettings()
     _check(samples, settings, progress)
     samples = samples.in_fixed_order()
@@ -177,6 +190,8 @@ def _check(samples: Samples, settings: FitSettings, progress: Progress) -> None:
         raise InputError(
             f"A model takes at most {MAX_COVARIATES} covariates. Leave out those that matter least."
         )
+    if points.covariates.shape[1] != len(samples.covariate_names):
+        raise InputError("Samples need one name in `covariate_names` for each column of their covariates.")
     arrays = values, samples.effort, points.positions, points.day, points.year, points.covariates
     if not all(np.isfinite(array).all() for array in arrays) or (samples.effort <= 0).any():
         raise InputError("Samples need finite values and a positive effort. Leave out those that lack them.")

@@ -17,6 +17,8 @@ _CROWDED = 0.02
 
 
 class Rule(IntEnum):
+    """What the acceptance is in proportion to: the expected intensity, capped or not; μ; or a constant."""
+
     TRUNCATED_INTENSITY = 0
     INTENSITY = 1
     LATENT_MEAN = 2
@@ -25,17 +27,24 @@ class Rule(IntEnum):
 
 @dataclass(frozen=True)
 class Inclusion:
-    """The expected intensity is exp(μ + `variance_factor` σ²); `p_max` caps it at a share of its peak."""
+    """How the field's mean μ and variance σ² become an acceptance (Liu and Vanhatalo, section 5.2).
+
+    The expected intensity is exp(μ + `variance_factor` σ²); `p_max` caps it at a share of its peak.
+    """
 
     rule: Rule = Rule.TRUNCATED_INTENSITY
     p_max: float = 0.5
     variance_factor: float = 0.5
 
+    def __post_init__(self) -> None:
+        if not 0 < self.p_max <= 1:
+            raise InputError(f"The truncation (P_MAX) must be above 0 and at most 1, not {self.p_max:g}.")
+
 
 def acceptance_surface(
     scene: Scene, inclusion: Inclusion | None = None, progress: Progress = SILENT
 ) -> Surface:
-    """Acceptance probabilities by the rule, scaled so that the highest is 1."""
+    """For `draw_sites`: the acceptance of each cell and day by the rule, scaled so that the highest is 1."""
     inclusion = inclusion or Inclusion()
     if inclusion.rule == Rule.NONE:
         return scene.everywhere

@@ -15,6 +15,8 @@ _NORMAL_ABOVE = 1e4
 
 
 class Family(IntEnum):
+    """How observations scatter around their mean; see `Likelihood`."""
+
     POISSON = 0
     NEGATIVE_BINOMIAL = 1
     GAUSSIAN = 2

@@ -1,32 +1,25 @@
-"""Samples, the model fitted to them, and its file."""
+"""Samples, and the model fitted to them."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from .. import modelfile
-from ..progress import SILENT, Progress
-from .covariance import SEASON, SPACE, YEAR, Points, Term, covariate_input
-from .laplace import Data
-from .likelihood import Family, Likelihood
-from .posterior import Posterior, condition
-from .prior import Prior, Slopes
+from ..neighbours import median_spacing
+from .covariance import SPACE, Points, Term
+from .likelihood import Likelihood
+from .posterior import Posterior
 
-FORMAT = modelfile.FileFormat("nextsite-lgcp", 1, "an intensity model", "fitlgcp")
 MAX_SAMPLES = 100_000
 MAX_EXACT_SAMPLES = 4_000
 MAX_ANCHORS = 4_000
-_FAMILIES = ("poisson", "negative_binomial", "gaussian")
 
 
 @dataclass(frozen=True)
 class Samples:
-    """Counts (or Gaussian values) with their effort. Unknown days and years are zero throughout.
+    """`(n,)` counts (or Gaussian values) with their effort. Unknown days and years are zero throughout.
 
     `planar` says that the positions are on a plane, from a layer with no CRS, and not on the earth.
     """
@@ -52,7 +45,10 @@ class Samples:
 
 @dataclass(frozen=True)
 class Model:
-    """A fitted log-Gaussian Cox process. `anchors` index the samples of a sparse fit; None if exact."""
+    """A fitted log-Gaussian Cox process: a count has mean effort × exp(f), and f is a Gaussian process.
+
+    f is a constant plus a sum of `terms`. `anchors` index the samples of a sparse fit; None if it is exact.
+    """
 
     samples: Samples
     likelihood: Likelihood
@@ -61,9 +57,11 @@ class Model:
 
     @property
     def terms(self) -> tuple[Term, ...]:
+        """The parts of the prior covariance of f, with their fitted variances and length scales."""
         return self.posterior.field.prior.terms
 
     def uses(self, name: str) -> bool:
+        """Whether any term has this input: `SPACE`, `YEAR`, `SEASON` or a `covariate_input`."""
         return any(name in term.inputs for term in self.terms)
 
     @property
@@ -74,85 +72,4 @@ class Model:
     @property
     def spacing(self) -> float:
         """The median distance from a sampled place to the next, in metres."""
-        places = np.unique(self.samples.points.positions, axis=0)
-        return float(np.median(cKDTree(places).query(places, k=2)[0][:, 1]))
-
-
-def model_to_json(model: Model) -> str:
-    """The text of a model file. It holds the samples, from which the posterior is rebuilt."""
-    samples, prior = model.samples, model.posterior.field.prior
-    content = {
-        "likelihood": _FAMILIES[model.likelihood.family],
-        "likelihood_parameter": model.likelihood.parameter,
-        "level": prior.level,
-        "terms": [vars(term) for term in prior.terms],
-        "slopes": None if prior.slopes is None else vars(prior.slopes),
-        "covariate_names": samples.covariate_names,
-        "planar": samples.planar,
-        "positions": samples.points.positions,
-        "day": samples.points.day,
-        "year": samples.points.year,
-        "covariates": samples.points.covariates,
-        "values": samples.values,
-        "effort": samples.effort,
-        "mode": model.posterior.mode.latent,
-        "anchors": model.anchors,
-    }
-    return modelfile.dumps(FORMAT, content)
-
-
-def load_model(path: str | Path, progress: Progress = SILENT) -> Model:
-    """Read and check a model file."""
-    file = modelfile.load(path, FORMAT)
-    if file.text("likelihood") not in _FAMILIES:
-        raise file.damaged("'likelihood' is not one that NextSite knows")
-    family = Family(_FAMILIES.index(file.text("likelihood")))
-    likelihood = Likelihood(family, file.number("likelihood_parameter", 1e-100, 1e100))
-    names = tuple(file.texts("covariate_names"))
-    values = file.array("values", (None,), -1e50 if likelihood.is_gaussian else 0, 1e50)
-    n = len(values)
-    if not 1 <= n <= (MAX_SAMPLES if file.has("anchors") else MAX_EXACT_SAMPLES):
-        raise file.damaged("it has no samples, or too many")
-    points = Points(
-        file.array("positions", (n, 3), -1e12, 1e12),
-        file.array("day", (n,), -1e4, 1e4),
-        file.array("year", (n,), -1e6, 1e6),
-        file.array("covariates", (n, len(names)), -1e50, 1e50),
-    )
-    samples = Samples(points, values, file.array("effort", (n,), 1e-50, 1e50), names, file.flag("planar"))
-    anchors = None
-    if file.has("anchors"):
-        anchors = file.array("anchors", (None,), 0, n - 1).astype(np.int64)
-        if not 1 <= len(anchors) <= MAX_ANCHORS:
-            raise file.damaged("it has no anchors, or too many")
-    prior, mode = _read_prior(file, len(names)), file.array("mode", (n,), -1e50, 1e50)
-    data = Data(values, samples.effort, likelihood)
-    try:
-        posterior = condition(
-            prior, points, data, None if anchors is None else points[anchors], mode, progress
-        )
-    except np.linalg.LinAlgError as error:
-        raise file.damaged("its covariance is not a valid one") from error
-    return Model(samples, likelihood, posterior, anchors)
-
-
-def _read_prior(file: modelfile.Document, covariates: int) -> Prior:
-    known = {SPACE, YEAR, SEASON, *map(covariate_input, range(covariates))}
-    terms = []
-    for section in file.sections("terms"):
-        inputs = tuple(section.texts("inputs"))
-        if not known.issuperset(inputs) or (SEASON in inputs and len(inputs) > 1):
-            raise file.damaged("a term has an unknown input")
-        scales = section.array("scales", (len(inputs),), 1e-50, 1e50)
-        terms.append(Term(section.number("variance", 1e-100, 1e100), inputs, tuple(scales.tolist())))
-    if not any(term.inputs == (SPACE,) for term in terms):
-        raise file.damaged("it has no spatial term")
-    slopes = None
-    if file.has("slopes"):
-        section = file.section("slopes")
-        days = section.array("days", (None,), -1e4, 1e4)
-        if not 1 <= len(days) <= 1000:
-            raise file.damaged("'slopes' has the wrong length")
-        precision = section.array("precision", days.shape, 0, 1e100)
-        slopes = Slopes(days, precision, section.array("shift", days.shape, -1e100, 1e100))
-    return Prior(tuple(terms), file.number("level", -1e50, 1e50), slopes)
+        return median_spacing(self.samples.points.positions)

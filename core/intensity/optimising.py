@@ -14,9 +14,9 @@ from ..placement.drawing import NoRoom
 from ..placement.spacing import NO_RULES, Exclusion, SiteRules
 from ..progress import SILENT, Progress
 from .candidates import choose_candidates, open_places
-from .evaluation import Design
+from .design import Criterion, Design
 from .nodes import place_nodes
-from .planning import Criterion, Ledger
+from .planning import Ledger
 from .scene import Scene
 from .search import Limits, Search
 
@@ -26,7 +26,7 @@ _LARGEST_MEMORY = 4e9
 
 @dataclass(frozen=True)
 class Goal:
-    """At most `count` sites and at most `budget`; one of them must be given.
+    """What `optimise` aims at: the best `criterion` for at most `count` sites, or `budget`, or both.
 
     `cost` prices `(n, 2)` places, with NaN where no sample can be taken; without it each costs 1.
     `places` are the only places allowed. `candidates` is how many pairs of place and day are tried.
@@ -38,6 +38,14 @@ class Goal:
     cost: Callable[[np.ndarray], np.ndarray] | None = None
     places: np.ndarray | None = None
     candidates: int = 4000
+
+    def __post_init__(self) -> None:
+        if self.count is not None and self.count < 1:
+            raise InputError(f"Ask for at least one site (N), not {self.count}.")
+        if self.places is not None and not len(self.places):
+            raise InputError(
+                "There is no candidate place. Give some, or leave them out to try the whole area."
+            )
 
 
 @dataclass(frozen=True)
@@ -62,7 +70,12 @@ def optimise(
     rules: SiteRules = NO_RULES,
     progress: Progress = SILENT,
 ) -> Optimised:
-    """One design for all the species. Legacy sites are taken to be sampled too, each on its best day."""
+    """One design for all the species, whose `scenes` share a region and a season.
+
+    A planned count is taken as a Gaussian observation of the field. Sites are picked greedily by their gain
+    in the criterion, exchanged one at a time, and ranked. Legacy sites are taken to be sampled too, each on
+    its best day. The result is not a probability sample.
+    """
     scene = scenes[0]
     places, costs, original = _priced_places(scene, goal, rules, rng, progress)
     most = _most_sites(goal, costs, rules)
@@ -79,21 +92,7 @@ def optimise(
     ledgers = []
     for done, each in enumerate(scenes):
         progress.update(0.1 + 0.3 * done / len(scenes))
-        bright = nodes if goal.criterion == Criterion.INTENSITY_VARIANCE else 0
-        targets = (
-            None
-            if goal.criterion == Criterion.INFORMATION
-            else place_nodes(each, nodes, bright, rng, progress)
-        )
-        ledgers.append(
-            Ledger(
-                each,
-                goal.criterion,
-                each.belief(pool.xy, pool.within(each).days, progress),
-                targets,
-                progress,
-            )
-        )
+        ledgers.append(_ledger(each, goal.criterion, pool, nodes, rng, progress))
     prices = np.concatenate([np.zeros(fixed), costs[place]])
     limits = Limits(most, np.inf if goal.budget is None else goal.budget, prices)
     search = Search(ledgers, Exclusion(scene.region.grid.ground, rules, pool.xy), limits, fixed, progress)
@@ -112,6 +111,18 @@ def optimise(
     sites = Design(pool.xy[chosen], pool.days[chosen])
     return Optimised(
         sites, len(best), np.array(gains), prices[chosen], original[place[chosen - fixed]], legacy
+    )
+
+
+def _ledger(
+    scene: Scene, criterion: Criterion, pool: Design, nodes: int, rng: np.random.Generator, progress: Progress
+) -> Ledger:
+    targets = None
+    if criterion != Criterion.INFORMATION:
+        bright = nodes if criterion == Criterion.INTENSITY_VARIANCE else 0
+        targets = place_nodes(scene, nodes, bright, rng, progress)
+    return Ledger(
+        scene, criterion, scene.belief(pool.xy, pool.within(scene).days, progress), targets, progress
     )
 
 

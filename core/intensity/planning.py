@@ -6,11 +6,10 @@ approximation is expected to give it. Adding or removing one is then a change of
 
 from __future__ import annotations
 
-from enum import IntEnum
-
 import numpy as np
 
 from ..progress import Progress
+from .design import Criterion
 from .field import Belief
 from .nodes import Nodes
 from .scene import Scene
@@ -18,16 +17,6 @@ from .scene import Scene
 _NODES_AT_ONCE = 250
 # No sample is taken to be more exact than this share of the variance, or removing it would lose all digits.
 _LEAST_NOISE = 1e-6
-
-
-class Criterion(IntEnum):
-    LATENT_VARIANCE = 0
-    INTENSITY_VARIANCE = 1
-    INFORMATION = 2
-
-    @property
-    def title(self) -> str:
-        return ("latent variance", "intensity variance", "information")[self]
 
 
 def working_precision(

@@ -15,7 +15,7 @@ from ..placement.surface import Surface
 from ..progress import SILENT, Progress
 from ..region import Region
 from ..threads import parallel_map
-from .covariance import DAY, SEASON, SPACE, YEAR, Points, Term
+from .covariance import DAY, DAYS_A_YEAR, SEASON, SPACE, YEAR, Points, Term
 from .field import Belief, Field
 from .likelihood import Likelihood
 from .model import Model
@@ -23,13 +23,15 @@ from .prior import Prior
 
 MAX_SPACE_TIME_CELLS = 200_000_000
 _LARGEST_LOG_MEAN = 40.0
+_SHORTEST_OFF_SEASON = 90.0
 
 
 @dataclass(frozen=True)
 class StatedPrior:
-    """`range` is the Matérn length scale in metres, and `time_range` the Gaussian one in days.
+    """A covariance for a first survey: `variance` Matérn(distance) + `time_variance` Gaussian(days apart).
 
-    By default they are a fifth of the area's diagonal and half of the season.
+    With `separable`, the two are multiplied. `range` is the Matérn 3/2 length scale in metres, and
+    `time_range` the Gaussian one in days; by default a fifth of the area's diagonal and half of the season.
     """
 
     variance: float = 1.0
@@ -39,11 +41,17 @@ class StatedPrior:
     separable: bool = False
     likelihood: Likelihood = Likelihood()  # noqa: RUF009 - it is frozen
 
+    def __post_init__(self) -> None:
+        scales = [scale for scale in (self.range, self.time_range) if scale is not None]
+        if not (all(0 < value < np.inf for value in (self.variance, *scales)) and self.time_variance >= 0):
+            raise InputError("A stated prior needs variances and length scales above zero.")
+
 
 @dataclass(frozen=True)
 class Scene:
-    """`cells` are those of the region where the field is known, and `days` are the time steps.
+    """What is known of one species over a region and a season. See `scene_from_model` and `scene_from_prior`.
 
+    `cells` are those of the region where the field is known, and `days` are the time steps.
     `covariates` is `(cells, k)`. `offset`, `(1 or steps, cells)`, adds to the field's mean. `effort` is that
     of one planned sample. The intensity is the exponential of the field, or else (`is_log` false) the field.
     """
@@ -132,6 +140,8 @@ class Scene:
 
         with one_blas_thread():
             parallel_map(fill, range(0, len(slots), size))
+        if self.offset is not None:
+            means += self.offset[:, slots]
         return means, variances
 
     def thinned(self, most: int) -> Scene:
@@ -196,9 +206,16 @@ def scene_from_prior(
     effort: float = 1.0,
     progress: Progress = SILENT,
 ) -> Scene:
-    """`mean` holds `(rows, cols)` maps of log intensity: none for zero, one, or one for each day."""
+    """The scene before any sample, for a season of `days` and samples of this `effort`.
+
+    `mean` holds `(rows, cols)` maps of log intensity: none for zero, one, or one for each day.
+    """
     days = np.zeros(1) if days is None else np.asarray(days, dtype=float)
     check_size(region, len(days))
+    if len(mean) not in (0, 1, len(days)):
+        raise InputError(
+            f"The prior mean has {len(mean)} maps for {len(days)} day(s). Give one, or one a day."
+        )
     cells = known_cells(region, mean, "the prior mean (PRIOR_MEAN)", progress)
     offset = np.array([band.ravel()[cells] for band in mean], dtype=np.float32) if len(mean) else None
     if offset is not None and (offset.max() > _LARGEST_LOG_MEAN or offset.min() < -1000):
@@ -238,9 +255,10 @@ def scene_from_model(
     effort: float | None = None,
     progress: Progress = SILENT,
 ) -> Scene:
-    """`covariates` are `(rows, cols)` maps in the model's order.
+    """The model's posterior over a region, for a season of `days` in a `year` and samples of this `effort`.
 
-    The defaults are the samples' middle day and effort, and the year after their last.
+    `covariates` are `(rows, cols)` maps in the model's order. The defaults are the samples' middle day and
+    effort, and the year after their last.
     """
     samples = model.samples
     if len(covariates) != len(samples.covariate_names):
@@ -256,7 +274,7 @@ def scene_from_model(
             "again if it was the samples that lacked one."
         )
     if days is None:
-        days = np.sort(samples.points.day)[[len(samples) // 2]]
+        days = np.array([_middle_day(samples.points.day)])
         if model.uses(SEASON):
             progress.info(f"No season is given, so the day is {days[0]:g}, the middle one of the samples.")
     elif len(days) > 1 and not model.uses(SEASON):
@@ -275,6 +293,14 @@ def scene_from_model(
         region, cells, np.asarray(days, dtype=float), model.posterior.field, model.likelihood, values
     )
     return replace(scene, year=year, effort=effort, is_log=not model.likelihood.is_gaussian)
+
+
+def _middle_day(days: np.ndarray) -> float:
+    """The median, counted from the start of the season, which may lie before the new year."""
+    days = np.sort(days)
+    gaps = np.diff(days, prepend=days[-1] - DAYS_A_YEAR)
+    start = int(gaps.argmax()) if gaps.max() > max(2 * gaps[0], _SHORTEST_OFF_SEASON) else 0
+    return float(days[(start + len(days) // 2) % len(days)])
 
 
 def _warn_of_extrapolation(model: Model, values: np.ndarray, progress: Progress) -> None:

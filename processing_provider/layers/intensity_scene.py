@@ -18,11 +18,11 @@ from ...core.intensity import (
     Rule,
     Scene,
     StatedPrior,
+    check_size,
     load_model,
     scene_from_model,
     scene_from_prior,
 )
-from ...core.intensity.scene import check_size
 from ...core.region import Region
 from .raster import Raster, read_raster, read_rasters
 

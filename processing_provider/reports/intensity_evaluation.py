@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.intensity import Criterion, Design, Evaluator, Scene
-from ...core.intensity.comparison import Comparison, Entry, Equivalent
+from ...core.intensity import Comparison, Criterion, Design, Entry, Equivalent, Evaluator, Scene
 from . import plots
 from .intensity_words import add_map, axis_label, information_meaning, measure, with_error
 from .report import Report, readable

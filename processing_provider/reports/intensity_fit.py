@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...core.intensity import Family, Model, effects
-from ...core.intensity.checks import Score
-from ...core.intensity.covariance import SEASON, SPACE, YEAR, Term, covariate_input
-from ...core.intensity.fitting import Fit
+from ...core.intensity import SEASON, SPACE, YEAR, Family, Fit, Model, Score, Term, covariate_input, effects
 from ..layers.intensity_samples import Surveyed
 from . import plots
 from .report import Report, readable

@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.intensity import Criterion, Goal, Scene
-from ...core.intensity.comparison import Growth
-from ...core.intensity.optimising import Optimised
+from ...core.intensity import Criterion, Goal, Growth, Optimised, Scene
 from . import plots
 from .intensity_words import add_map, axis_label, information_meaning, measure, with_error
 from .report import Report, readable

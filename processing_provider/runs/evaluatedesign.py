@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ...core.intensity import Criterion, Evaluator
-from ...core.intensity.comparison import Entry, compare
-from ...core.intensity.evaluation import check_sites, default_draws
+from ...core.intensity import Criterion, Entry, Evaluator, check_sites, compare, default_draws
 from ...core.seeds import spawn
 from ..layers import intensity_scene as inputs
 from ..layers.intensity_area import read_design_area

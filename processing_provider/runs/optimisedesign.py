@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...core.errors import InputError
-from ...core.intensity import Criterion, Goal, optimise
-from ...core.intensity.comparison import growth
+from ...core.intensity import Criterion, Goal, growth, optimise
 from ...core.seeds import spawn
 from ..layers import intensity_scene as inputs
 from ..layers.intensity_area import read_design_area

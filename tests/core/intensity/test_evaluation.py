@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from nextsite.core.errors import InputError
 from nextsite.core.intensity import (
     Base,
     Criterion,
     Design,
     Evaluator,
     Family,
+    Goal,
     Inclusion,
     Likelihood,
     Rule,
@@ -124,3 +126,24 @@ def test_rejection_gains_with_counts_and_loses_with_gaussian_observations(likeli
 def test_each_inclusion_rule_gives_its_formula(inclusion, expected):
     acceptance = acceptance_surface(sloping_scene(), inclusion).acceptance
     np.testing.assert_allclose(acceptance[0, :10], expected(np.linspace(-3, 2, 10)), atol=1e-6)
+
+
+def test_the_fewest_draws_still_give_an_error():
+    evaluator = Evaluator(sloping_scene(), np.random.default_rng(0), 10)
+    assert evaluator.score(spatial([[100, 100], [900, 500]]), draws=1).latent.error > 0
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: Inclusion(p_max=0), "P_MAX"),
+        (lambda: StatedPrior(variance=0), "above zero"),
+        (lambda: StatedPrior(range=-5), "above zero"),
+        (lambda: Goal(0), "at least one site"),
+        (lambda: Goal(3, places=np.empty((0, 2))), "no candidate"),
+        (lambda: scene_from_prior(square(), StatedPrior(), [np.zeros((10, 10))] * 2), "2 maps for 1 day"),
+    ],
+)
+def test_settings_that_have_no_meaning_are_refused(make, words):
+    with pytest.raises(InputError, match=words):
+        make()

@@ -226,3 +226,31 @@ def test_damage_to_any_part_of_a_model_file_is_named(shaped, tmp_path, junk):
         (tmp_path / "bad.json").write_text(json.dumps({**content, key: junk}))
         with pytest.raises(InputError, match=r"bad\.json"):
             load_model(tmp_path / "bad.json")
+
+
+@pytest.mark.parametrize(
+    ("days", "middle"),
+    [([100, 120, 140, 160, 180], 140), ([320, 340, 360, 15, 35], 360), ([10, 60, 190, 250, 310], 190)],
+)
+def test_with_no_season_the_day_is_the_middle_of_the_samples_also_across_the_new_year(fitted, days, middle):
+    five = fitted.model.samples[:5]
+    dated = replace(five, points=replace(five.points, day=np.array(days, dtype=float)))
+    scene = scene_from_model(square(), replace(fitted.model, samples=dated), [np.zeros((10, 10))])
+    assert scene.days.tolist() == [middle]
+
+
+def test_an_offset_moves_the_maps_and_the_planned_samples_alike(fitted):
+    plain = scene_from_model(square(), fitted.model, [np.zeros((10, 10))])
+    scene = replace(plain, offset=np.arange(100.0)[None])
+    xy = scene.region.grid.centres(scene.cells)
+    assert scene.moments()[0][0] == pytest.approx(
+        scene.belief(xy, np.full(100, scene.days[0])).mean, abs=1e-4
+    )
+
+
+def test_samples_that_do_not_match_their_names_or_the_model_are_refused(samples, fitted):
+    with pytest.raises(InputError, match="one name"):
+        fit(replace(samples, covariate_names=()))
+    for other in (samples[:0], replace(samples, points=random_points(np.random.default_rng(0), 500, 2))):
+        with pytest.raises(InputError, match="the model's 1 covariate"):
+            score(fitted.model, other)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
-from nextsite.core.intensity.model import load_model, model_to_json
+from nextsite.core.intensity import load_model, model_to_json
 from support.inputs import mapped
 from support.intensity import counts_on_g
 from support.layers import G_SOUTH, G_WEST, point_layer, raster, xy_of
