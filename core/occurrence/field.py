@@ -61,10 +61,16 @@ class Field:
         """exp(log_weight), scaled so that each site's largest is 1."""
         return np.exp(self.log_weight - self.log_weight.max(axis=1, keepdims=True))
 
+    def log_odds(self, largest: float) -> np.ndarray:
+        """Each site's own log odds of class 1, as float32 within ±`largest`."""
+        log_odds = np.empty(self.graph.size, dtype=np.float32)
+        with np.errstate(over="ignore"):
+            np.subtract(self.log_weight[:, 1], self.log_weight[:, 0], out=log_odds, casting="same_kind")
+        return np.clip(log_odds, -largest, largest, out=log_odds)
+
     def odds(self) -> np.ndarray:
         """Each site's own odds of class 1, as finite float32."""
-        log_odds = (self.log_weight[:, 1] - self.log_weight[:, 0]).astype(np.float32)
-        return np.exp(np.clip(log_odds, -_MAX_LOG_ODDS, _MAX_LOG_ODDS))
+        return np.exp(self.log_odds(_MAX_LOG_ODDS))
 
     def two_columns(self, occupied: np.ndarray) -> np.ndarray:
         """Marginals from the probability of class 1, with known sites exactly 0 or 1."""

@@ -30,30 +30,30 @@ def gibbs_on_lattice(
     against_across, against_along = one / across, one / along
     rows, half = spins.shape[1] - 2, spins.shape[2] - 2
     chance = np.empty(spins.shape[2], dtype=np.float32)
-    for sweep in range(len(keys)):
-        for colour in range(2):
-            other = 1 - colour
-            for row in range(1, rows + 1):
-                key, shift = keys[sweep, colour, row - 1], np.uint64((row - 1 + colour) % 2)
+    for front in range(1, rows + 2 * len(keys)):
+        # Each half sweep follows a row behind the last, so that a large map is read from memory once.
+        for turn in range(max(0, front - rows), min(2 * len(keys), front)):
+            row, sweep, colour, other = front - turn, turn // 2, turn % 2, 1 - turn % 2
+            key, shift = keys[sweep, colour, row - 1], np.uint64((row - 1 + colour) % 2)
+            for offset in range(half):
+                c = np.uint64(offset)
+                col = c + np.uint64(1)
+                west, east = spins[other, row, c + shift], spins[other, row, col + shift]
+                north, south = spins[other, row - 1, col], spins[other, row + 1, col]
+                total = odds[colour, row, col]
+                total *= across if west > 0 else against_across if west < 0 else one
+                total *= across if east > 0 else against_across if east < 0 else one
+                total *= along if north > 0 else against_along if north < 0 else one
+                total *= along if south > 0 else against_along if south < 0 else one
+                chance[c] = total / (one + total) if total > 0 else -one
+            for offset in range(half):
+                c = np.uint64(offset)
+                spin = np.int8(1) if uniform(key, c) < chance[c] else np.int8(-1)
+                spins[colour, row, c + np.uint64(1)] = spin if chance[c] >= 0 else np.int8(0)
+            if tally:
                 for offset in range(half):
                     c = np.uint64(offset)
-                    col = c + np.uint64(1)
-                    west, east = spins[other, row, c + shift], spins[other, row, col + shift]
-                    north, south = spins[other, row - 1, col], spins[other, row + 1, col]
-                    total = odds[colour, row, col]
-                    total *= across if west > 0 else against_across if west < 0 else one
-                    total *= across if east > 0 else against_across if east < 0 else one
-                    total *= along if north > 0 else against_along if north < 0 else one
-                    total *= along if south > 0 else against_along if south < 0 else one
-                    chance[c] = total / (one + total) if total > 0 else -one
-                for offset in range(half):
-                    c = np.uint64(offset)
-                    spin = np.int8(1) if uniform(key, c) < chance[c] else np.int8(-1)
-                    spins[colour, row, c + np.uint64(1)] = spin if chance[c] >= 0 else np.int8(0)
-                if tally:
-                    for offset in range(half):
-                        c = np.uint64(offset)
-                        sums[colour, row, c + np.uint64(1)] += chance[c]
+                    sums[colour, row, c + np.uint64(1)] += chance[c]
 
 
 @kernel
@@ -106,11 +106,14 @@ def gibbs_on_graph(
 
 
 @kernel
-def _root(parent: np.ndarray, site: int) -> int:
-    while parent[site] != site:
-        parent[site] = parent[parent[site]]
-        site = parent[site]
-    return site
+def _root(parent: np.ndarray, site: int) -> np.uint32:
+    """Two steps are nearly always enough, and taking them unasked spares a branch that cannot be foreseen."""
+    root = np.uint32(parent[np.uint32(parent[np.uint32(site)])])
+    while parent[root] != root:
+        parent[root] = parent[np.uint32(parent[root])]
+        root = np.uint32(parent[root])
+    parent[np.uint32(site)] = root
+    return root
 
 
 @kernel
@@ -151,3 +154,65 @@ def swendsen_wang(
             local[k] = np.exp(totals[site, k] - largest) if totals[site, k] < largest else 1.0
             total += local[k]
         state[site] = _pick(local, total, uniform(keys[1], site))
+
+
+@kernel
+def _link_runs(
+    spins: np.ndarray, log_odds: np.ndarray, bond_chance: np.ndarray, keys: np.ndarray, scratch: tuple
+) -> int:
+    """Number the runs of bonded cells along each row from 1, sum their log odds, and join those that are
+    bonded to the row above. A cell outside the area counts to the run before it. Returns the last number.
+    """
+    labels, parent, totals = scratch
+    half, across, along = spins.shape[2] - 2, bond_chance[0], bond_chance[1]
+    starts, tied = np.empty((2, half), dtype=np.uint8), np.empty((2, half), dtype=np.uint8)
+    lower, upper = np.empty(2 * half + 1, dtype=np.int32), np.empty(2 * half + 1, dtype=np.int32)
+    run, total = np.uint64(0), 0.0
+    for row in range(1, spins.shape[1] - 1):
+        for odd in range(2):
+            colour, west_key, north_key = (row - 1 + odd) % 2, keys[row, odd], keys[row, 2 + odd]
+            for offset in range(half):
+                c = np.uint64(offset)
+                own, west = spins[colour, row, c + np.uint64(1)], spins[1 - colour, row, c + np.uint64(odd)]
+                north = spins[1 - colour, row - 1, c + np.uint64(1)]
+                starts[odd, c] = (own != 0) & ((own != west) | (uniform(west_key, c) >= across))
+                tied[odd, c] = (own != 0) & (own == north) & (uniform(north_key, c) < along)
+        first, bonds, even = run, np.uint64(0), (row - 1) % 2
+        for offset in range(half):  # without a branch, which could not be predicted
+            c = np.uint64(offset)
+            for odd in range(2):
+                side, col = np.uint64(even ^ odd), c + np.uint64(1)
+                run += np.uint64(starts[odd, c])
+                total = total * (1 - starts[odd, c]) + log_odds[side, row, col]
+                totals[run], labels[side, row, col] = total, run
+                lower[bonds], upper[bonds] = run, labels[np.uint64(1) - side, row - 1, col]
+                bonds += np.uint64(tied[odd, c])
+        for new in range(first + np.uint64(1), run + np.uint64(1)):
+            parent[new] = new
+        for bond in range(bonds):
+            a, b = _root(parent, lower[bond]), _root(parent, upper[bond])
+            parent[max(a, b)] = min(a, b)
+    return int(run)
+
+
+@kernel
+def swendsen_wang_on_lattice(
+    spins: np.ndarray, log_odds: np.ndarray, bond_chance: np.ndarray, keys: np.ndarray, scratch: tuple
+) -> None:
+    """The same update for the cells of `gibbs_on_lattice`. `keys` is `(rows + 1, 4)`.
+
+    `scratch` has a label for each cell, and a parent and a total for each site and one more.
+    """
+    labels, parent, totals = scratch
+    runs = _link_runs(spins, log_odds, bond_chance, keys, scratch)
+    for run in range(runs, 0, -1):  # a parent comes before its children
+        totals[np.uint32(parent[run])] += totals[run] * (parent[run] != run)
+    # From here on a run's parent is its new spin.
+    for run in range(1, runs + 1):
+        if parent[run] == run:
+            parent[run] = 1 if uniform(keys[0, 0], run) * (1 + np.exp(-totals[run])) < 1 else -1
+        else:
+            parent[run] = parent[np.uint32(parent[run])]
+    flat, label = spins.reshape(-1), labels.reshape(-1)
+    for cell in range(len(flat)):
+        flat[cell] = parent[np.uint32(label[cell])] * (flat[cell] != 0)

@@ -18,6 +18,7 @@ from nextsite.core.occurrence import (
     simulate,
 )
 from nextsite.core.occurrence.graph import neighbouring_points
+from nextsite.core.occurrence.sampling import Chain
 from support import potts
 
 
@@ -47,6 +48,20 @@ def test_marginals_agree_with_enumeration(beta, diagonals, method, error):
     expected = potts.enumerate_marginals(log_weight, potts.grid_edges(inside, diagonals), beta, beta / 2)
     found = infer(PottsModel.stated(0.3, beta, -1, beta / 2).field(survey), rng(), method)
     assert np.abs(found.probabilities - expected).max() < error
+
+
+@pytest.mark.parametrize("shape", [(3, 5), (4, 4)])
+def test_cluster_updates_alone_draw_from_the_field(shape):
+    inside = np.ones(shape, dtype=bool)
+    inside[1, 2] = inside[2, 0] = False
+    survey, log_weight = small_survey(inside, 1)
+    maps, chances = potts.enumerate_maps(log_weight, potts.grid_edges(inside), 0.9, 0.4)
+    chain, draws = Chain(PottsModel.stated(0.3, 0.9, -1, 0.4).field(survey), rng()), []
+    for _ in range(12_000):
+        chain.step(rounds=0)
+        draws.append(chain.state)
+    together = np.transpose(draws) @ np.array(draws, dtype=float) / len(draws)
+    assert together == pytest.approx((maps.T * chances) @ maps, abs=0.025)
 
 
 @pytest.mark.parametrize(("method", "error"), [(Method.EXACT, 1e-6), (Method.MCMC, 0.025)])
@@ -88,8 +103,9 @@ def test_belief_propagation_is_close_on_a_small_grid_with_weak_coupling():
     assert 0 < np.abs(found.probabilities - expected).max() < 0.01
 
 
-def test_the_vectorised_kernel_matches_plain_belief_propagation_across_its_runs():
-    inside = rng().random((3, 140)) < 0.9
+@pytest.mark.parametrize("shape", [(3, 140), (2, 64), (21, 5), (1, 1), (17, 1)])
+def test_the_vectorised_kernel_matches_plain_belief_propagation_across_its_runs_and_bands(shape):
+    inside = rng().random(shape) < 0.9
     survey, log_weight = small_survey(inside, 4)
     found = infer(PottsModel.stated(0.3, 0.9, -1, 0.5).field(survey), rng(), Method.BELIEF_PROPAGATION)
     expected = potts.plain_belief_propagation(log_weight, potts.grid_edges(inside), 0.9, 0.5, sweeps=25)
