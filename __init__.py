@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 __version__ = "0.1.0"
+
+# On unloading a plugin, QGIS forgets only the modules that it saw in an import statement. After an upgrade,
+# the others would go on running the earlier version.
+for _stale in [name for name in sys.modules if name.startswith(f"{__name__}.")]:
+    del sys.modules[_stale]
 
 
 def classFactory(iface: Any) -> Any:

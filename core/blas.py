@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 # Wheels of numpy and scipy each bring an OpenBLAS of their own, under these names.
@@ -22,14 +23,27 @@ _holders: list[object] = []
 _earlier: list[int] = []
 
 
+def _libraries() -> Iterator[Path]:
+    """Windows finds a function only in the very file that has it, so a wheel's own OpenBLAS is listed too."""
+    for module in _LINKED_MODULES:
+        try:
+            linked = Path(str(importlib.import_module(module).__file__))
+        except ImportError:
+            continue
+        yield linked
+        package = linked.parents[1]
+        for folder in (package / ".libs", package.with_name(f"{package.name}.libs")):
+            yield from folder.glob("*openblas*.dll")
+
+
 @lru_cache(maxsize=1)
 def _controls() -> list[tuple[Any, Any]]:
     """The getter and setter of each OpenBLAS that can be reached. Other libraries are left as they are."""
     found = []
-    for module in _LINKED_MODULES:
+    for path in _libraries():
         try:
-            library = ctypes.CDLL(importlib.import_module(module).__file__)
-        except (ImportError, OSError):
+            library = ctypes.CDLL(str(path))
+        except OSError:
             continue
         for prefix, suffix in product(_PREFIXES, _SUFFIXES):
             getter, setter = (f"{prefix}openblas_{verb}_num_threads{suffix}" for verb in ("get", "set"))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import importlib
 import os
-import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
@@ -12,7 +11,6 @@ from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import (
-    QgsMessageLog,
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingException,
@@ -20,14 +18,13 @@ from qgis.core import (
     QgsProcessingParameterDefinition,
 )
 
-from ..core.errors import InputError, NextSiteError
+from ..core.errors import InputError
 from .checks import first_problem
-from .dependencies import install_advice, missing_library
+from .faults import message_for
 from .inputs import Inputs
 from .parameters.kinds import is_optional, tr
 
 _DOCS = Path(__file__).resolve().parents[1] / "docs"
-UNFORESEEN = "NextSite stopped on a fault of its own"
 
 
 class Group(Enum):
@@ -116,7 +113,7 @@ class Algorithm(QgsProcessingAlgorithm):
             self._prepared = Inputs(self, parameters, context)
         except Exception as error:
             # Raised here, it would show as a cancelled run.
-            self._prepared = _message_for(error)
+            self._prepared = message_for(error)
         return True
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
@@ -130,7 +127,7 @@ class Algorithm(QgsProcessingAlgorithm):
             run = importlib.import_module(f"{__package__}.runs.{self._id}").run
             return Job(self, self._with_defaults(parameters), inputs, context, feedback).perform(run)
         except Exception as error:
-            message = _message_for(error)
+            message = message_for(error)
         # Out here, the error's frames and their arrays are already freed.
         del inputs
         raise QgsProcessingException(message)
@@ -140,20 +137,3 @@ def _as_text(value: Any) -> Any:
     if isinstance(value, list):
         return [_as_text(each) for each in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _message_for(error: Exception) -> str:
-    if isinstance(error, (NextSiteError, QgsProcessingException)):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "This computer ran out of memory. Use larger cells, a smaller area or fewer sites."
-    library = missing_library(error) if isinstance(error, ImportError) else None
-    if library is not None:
-        return f"NextSite needs {library}, which this QGIS lacks. {install_advice(library)}"
-    QgsMessageLog.logMessage(traceback.format_exc(), "NextSite", notifyUser=False)
-    place = traceback.extract_tb(error.__traceback__)[-1]
-    return (
-        f"{UNFORESEEN} ({type(error).__name__} in {Path(place.filename).name}, line {place.lineno}: "
-        f"{error}). No output was written. Please report it, with the details from the NextSite tab of Log "
-        "Messages."
-    )

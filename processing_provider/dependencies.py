@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 LIBRARIES = ("numpy", "scipy", "pyproj", "matplotlib", "jinja2", "numba")
+_DEBIAN = Path("/etc/debian_version")
 
 
 def install_advice(library: str) -> str:
@@ -16,13 +17,18 @@ def install_advice(library: str) -> str:
     elif os.environ.get("OSGEO4W_ROOT"):
         step = f"in the OSGeo4W Shell, run: python -m pip install --user {_beside_numpy(library)}"
     elif sys.platform == "darwin":
-        python = Path(sys.base_prefix, "bin", "python3")
-        step = f'in Terminal, run: "{python}" -m pip install --user {_beside_numpy(library)}'
-    elif Path("/etc/debian_version").exists():
+        step = f'in Terminal, run: "{_python_on_macos()}" -m pip install --user {_beside_numpy(library)}'
+    elif _DEBIAN.exists():
         step = f"in a terminal, run: sudo apt-get install python3-{library}"
     else:
         step = f"use your system's package manager to add {library} to the Python that QGIS uses"
     return f"To install {library}, {step}. Then restart QGIS."
+
+
+def _python_on_macos() -> Path:
+    """`sys.executable` is QGIS itself, and each kind of bundle keeps Python in another place."""
+    usual, beside = Path(sys.base_prefix, "bin", "python3"), Path(sys.executable).with_name("python")
+    return beside if beside.is_file() and not usual.is_file() else usual
 
 
 def _beside_numpy(library: str) -> str:

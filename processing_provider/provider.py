@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import pkgutil
 from pathlib import Path
+from typing import Any
 
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
@@ -34,6 +35,11 @@ class NextSiteProvider(QgsProcessingProvider):
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["tif", "tiff"]
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[Any]:
+        """QGIS 4 asks this instead. Its entries are tuples or objects, by its version."""
+        offered = super().supportedOutputRasterLayerFormatAndExtensions()
+        return [each for each in offered if (each[0] if isinstance(each, tuple) else each.format) == "GTiff"]
 
     def loadAlgorithms(self) -> None:
         for found in pkgutil.iter_modules(algorithms.__path__):

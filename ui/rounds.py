@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsVectorLayer
+from qgis.core import QgsProcessingUtils, QgsVectorLayer
 
 from ..core.errors import InputError
 from ..core.progress import Progress
@@ -36,7 +36,9 @@ def plan_round(
     campaign = Campaign(path) if path.exists() else None
     answered = campaign.copy_of('"result" IS NOT NULL') if campaign else None
     copies = {key: private_copy(value) for key, value in values.items()}
-    folder, seed = Path(tempfile.mkdtemp(prefix="nextsite-")), secrets.randbelow(2**31)
+    # Windows cannot delete a file that a step still has open. QGIS empties its own folder on closing.
+    folder = Path(tempfile.mkdtemp(prefix="nextsite-", dir=QgsProcessingUtils.tempFolder()))
+    seed = secrets.randbelow(2**31)
     warnings: list[str] = []
     try:
         plan = yield from workflow.steps(

@@ -18,7 +18,7 @@ from qgis.core import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ..core.errors import NextSiteError
+from ..processing_provider.faults import message_for
 from ..processing_provider.layers.sources import VectorSource
 from ..processing_provider.parameters.kinds import tr
 from .workflows import Step, Steps
@@ -78,7 +78,7 @@ class Runner(QObject):
         self._log.cancel()
         if self._task is not None and not sip.isdeleted(self._task):
             self._task.cancel()
-            if wait:
+            if wait and self._task is not None:  # one that had not begun has ended by now
                 self._task.waitForFinished(0)
 
     def apply_style(self, destination: str, layer: QgsMapLayer) -> None:
@@ -94,18 +94,18 @@ class Runner(QObject):
             step = self._steps.send(results)
         except StopIteration as end:
             self.succeeded.emit(end.value)
-        except NextSiteError as error:
-            self.failed.emit(str(error))
+        except Exception as error:
+            self.failed.emit(message_for(error))
         else:
             self._run(step)
 
     def _run(self, step: Step) -> None:
-        self._step = step  # keeps its layers alive
         algorithm = QgsApplication.processingRegistry().algorithmById(f"nextsite:{step.algorithm}")
         context = QgsProcessingContext()
         context.setTransformContext(QgsProject.instance().transformContext())
         self._contexts.append(context)
         self._task = QgsProcessingAlgRunnerTask(algorithm, dict(step.parameters), context, self._log)
+        self._task.borrowed = step, context, self._log  # it owns none of these, and may outlive the panel
         self._task.executed.connect(self._executed)
         self.started_step.emit(algorithm.displayName())
         QgsApplication.taskManager().addTask(self._task)

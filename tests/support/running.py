@@ -3,7 +3,7 @@
 import pytest
 from qgis.core import QgsProcessingException, QgsProcessingFeedback
 
-from nextsite.processing_provider.algorithm import UNFORESEEN
+from nextsite.processing_provider.faults import UNFORESEEN
 
 TEMPORARY = "TEMPORARY_OUTPUT"
 

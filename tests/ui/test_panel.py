@@ -1,3 +1,4 @@
+import gc
 import shutil
 import sqlite3
 from contextlib import closing
@@ -13,6 +14,7 @@ from nextsite.ui.history import verdict
 from nextsite.ui.inputs import guess_field
 from nextsite.ui.panel import CampaignPanel
 from nextsite.ui.rounds import Round
+from nextsite.ui.workflows import Step
 from support.layers import column_of, rows_of
 from support.panel import fill_in, fill_sheet, layer_named, press, wait_for
 
@@ -137,6 +139,34 @@ def test_cancelling_or_closing_the_project_in_mid_run_writes_nothing(panel, fold
     assert "Cancelled" in panel.view.message.text()
     assert not list(folder.glob("*campaign*"))
     assert QgsApplication.taskManager().countActiveTasks() == 0
+
+
+def test_a_fault_between_two_algorithms_is_reported_and_frees_the_panel(panel):
+    def steps():
+        yield Step("simulateoccurrence", {"AREA": layer_named("reserve").source(), "CELL_SIZE": 800})
+        raise ZeroDivisionError
+
+    panel._run(steps(), lambda *_: None)
+    while QgsApplication.taskManager().countActiveTasks():
+        QCoreApplication.processEvents()
+    QCoreApplication.processEvents()
+    assert not panel.is_running
+    assert "a fault of its own (ZeroDivisionError" in panel.view.message.text()
+
+
+def test_unloading_in_mid_run_waits_for_the_task_and_writes_nothing(folder, qgis_iface):
+    assert QgsProject.instance().read(str(folder / "example.qgz"))
+    panel = CampaignPanel(qgis_iface)
+    fill_in(panel, 0, AREA="reserve", CELL_SIZE=200, SURVEYS="searches")
+    press(panel, panel.view.plan, wait=False)
+    panel.shut_down()
+    sip.delete(panel)
+    del panel
+    gc.collect()
+    QCoreApplication.processEvents()
+    QgsProject.instance().clear()
+    assert QgsApplication.taskManager().countActiveTasks() == 0
+    assert not list(folder.glob("*campaign*"))
 
 
 def test_a_foreign_file_or_a_newer_campaign_is_refused(panel, folder):
