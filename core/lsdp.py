@@ -61,14 +61,10 @@ class Fitting:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`tried` is the score of each candidate, the start first, and `kept` the best score until then."""
+    """The best `weights` met. `tried` is the score of each candidate, the start first."""
 
     weights: np.ndarray
     tried: np.ndarray
-
-    @property
-    def kept(self) -> np.ndarray:
-        return np.maximum.accumulate(self.tried)
 
 
 Fit = Callable[[Batch, np.ndarray, Fitting, Progress], np.ndarray]

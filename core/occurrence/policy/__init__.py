@@ -1,15 +1,20 @@
 """Trained search policies: plan a whole campaign ahead (Bonneau et al. 2013).
 
 `train` takes a `SearchProblem` and gives a `Training`, which holds a `Policy` and how it measured beside its
-rivals. `dumps` and `load` store a policy, and a `Follower` gives its next sites from the results so far.
-The names below are the public interface; the modules behind them are private.
+rivals; `Settings` choose the `Solver` and the effort. `dumps` and `load` store a policy, and a `Follower`
+gives its next sites from the results so far:
+
+    policy = train(SearchProblem(survey, model, places, count=20), rng).policy
+    sites, _ = Follower(policy, survey_so_far, model, places).next_sites(Request())
+
+The names in `__all__` are public, and are kept from version to version. The modules are private.
 """
 
-from .effort import Settings
 from .following import Follower
 from .judging import Outcome
-from .policy import Policy, Solver
+from .policy import Policy
 from .problem import Criterion, SearchProblem
+from .settings import Settings, Solver
 from .storage import dumps, load
 from .training import Training, train
 

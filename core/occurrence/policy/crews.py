@@ -25,7 +25,7 @@ class Arena:
         start, neighbour, _, reverse = problem.survey.graph.adjacency
         pull, self.messages = beliefs.settle(problem.field, marginals, progress)
         self.graph, self.aims = (start, neighbour, reverse, pull), (problem.stake, problem.worth)
-        self.stop_at = np.inf if problem.target is None else problem.target * problem.stake.sum()
+        self.stop_at = problem.target_sites
         self.windows = gains.windows_of(problem.survey.graph)
         self.unit_cost = float(np.mean(problem.site_costs[problem.is_open]) * problem.factors.mean())
         self.first = Crews(self)

@@ -9,35 +9,12 @@ import numpy as np
 from ...errors import InputError
 from ...jit import is_compiled
 from ..inference import is_weakly_coupled
-from . import optimal, states
-from .enumeration import MAX_MAPS, count_maps
-from .policy import Solver
+from .enumeration import count_maps
+from .limits import FEWEST_EPISODES, MAX_FEATURE_ENTRIES, maps_left
 from .problem import Criterion, SearchProblem
+from .settings import Settings, Solver
 
-_MAX_MAP_BYTES, _MAX_FEATURE_ENTRIES, _MAX_DECISIONS = 500_000_000, 15_000_000, 1_000_000
-_FEWEST_EPISODES, _MAX_LSPI_SITES = 16, 1000
-
-
-@dataclass(frozen=True)
-class Settings:
-    """Whatever is None is chosen to suit the problem.
-
-    With `paper_features`, LSDP uses equations 5 and 6 alone and starts from BP-max. `episodes` campaigns
-    make the batch of an iteration. `exploration` is the share of their searches that are not the best known.
-    """
-
-    solver: Solver = Solver.LSDP
-    paper_features: bool = False
-    iterations: int | None = None
-    episodes: int | None = None
-    test_maps: int | None = None
-    exploration: float | None = None
-
-    @property
-    def by_site(self) -> bool:
-        """Whether there is one feature for each site."""
-        lsdp = self.solver == Solver.LSDP
-        return self.solver in (Solver.LSDP_STATIC, Solver.LSPI) or (lsdp and self.paper_features)
+_MAX_MAP_BYTES, _MAX_DECISIONS = 500_000_000, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -51,38 +28,6 @@ class Effort:
     test_maps: int
     exploration: float
     enumerate_maps: bool
-
-
-def check_size(problem: SearchProblem, settings: Settings) -> None:
-    """Refuse at once what this method cannot do, and name one that can."""
-    solver = settings.solver
-    if solver == Solver.EXACT_STATIC:
-        optimal.check_static(problem)
-    elif solver in (Solver.EXACT_ADAPTIVE, Solver.TD):
-        states.count_states(problem, method_name(solver))
-    elif solver == Solver.LSPI and problem.size > _MAX_LSPI_SITES:
-        cause = (
-            f"it solves one equation for each site, up to {_MAX_LSPI_SITES:,}, and there are {problem.size:,}"
-        )
-        raise states.too_large("LSPI", cause)
-    if settings.by_site and problem.horizon * problem.size * _FEWEST_EPISODES > _MAX_FEATURE_ENTRIES:
-        cause = (
-            f"it keeps a weight for each of {problem.size:,} sites at each of {problem.horizon:,} searches"
-        )
-        name = "LSDP with the paper's features" if solver == Solver.LSDP else method_name(solver)
-        instead = "LSDP with its default FEATURES; or for a static design, propose one large batch"
-        raise states.too_large(name, cause, instead)
-    if problem.criterion == Criterion.MAP and count_maps(problem) > MAX_MAPS:
-        raise InputError(
-            "The MAP criterion lists every possible map, which it can for 20 unknown sites of two "
-            "classes, or "
-            f"12 of three. This area has {np.sum(problem.field.known < 0):,}. Set CRITERION to MPM."
-        )
-
-
-def method_name(solver: Solver) -> str:
-    names = "LSDP", "static LSDP", "the exact adaptive method", "the exact static method", "TD(λ)", "LSPI"
-    return names[solver]
 
 
 def effort_for(problem: SearchProblem, settings: Settings) -> Effort:
@@ -99,12 +44,12 @@ def effort_for(problem: SearchProblem, settings: Settings) -> Effort:
     enumerate_maps = count_maps(problem) <= 2**16 / slowness or problem.criterion == Criterion.MAP
     enumerate_maps |= settings.solver in (Solver.EXACT_ADAPTIVE, Solver.EXACT_STATIC, Solver.TD)
     if enumerate_maps:
-        scoring = slowness * (10 + 0.004 * states.maps_left(problem, int(searches)))
+        scoring = slowness * (10 + 0.004 * maps_left(problem, int(searches)))
         playing += scoring * (problem.criterion == Criterion.MAP)
     allowance = 6e5 * max(1, playing / 2000) ** 0.55
-    fewest = _FEWEST_EPISODES if is_compiled() else 4
+    fewest = FEWEST_EPISODES if is_compiled() else 4
     most = (
-        _MAX_FEATURE_ENTRIES // (problem.horizon * size)
+        MAX_FEATURE_ENTRIES // (problem.horizon * size)
         if settings.by_site
         else _MAX_DECISIONS // problem.horizon
     )

@@ -77,6 +77,11 @@ class Enumeration:
         values[:, 1:] += self._known
         return values
 
+    def appraise_crews(self, crews: Crews, progress: Progress) -> np.ndarray:
+        """The same for each crew. Those with the same results are appraised once."""
+        records, row = np.unique(self.records(crews), axis=0, return_inverse=True)
+        return self.appraise(records, progress)[row.ravel()]
+
 
 @kernel
 def _appraise(

@@ -45,9 +45,8 @@ class Outlook:
 
     def __init__(self, arena: Arena) -> None:
         problem = arena.problem
-        counts_cost = problem.budget is not None or problem.target is not None
-        costs = problem.site_costs / arena.unit_cost if counts_cost else np.ones(problem.size)
-        factors = problem.factors if counts_cost else np.ones(problem.classes)
+        costs = problem.site_costs / arena.unit_cost if problem.counts_cost else np.ones(problem.size)
+        factors = problem.factors if problem.counts_cost else np.ones(problem.classes)
         onward = _onward_sites(arena)
         own = arena.first.gains[0, :, gains.FORESEEING] / (costs * factors.mean())
         # The discounted gain of the best route onwards, which draws a crew across ground that tells nothing.

@@ -22,6 +22,11 @@ from .rules import STOP
 _ONE = np.zeros(1, dtype=np.int64)
 
 
+def _one(value: int) -> np.ndarray:
+    """In 64 bits on every system, since a kernel is compiled again for each type that it meets."""
+    return np.array([value], dtype=np.int64)
+
+
 class Follower:
     """One crew that follows a policy. `survey` holds every result so far, those before training included.
 
@@ -43,6 +48,7 @@ class Follower:
 
     @property
     def searches(self) -> int:
+        """Those of this campaign so far; `spent` is their cost."""
         return int(self._crew.taken[0])
 
     @property
@@ -63,10 +69,10 @@ class Follower:
         other._crew, other.strayed = self._rule.crews(1), 0
         results, reported = self._news(survey)
         for site in reported:
-            other._crew.learn(_ONE, np.array([site]), survey.seen[[site]].astype(np.int64))
+            other._learn(site, int(survey.seen[site]))
         for site, own in results.items():
             for result in own:
-                other._crew.learn(_ONE, np.array([site]), np.array([result]))
+                other._learn(site, result)
         if results or reported:
             other._crew.node[:] = -1
         return other
@@ -75,8 +81,11 @@ class Follower:
         """Searches just made, in order."""
         for site, result in zip(sites.tolist(), results.tolist()):
             self._progress.check()
-            self._crew.search(_ONE, np.array([site]), np.array([result]))
+            self._crew.search(_ONE, _one(site), _one(result))
             self.last_site = site
+
+    def _learn(self, site: int, result: int) -> None:
+        self._crew.learn(_ONE, _one(site), _one(result))
 
     def _news(self, survey: Survey) -> tuple[dict[int, list[int]], list[int]]:
         """Each site's new results, misses first; and the sites with a find but no new search."""
@@ -86,9 +95,8 @@ class Follower:
         if lacking.any():
             raise InputError(
                 f"The policy was trained after earlier surveys, and the results of {lacking.sum():,} of "
-                "their "
-                "site(s) are now missing or different. Give all the results so far, old and new, as SURVEYS, "
-                "SEARCHED and FINDS, or train the policy again."
+                "their site(s) are now missing or different. Give all the results so far, old and new, as "
+                "SURVEYS, SEARCHED and FINDS, or train the policy again."
             )
         results = {}
         for site in np.flatnonzero(visits).tolist():
@@ -110,7 +118,7 @@ class Follower:
         for site, own in results.items():
             self.record(np.full(len(own), site), np.array(own))
         for site in reported:
-            self._crew.learn(_ONE, np.array([site]), survey.seen[[site]].astype(np.int64))
+            self._learn(site, int(survey.seen[site]))
         if self.strayed or reported:
             self._crew.node[:] = -1
 
@@ -188,7 +196,7 @@ class Follower:
         if not self._rule.going_on(view, _ONE)[0]:
             return
         for site in request.legacy_sites[view.is_open[0, request.legacy_sites]].tolist():
-            view.learn(_ONE, np.array([site]), view.chances(_ONE, np.array([site])).argmax(axis=1))
+            view.learn(_ONE, _one(site), view.chances(_ONE, _one(site)).argmax(axis=1))
             view.is_open[0, site] = False
         usable = (
             np.ones(problem.size, dtype=bool) if request.accessible is None else request.accessible.copy()

@@ -15,21 +15,20 @@ from ..sampling import Chain
 from .crews import Crews
 from .enumeration import CHANCE, CORRECT, CRITERION, Enumeration
 from .playing import Worlds, in_parts, play, play_every_branch
-from .problem import Criterion, SearchProblem
+from .problem import SHORTFALL_SEARCHES, Criterion, SearchProblem
 from .rules import Rule
 
 MEASURES = ("correct", "criterion", "searches", "cost", "reached", "claimed")
 _MAPPING = Effort(draws=100, site_steps=1e6)
-# With a target, a site short of it counts as this many searches of average cost.
-SHORTFALL_SEARCHES = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`values` has a row of MEASURES for each campaign. With `chances`, they are all that can happen.
+    """How campaigns under one rule ended. With `chances`, they are all that can happen.
 
-    "reached" is 1 if it stopped at its target, and "claimed" the correct sites that the crew itself expected.
-    `searched` is the share of the campaigns that searched each site.
+    `values` has a row for each campaign, of six measures: the "correct" sites of interest, the "criterion",
+    the "searches" made, their "cost", "reached" (1 if it stopped at its target) and "claimed" (the correct
+    sites that the crew itself expected). `searched` is the share of the campaigns that searched each site.
     """
 
     values: np.ndarray
@@ -37,12 +36,14 @@ class Outcome:
     chances: np.ndarray | None = None
 
     def of(self, measure: str) -> np.ndarray:
+        """One measure of every campaign."""
         return self.values[:, MEASURES.index(measure)]
 
     def mean(self, measure: str) -> float:
         return float(np.average(self.of(measure), weights=self.chances))
 
     def standard_error(self, measure: str) -> float:
+        """Of the `mean`; 0 where that is exact."""
         return 0.0 if self.chances is not None else _standard_error(self.of(measure))
 
     def lead_over(self, other: Outcome, measure: str) -> tuple[float, float]:
@@ -61,9 +62,7 @@ def merit(outcome: Outcome, problem: SearchProblem, unit_cost: float) -> float:
     """What training maximises: the criterion, or with a target, minus the cost and any shortfall."""
     if problem.target is None:
         return outcome.mean("criterion")
-    short = np.maximum(problem.target * problem.stake.sum() - outcome.of("correct"), 0) * (
-        1 - outcome.of("reached")
-    )
+    short = np.maximum(problem.target_sites - outcome.of("correct"), 0) * (1 - outcome.of("reached"))
     return -outcome.mean("cost") - SHORTFALL_SEARCHES * unit_cost * np.average(short, weights=outcome.chances)
 
 
@@ -73,8 +72,7 @@ def measure(rule: Rule, worlds: Worlds, enumeration: Enumeration | None, progres
     def part(own: Worlds, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         crews = play(rule, own, rng, progress)
         if enumeration is not None:
-            records, row = np.unique(enumeration.records(crews), axis=0, return_inverse=True)
-            scores = enumeration.appraise(records, progress.quiet())[row.ravel()][:, [CORRECT, CRITERION]]
+            scores = enumeration.appraise_crews(crews, progress.quiet())[:, [CORRECT, CRITERION]]
         else:
             scores = np.array([_score(crews, row, own, progress.quiet()) for row in range(len(own))])
         return _rows(crews, scores), (crews.visits > 0).sum(axis=0)
@@ -98,11 +96,11 @@ def _rows(crews: Crews, scores: np.ndarray) -> np.ndarray:
     problem = crews.arena.problem
     reached = crews.satisfied(np.arange(len(crews)))
     if crews.tree is not None and problem.target is not None:
-        reached = scores[:, 0] >= problem.target * problem.stake.sum() - 1e-9
+        reached = scores[:, 0] >= problem.target_sites - 1e-9
     return np.column_stack([scores, crews.taken, crews.spent, reached, crews.totals[:, 0]])
 
 
-def field_after(crews: Crews, row: int) -> Field:
+def _field_after(crews: Crews, row: int) -> Field:
     problem, seen = crews.arena.problem, crews.seen[row]
     log_weight, searched = problem.field.log_weight.copy(), np.flatnonzero(crews.visits[row])
     likelihood = np.ones((len(searched), problem.classes))
@@ -120,7 +118,7 @@ def _score(crews: Crews, row: int, worlds: Worlds, progress: Progress) -> tuple[
     The true map is itself a draw given the results. So is every step of a chain that starts from it, and
     averaging over those steps takes out most of the luck without any bias.
     """
-    problem, field = crews.arena.problem, field_after(crews, row)
+    problem, field = crews.arena.problem, _field_after(crews, row)
     rng = np.random.default_rng([worlds.luck[row], np.uint64(1)])
     if is_weakly_coupled(field):
         marginals = propagate(field, progress)[0]

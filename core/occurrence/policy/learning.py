@@ -13,9 +13,9 @@ from .crews import Arena, Crews
 from .enumeration import CRITERION, Enumeration
 from .features import COUNT, Outlook
 from .gains import FORESEEING, IMMEDIATE
-from .judging import SHORTFALL_SEARCHES, measure_exactly, merit
+from .judging import measure_exactly, merit
 from .playing import Worlds, in_parts, play
-from .problem import Criterion
+from .problem import SHORTFALL_SEARCHES, Criterion
 from .rules import STOP, ByGains, BySite, Rule, Static, best_of
 
 SHORTLIST = 5
@@ -85,9 +85,7 @@ class _Learner:
         last = np.flatnonzero(following < 0)
         score = self.arena.first.totals[0, 1] + np.bincount(crew, reward, len(worlds))
         if problem.criterion == Criterion.MAP and self.practice.enumeration is not None:
-            enumeration = self.practice.enumeration
-            records, row = np.unique(enumeration.records(crews), axis=0, return_inverse=True)
-            score = enumeration.appraise(records, progress)[row.ravel(), CRITERION]
+            score = self.practice.enumeration.appraise_crews(crews, progress)[:, CRITERION]
             reward[:] = 0
             reward[last] = score[crew[last]] / score.mean()
         elif problem.target is not None:
@@ -101,22 +99,17 @@ class _Learner:
             )
         return crew, reward, following, score
 
-    def scores(self, weights: np.ndarray, worlds: Worlds, progress: Progress) -> np.ndarray:
-        rule = self.rule(weights)
-        return np.concatenate(
-            in_parts(lambda own, rng: self._play(rule, own, rng, progress)[3], worlds, progress)
-        )
-
-    @property
-    def scores_exactly(self) -> bool:
-        few = self.problem.horizon * np.log(self.problem.classes) <= np.log(_MOST_BRANCHES) + 1e-9
-        return few and self.practice.enumeration is not None
-
     def score(self, weights: np.ndarray, progress: Progress) -> float:
-        if self.scores_exactly and self.practice.enumeration is not None:
-            outcome = measure_exactly(self.rule(weights), self.practice.enumeration, progress)
+        """Exactly where a campaign has few branches, and else on the trial maps."""
+        rule = self.rule(weights)
+        few = self.problem.horizon * np.log(self.problem.classes) <= np.log(_MOST_BRANCHES) + 1e-9
+        if few and self.practice.enumeration is not None:
+            outcome = measure_exactly(rule, self.practice.enumeration, progress)
             return merit(outcome, self.problem, self.arena.unit_cost)
-        return float(self.scores(weights, self.practice.trials, progress).mean())
+        parts = in_parts(
+            lambda own, rng: self._play(rule, own, rng, progress)[3], self.practice.trials, progress
+        )
+        return float(np.concatenate(parts).mean())
 
     def experience(self, weights: np.ndarray, rng: np.random.Generator, progress: Progress) -> lsdp.Batch:
         worlds = self.practice.pool.sample(self.practice.episodes, rng)
@@ -281,7 +274,7 @@ def static_design(practice: Practice, progress: Progress) -> np.ndarray:
     arena, problem = practice.arena, practice.arena.problem
     worlds = practice.pool.sample(int(np.clip(400_000 // problem.size, 8, 200)), np.random.default_rng(0))
     crews, kind = arena.crews(len(worlds)), int(features.untrained(problem.criterion).argmax())
-    costs = problem.site_costs if problem.budget is not None or problem.target is not None else 1.0
+    costs = problem.site_costs if problem.counts_cost else 1.0
     weights, rows, jitter = [], np.arange(len(worlds)), 1e-4 * features.scatter(problem.size)
     while (allowed := crews.allowed(rows) & ~crews.satisfied(rows)[:, None]).any():
         progress.check()

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ...errors import InputError
 from ...progress import Progress
 from .enumeration import CHANCE, CORRECT, CRITERION, Enumeration
+from .limits import order_matters
 from .problem import SearchProblem
 from .rules import STOP, Tree
-from .states import States, check_maps, check_work, count_maps, too_large
-
-_MAX_DESIGNS = 120_000
-_STATIC = "the exact static method"
+from .states import States
 
 
 def best_adaptive(states: States, progress: Progress) -> Tree:
@@ -31,32 +27,11 @@ def best_adaptive(states: States, progress: Progress) -> Tree:
     return states.tree(action)
 
 
-def _order_matters(problem: SearchProblem) -> bool:
-    """Whether the results can decide how far down its list a crew gets."""
-    return problem.budget is not None and np.ptp(problem.factors) > 0
-
-
-def check_static(problem: SearchProblem) -> None:
-    check_maps(problem, _STATIC, "LSDP static")
-    sites = int(problem.is_open.sum())
-    lengths = range(min(problem.horizon, sites) + 1)
-    designs = [math.perm(sites, k) if _order_matters(problem) else math.comb(sites, k) for k in lengths]
-    if problem.longest_move is not None and not _order_matters(problem):
-        designs = [count * max(k, 1) for k, count in enumerate(designs)]
-    if sum(designs) > _MAX_DESIGNS:
-        raise too_large(_STATIC, f"there are {sum(designs):.2g} designs to compare", "LSDP static")
-    growth = 1 if (problem.detection[problem.is_open] == 1).all() else 1.5
-    work = [count * count_maps(problem) * growth**k for k, count in enumerate(designs)]
-    check_work(
-        work[-1] if problem.budget is None and problem.target is None else sum(work), _STATIC, "LSDP static"
-    )
-
-
 def _designs(problem: SearchProblem, sites: np.ndarray, progress: Progress) -> list[tuple[int, ...]]:
     """Lists of places in `sites` that a crew could follow: all of them for a target, else the full ones."""
     reach = problem.in_reach(np.vstack([problem.positions[sites], problem.origin]))[:, sites]
     cheapest, needed = problem.site_costs[sites] * problem.factors.min(), problem.needed[sites]
-    ordered, moves = _order_matters(problem), problem.longest_move is not None
+    ordered, moves = order_matters(problem), problem.longest_move is not None
     designs, layer = [], list[tuple[int, ...]]([()])
     while layer:
         longer: dict[object, tuple[int, ...]] = {}
@@ -105,12 +80,12 @@ def best_static(problem: SearchProblem, enumeration: Enumeration, progress: Prog
         means[number] = values[:, CHANCE] @ np.column_stack([values[:, CRITERION], values[:, CORRECT], spent])
     criterion, correct, cost = means.T
     if problem.target is not None:
-        enough = correct >= problem.target * problem.stake.sum() - 1e-9
+        enough = correct >= problem.target_sites - 1e-9
         if not enough.any():
             raise InputError(
                 "No static design reaches the target: the best gets "
-                f"{correct.max() / problem.stake.sum():.1%} "
-                "right. Lower TARGET_ACCURACY, or allow more searches."
+                f"{correct.max() / problem.stake.sum():.1%} right. Lower TARGET_ACCURACY, or allow more "
+                "searches."
             )
         criterion = np.where(enough & (cost <= cost[enough].min() * (1 + 1e-9)), correct, -np.inf)
     order = np.append(sites[list(designs[int(criterion.argmax())])], STOP)

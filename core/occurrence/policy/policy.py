@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import dataclass, replace
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -18,17 +17,9 @@ from .crews import Arena
 from .features import Outlook
 from .problem import SearchProblem
 from .rules import ByGains, BySite, ByTree, Kind, Rule, Static, Tree
+from .settings import Solver
 
 _RETRAIN = "or train a policy for these inputs"
-
-
-class Solver(IntEnum):
-    LSDP = 0
-    LSDP_STATIC = 1
-    EXACT_ADAPTIVE = 2
-    EXACT_STATIC = 3
-    TD = 4
-    LSPI = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +109,7 @@ class Policy:
 
     @property
     def starts_unsearched(self) -> bool:
+        """Whether it was trained before any survey."""
         return not self.visits.any() and bool((self.seen == NOT_SEEN).all())
 
     def rule(self, survey: Survey, model: PottsModel, places: Places, progress: Progress) -> Rule:

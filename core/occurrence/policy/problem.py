@@ -19,9 +19,17 @@ from ..survey import Survey
 MAX_SITES = 250_000
 MAX_SITE_SEARCHES = 50_000_000
 MAX_VISITS = 20
+# With a target, a site short of it counts as this many searches of average cost.
+SHORTFALL_SEARCHES = 10
 
 
 class Criterion(IntEnum):
+    """What the final map is judged by (Bonneau et al. 2013), over the sites of interest and given results y.
+
+    MPM is Σ max P(xᵢ | y), the expected correct sites; ENTROPY is -Σ H(xᵢ | y); and MAP is max P(x | y), the
+    chance that the whole map is right.
+    """
+
     MPM = 0
     ENTROPY = 1
     MAP = 2
@@ -105,6 +113,16 @@ class SearchProblem:
         return np.ones(self.size) if self.interest is None else self.interest.astype(float)
 
     @property
+    def target_sites(self) -> float:
+        """The expected correct sites at which the target is met; infinite with no target."""
+        return np.inf if self.target is None else self.target * self.stake.sum()
+
+    @property
+    def counts_cost(self) -> bool:
+        """Whether costs bear on the choice. With only a `count`, they are merely added up."""
+        return self.budget is not None or self.target is not None
+
+    @property
     def worth(self) -> np.ndarray:
         return class_worth(self.classes, self.miss_cost)
 
@@ -153,6 +171,14 @@ class SearchProblem:
             raise InputError(
                 f"CLASS_COSTS needs one factor above zero for each of the {self.classes} classes."
             )
+        if self.per_step < 1 or (self.count is not None and self.count < 1):
+            raise InputError(
+                "The number of searches (N) and the sites of a step (PER_STEP) must be 1 or more."
+            )
+        if (self.site_costs <= 0).any():
+            raise InputError("Every cost (COST) must be above zero, or no data where a site is out of reach.")
+        if self.target is not None and not 0 <= self.target <= 1:
+            raise InputError(f"TARGET_ACCURACY is a share from 0 to 1, not {self.target:g}.")
         if self.target is not None and self.criterion != Criterion.MPM:
             raise InputError("TARGET_ACCURACY counts correct sites, so it needs CRITERION set to MPM.")
         if self.start is not None and self.longest_move is None:
@@ -161,7 +187,7 @@ class SearchProblem:
 
     def _check_searches(self) -> None:
         possible = int(self.most_visits.sum())
-        if not possible or (self.budget is None and self.target is None and (self.count or 0) > possible):
+        if not possible or (not self.counts_cost and (self.count or 0) > possible):
             raise InputError(
                 f"{self.count or 'Some'} searches were asked for, but only {possible} can be made in the "
                 f"{self.size} sites: none where the class is known or the site is out of reach, and a second "

@@ -2,74 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import InputError
-from ...jit import is_compiled, kernel
+from ...jit import kernel
 from ...progress import Progress
-from .enumeration import CHANCE, CORRECT, CRITERION, MAX_MAPS, Enumeration, count_maps
-from .judging import SHORTFALL_SEARCHES
-from .problem import SearchProblem
+from .enumeration import CHANCE, CORRECT, CRITERION, Enumeration
+from .problem import SHORTFALL_SEARCHES, SearchProblem
 from .rules import STOP, Tree
-
-MAX_STATES = 6_000_000
-_MAX_MOVES, _MAX_WORK = 80_000_000, 6e9
-_SLOWER_UNCOMPILED = 100
-
-
-def too_large(method: str, cause: str, instead: str = "LSDP") -> InputError:
-    return InputError(f"This problem is too large for {method}: {cause}. Set METHOD to {instead}.")
-
-
-def check_maps(problem: SearchProblem, method: str, instead: str = "LSDP") -> None:
-    if count_maps(problem) > MAX_MAPS:
-        unknown, most = np.sum(problem.field.known < 0), int(math.log(MAX_MAPS, problem.classes) + 1e-9)
-        cause = (
-            f"it lists every possible map, which it can for {most} unknown sites, and there are {unknown:,}"
-        )
-        raise too_large(method, cause, instead)
-
-
-def check_work(work: float, method: str, instead: str = "LSDP") -> None:
-    """`work` counts the maps that would be summed over."""
-    if work > _MAX_WORK / (1 if is_compiled() else _SLOWER_UNCOMPILED):
-        raise too_large(method, "weighing every outcome of so many searches would take too long", instead)
-
-
-def maps_left(problem: SearchProblem, searches: int) -> float:
-    """How many maps remain possible after so many searches, at most on average."""
-    reliable = (problem.detection[problem.is_open] == 1).all()
-    return count_maps(problem) / (problem.classes if reliable else 4 / 3) ** min(
-        searches, problem.is_open.sum()
-    )
-
-
-def count_states(problem: SearchProblem, method: str) -> list[int]:
-    """The most states that there can be after each number of searches. Refuses if they are too many."""
-    if problem.per_step > 1:
-        raise InputError(
-            f"{method[0].upper()}{method[1:]} plans one site a step. For several, set METHOD to LSDP."
-        )
-    check_maps(problem, method)
-    ways, sites = np.ones(1), np.flatnonzero(problem.is_open)
-    for most in problem.most_visits[sites]:
-        ways = np.convolve(ways, [1] + [problem.classes] * most)[: problem.horizon + 1]
-    if problem.longest_move is not None:
-        steps = np.arange(len(ways))
-        choices = problem.in_reach(problem.positions[sites])[:, sites].sum(axis=1).max()
-        routes = len(sites) * float(choices) ** (steps - 1) * float(problem.classes) ** steps
-        ways = np.minimum(ways * np.clip(steps, 1, len(sites)), np.ceil(routes))
-    limit = MAX_STATES / (1 if is_compiled() else _SLOWER_UNCOMPILED)
-    if ways.sum() > limit or ways[:-1].sum() * len(sites) * problem.classes > _MAX_MOVES:
-        raise too_large(method, f"{problem.horizon} searches can lead to {ways.sum():.2g} different states")
-    weighed = (
-        range(len(ways)) if problem.target is not None or problem.budget is not None else [len(ways) - 1]
-    )
-    check_work(sum(ways[step] * maps_left(problem, step) for step in weighed), method)
-    return [int(count) for count in ways]
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +46,7 @@ class States:
 def list_states(
     problem: SearchProblem, enumeration: Enumeration, counts: list[int], unit_cost: float, progress: Progress
 ) -> States:
-    """`counts` comes from `count_states`."""
+    """`counts` comes from `limits.count_states`."""
     places = np.flatnonzero(problem.is_open[enumeration.sites])
     sites, total = enumeration.sites[places], sum(counts)
     records, spent = np.zeros((total, len(enumeration.sites)), np.uint8), np.zeros(total)
@@ -134,7 +75,7 @@ def list_states(
         values[rows] = enumeration.appraise(records[rows], part)
     reward = values[:, CRITERION].copy()
     if problem.target is not None:
-        short = np.maximum(problem.target * problem.stake.sum() - values[:, CORRECT], 0)
+        short = np.maximum(problem.target_sites - values[:, CORRECT], 0)
         final |= short <= 1e-9
         reward = -spent[: first[-1]] - SHORTFALL_SEARCHES * unit_cost * short
     chance = values[:, CHANCE].copy()

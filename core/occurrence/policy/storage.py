@@ -13,9 +13,10 @@ from ..field import MAX_BETA
 from ..model import MAX_CLASSES
 from ..survey import NOT_SEEN
 from . import features
-from .policy import Origin, Policy, Solver
+from .policy import Origin, Policy
 from .problem import MAX_SITES, Criterion
 from .rules import STOP, Kind, Tree
+from .settings import Solver
 
 FORMAT = modelfile.FileFormat("nextsite-search-policy", 1, "a search policy", "Train search policy")
 _TINY = 1e-300
@@ -35,6 +36,8 @@ def dumps(policy: Policy) -> str:
     if terms["cost"] is not None:
         terms["cost"] = np.where(np.isfinite(terms["cost"]), terms["cost"], 0)
     terms.update({name: _short(terms[name]) for name in ("cost", "accessible", "interest")})
+    if terms["start"] is not None:
+        terms["start"] = np.ravel(terms["start"])
     terms["criterion"] = Criterion(terms["criterion"]).name.lower()
     rule: dict[str, Any] = {"kind": policy.kind.value, "stop_at": policy.stop_at}
     if isinstance(decisions, Tree):

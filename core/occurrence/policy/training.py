@@ -13,15 +13,17 @@ from ...seeds import spawn
 from ..inference import infer
 from . import optimal, states
 from .crews import Arena
-from .effort import Effort, Settings, check_size, effort_for, method_name
+from .effort import Effort, effort_for
 from .enumeration import Enumeration
 from .features import Outlook
 from .judging import Outcome, measure, measure_exactly, merit
 from .learning import GainLearner, Practice, SiteLearner, static_design
+from .limits import check_size, count_states
 from .playing import draw_worlds
-from .policy import Origin, Policy, Solver, make_rule
+from .policy import Origin, Policy, make_rule
 from .problem import SearchProblem
 from .rules import ByGains, Kind, MostUncertain, Rule, Tree
+from .settings import Settings, Solver
 from .temporal import temporal_differences
 
 _STAGES, _SITE_STAGES = 8, 64
@@ -34,6 +36,7 @@ _NO_CURVE = np.empty(0)
 class Training:
     """A policy with its `outcome`, and those of its rivals on the same maps.
 
+    The rivals are `untrained` value of information, the `most_uncertain` site (BP-max) and `random` search.
     `curve` is the score of each candidate on the training maps, the start first; it is empty for the exact
     methods. With `kept_start`, nothing better than untrained value of information was found, so the policy
     is just that.
@@ -54,7 +57,12 @@ def train(
     settings: Settings | None = None,
     progress: Progress = SILENT,
 ) -> Training:
-    """Find a policy for the campaign. The default is LSDP, starting from value of information."""
+    """Find a policy for the campaign (Bonneau et al. 2013), and measure it on maps that training never saw.
+
+    The default is least-squares dynamic programming, starting from value of information: the worth of a
+    search is a weighted sum of its features, and each stage's weights are fitted to simulated campaigns, from
+    the last stage back. A problem too large for the solver raises `InputError` at once.
+    """
     settings = settings or Settings()
     problem.check()
     check_size(problem, settings)
@@ -113,8 +121,8 @@ def _set_stopping_point(
     if arena.first.totals[0, 0] >= target - 1e-9:
         raise InputError(
             "Without any search, the map is already expected to have "
-            f"{arena.first.totals[0, 0] / sites:.1%} of "
-            "the sites right. Raise TARGET_ACCURACY above that, or search nothing."
+            f"{arena.first.totals[0, 0] / sites:.1%} of the sites right. Raise TARGET_ACCURACY above that, "
+            "or search nothing."
         )
     worlds = draw_worlds(problem, max(effort.test_maps // 4, 8), rng, progress)
     for done in range(2):
@@ -136,7 +144,7 @@ def _decide(
     if enumeration is not None and solver == Solver.EXACT_STATIC:
         return Kind.TREE, optimal.best_static(problem, enumeration, progress), _NO_CURVE
     if enumeration is not None and solver in (Solver.EXACT_ADAPTIVE, Solver.TD):
-        counts, share = states.count_states(problem, method_name(solver)), 0.3 if solver == Solver.TD else 1
+        counts, share = count_states(problem, solver), 0.3 if solver == Solver.TD else 1
         table = states.list_states(problem, enumeration, counts, arena.unit_cost, progress.part(0, share))
         if solver == Solver.EXACT_ADAPTIVE:
             return Kind.TREE, optimal.best_adaptive(table, progress), _NO_CURVE

@@ -68,20 +68,20 @@ def test_it_finds_the_known_thresholds_for_selling_a_house(trace):
     solution = solved(problem, lsdp.Fitting(trace=trace))
     waiting = [problem.features(np.zeros(1), day, np.zeros(1))[0] @ solution.weights[day] for day in range(5)]
     assert waiting == pytest.approx(problem.optimum[-2::-1], abs=0.03)
-    assert solution.kept[-1] == pytest.approx(problem.optimum[-1], abs=0.005)
+    assert solution.tried.max() == pytest.approx(problem.optimum[-1], abs=0.005)
     assert solution.tried[0] == pytest.approx(0.5, abs=0.01)
 
 
 def test_a_stage_may_be_a_band_that_holds_several_decisions():
     problem = Selling(8, stages=2)
-    assert solved(problem, lsdp.Fitting()).kept[-1] == pytest.approx(problem.optimum[-1], abs=0.006)
+    assert solved(problem, lsdp.Fitting()).tried.max() == pytest.approx(problem.optimum[-1], abs=0.006)
 
 
 def test_lspi_gives_one_set_of_weights_that_nears_the_optimum():
     problem = Selling(5)
     solution = solved(problem, lsdp.Fitting(), fit=lsdp.stationary_fit)
     assert np.ptp(solution.weights, axis=0).max() == 0
-    assert solution.kept[-1] == pytest.approx(problem.optimum[-1], abs=0.015)
+    assert solution.tried.max() == pytest.approx(problem.optimum[-1], abs=0.015)
 
 
 def test_a_worse_candidate_never_replaces_the_policy():

@@ -100,7 +100,7 @@ def test_a_target_that_is_met_already_is_an_error(grid):
 @pytest.mark.parametrize("paper_features", [False, True])
 def test_the_other_criteria_are_raised_above_random_search(grid, criterion, paper_features):
     problem = grid(3, 3, PottsModel.stated(0, 0.8), count=3, criterion=criterion)
-    training = trained(problem, paper_features=paper_features, iterations=4, episodes=150, test_maps=500)
+    training = trained(problem, paper_features=paper_features, iterations=4, episodes=150, test_maps=4000)
     assert beats(training.outcome, training.random, "criterion")
 
 
@@ -192,3 +192,25 @@ def test_a_policy_needs_the_surveys_that_it_was_trained_after(grid):
     survey = replace(problem.survey, visits=np.zeros(25, np.int32))
     with pytest.raises(InputError, match="old and new"):
         Follower(trained(problem).policy, survey, problem.model, problem.places)
+
+
+@pytest.mark.parametrize(
+    ("terms", "settings", "words"),
+    [
+        ({"cost": np.arange(9.0)}, {}, "above zero"),
+        ({"per_step": 0}, {}, "1 or more"),
+        ({"count": 0}, {}, "1 or more"),
+        ({"target": 80}, {}, "from 0 to 1"),
+        ({}, {"test_maps": 1}, "at least 2"),
+        ({}, {"exploration": 90}, "from 0 to 1"),
+    ],
+)
+def test_a_campaign_or_an_effort_with_no_meaning_is_refused(grid, terms, settings, words):
+    with pytest.raises(InputError, match=words):
+        trained(grid(3, 3, **{"count": 2, **terms}), **settings)
+
+
+def test_a_start_given_as_a_row_of_points_is_stored_so_that_it_loads(grid, tmp_path):
+    problem = grid(3, 3, count=2, longest_move=2.0, start=np.array([[0.5, 0.5]]))
+    (tmp_path / "policy.json").write_text(dumps(trained(problem).policy))
+    assert load(tmp_path / "policy.json").terms["start"].tolist() == [0.5, 0.5]
