@@ -1,7 +1,7 @@
 PYTHON := .venv/bin/python
 export QT_QPA_PLATFORM ?= offscreen
 
-.PHONY: setup lint test demo screenshots reference package bench
+.PHONY: setup lint qt6 test demo screenshots reference package bench
 
 setup:
 	@bash scripts/setup.sh
@@ -10,6 +10,12 @@ lint: setup
 	$(PYTHON) -m ruff check .
 	$(PYTHON) -m ruff format --check .
 	bash scripts/typecheck.sh
+
+# PyQt6 has an environment of its own, away from QGIS's PyQt5.
+qt6: setup
+	@test -x .venv-qt6/bin/python || $(PYTHON) -m venv .venv-qt6
+	@.venv-qt6/bin/python -m pip install -q PyQt6
+	.venv-qt6/bin/python scripts/check_qt6.py
 
 test: lint
 	OPENBLAS_NUM_THREADS=1 $(PYTHON) -m pytest -q -n 2 --dist loadfile

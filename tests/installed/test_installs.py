@@ -1,8 +1,11 @@
 """The plugin in a process of its own, as people install it."""
 
 import configparser
+import os
 import re
 import runpy
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
@@ -13,6 +16,8 @@ from support.data import ROOT
 from support.layers import column_of, g_point, grid_g, values_of, xy_of
 from support.profile import Profile
 from support.running import run
+
+in_a_checkout = pytest.mark.skipif(not (ROOT / ".git").exists(), reason="installs the last commit")
 
 
 def stand_in(folder, library, error):
@@ -29,6 +34,7 @@ def test_without_a_working_numba_the_same_map_comes_with_one_warning(profile, tm
     script = f"qgis_process run nextsite:computemarginals -- {arguments} OUTPUT=p.tif"
     printed = profile.shell(script, tmp_path, [stand_in(tmp_path, "numba", error)])
     assert printed.count("without numba") == 1
+    assert "sudo apt-get install python3-numba" in printed
     assert values_of(tmp_path / "p.tif") == pytest.approx(
         values_of(run("computemarginals", **inputs)["OUTPUT"]), abs=1e-4
     )
@@ -61,19 +67,67 @@ def test_seed_zero_gives_the_same_searches_in_new_processes_on_any_threads_with_
     assert np.array_equal(*(xy_of(str(tmp_path / f"sites{threads}.gpkg")) for threads in (1, 2)))
 
 
-@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="the zip is built from a git checkout")
-def test_the_zip_holds_only_the_plugin_and_runs_in_a_new_profile_without_numba(tmp_path):
-    with zipfile.ZipFile(runpy.run_path(str(ROOT / "scripts" / "package.py"))["build"](tmp_path)) as archive:
-        names = archive.namelist()
-        archive.extractall(tmp_path / "unpacked")
+def unpack_the_zip(plugins):
+    with zipfile.ZipFile(
+        runpy.run_path(str(ROOT / "scripts" / "package.py"))["build"](plugins.parent)
+    ) as archive:
+        archive.extractall(plugins)
+        return archive.namelist()
+
+
+def clone(plugins):
+    subprocess.run(["git", "clone", "-q", ROOT, plugins / "nextsite"], check=True)
+
+
+@in_a_checkout
+def test_the_zip_holds_only_the_plugin(tmp_path):
+    names = unpack_the_zip(tmp_path / "plugins")
     assert {name.split("/")[0] for name in names} == {"nextsite"}
     assert "nextsite/LICENSE" in names
     assert not [name for name in names if re.search(r"/tests/|/\.|__pycache__|\.(so|dll|exe|pyc|sh)$", name)]
-    script = (
-        f"qgis_process run nextsite:proposeadaptivesample -- AREA={grid_g(tmp_path)} N=5 OUTPUT=sites.gpkg"
-    )
-    Profile(tmp_path, tmp_path / "unpacked" / "nextsite").enable().shell(script, NEXTSITE_NO_NUMBA="1")
+
+
+@in_a_checkout
+@pytest.mark.parametrize("install", [unpack_the_zip, clone])
+def test_an_install_runs_in_a_new_profile_without_numba_and_with_it(tmp_path, install):
+    profile, area = Profile(tmp_path, plugin=None), grid_g(tmp_path)
+    install(profile.plugins)
+    script = f"qgis_process run nextsite:proposeadaptivesample -- AREA={area} N=5 OUTPUT=sites.gpkg"
+    assert "without numba" in profile.enable().shell(script, NEXTSITE_NO_NUMBA="1")
     assert column_of(str(tmp_path / "sites.gpkg"), "rank") == [1, 2, 3, 4, 5]
+    # A small job, since a new install compiles all that it runs.
+    script = f"qgis_process run nextsite:simulateoccurrence -- AREA={area} ALPHA=9 SEED=0 OUTPUT=map.tif"
+    assert "Loading the fast routines" in profile.shell(script, NEXTSITE_NO_NUMBA="0")
+    assert values_of(tmp_path / "map.tif").all()
+    assert list(profile.plugins.rglob("*.nbi"))
+
+
+WITHOUT_QGIS = """
+import sys
+sys.modules.update(dict.fromkeys(["qgis", "osgeo", "PyQt5", "PyQt6", "processing"]))
+import numpy as np, nextsite.core.intensity, nextsite.core.monitoring, nextsite.core.occurrence.policy
+from nextsite.core.occurrence import PottsModel, Survey, grid_graph, map_survey
+survey = Survey.blank(grid_graph(np.ones((3, 3), bool))).after([4], [1])
+print(nextsite.__file__, map_survey(PottsModel.stated(0, 0.5), survey, np.random.default_rng(0)).occupied[4])
+"""
+
+
+@in_a_checkout
+def test_pip_installs_all_of_core_from_a_git_url_and_it_runs_without_qgis(tmp_path):
+    pytest.importorskip("setuptools", "77")
+    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir", "--no-compile"]
+    pip = [sys.executable, "-m", "pip", "install", "-q", *offline, "--target", tmp_path]
+    subprocess.run([*pip, f"git+{ROOT.as_uri()}"], check=True)
+    listing = ["git", "ls-tree", "-r", "--name-only", "HEAD", "core"]
+    committed = subprocess.check_output(listing, cwd=ROOT, text=True).split()
+    assert [name for name in committed if not (tmp_path / "nextsite" / name).exists()] == []
+    printed = subprocess.check_output(
+        [sys.executable, "-c", WITHOUT_QGIS],
+        cwd=tmp_path,
+        env={**os.environ, "NEXTSITE_NO_NUMBA": "1"},
+        text=True,
+    )
+    assert printed.split() == [str(tmp_path / "nextsite" / "__init__.py"), "1.0"]
 
 
 def test_the_version_is_the_same_everywhere():

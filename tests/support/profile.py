@@ -10,10 +10,11 @@ from .data import ROOT
 
 class Profile:
     def __init__(self, folder, plugin=ROOT):
-        self.folder = folder
-        home = folder / "qgis" / "profiles" / "default"
-        (home / "python" / "plugins").mkdir(parents=True)
-        (home / "python" / "plugins" / "nextsite").symlink_to(plugin)
+        self.folder, self.home = folder, folder / "qgis" / "profiles" / "default"
+        self.plugins = self.home / "python" / "plugins"
+        self.plugins.mkdir(parents=True)
+        if plugin is not None:
+            (self.plugins / "nextsite").symlink_to(plugin)
         (folder / "bin").mkdir()
         (folder / "bin" / "qgis_process").symlink_to(
             shutil.which("qgis_process.bin") or shutil.which("qgis_process")

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from qgis.core import QgsApplication, QgsProcessingContext
 
-from nextsite.processing_provider.algorithm import UNFORESEEN
+from nextsite.processing_provider.faults import UNFORESEEN
 from support.inputs import clean_surveys
 from support.intensity import counts_on_g
 from support.running import Log, error_of, run
