@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import Qt, QTranslator
+from qgis.PyQt.QtCore import Qt, QThreadPool, QTranslator
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction
 
@@ -18,6 +19,16 @@ from .ui import ROLE
 from .ui.band_player import show_bands_at
 
 _MENU = "&NextSite"
+_STACK_BYTES = 8 * 2**20
+
+
+def _give_tasks_a_full_stack() -> None:
+    """macOS gives Qt's threads half a megabyte, which OpenBLAS overruns, and QGIS then crashes."""
+    manager = QgsApplication.taskManager()
+    pool = manager.threadPool() if hasattr(manager, "threadPool") else QThreadPool.globalInstance()
+    usual = 2**19 if sys.platform == "darwin" else _STACK_BYTES
+    if (pool.stackSize() or usual) < _STACK_BYTES:
+        pool.setStackSize(_STACK_BYTES)
 
 
 class NextSitePlugin:
@@ -35,6 +46,7 @@ class NextSitePlugin:
     def initProcessing(self) -> None:
         """All that headless QGIS calls."""
         if self._provider is None:
+            _give_tasks_a_full_stack()
             self._provider = NextSiteProvider()
             QgsApplication.processingRegistry().addProvider(self._provider)
 

@@ -13,6 +13,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProject,
+    QgsRasterLayer,
     QgsVectorLayer,
 )
 from qgis.PyQt import sip
@@ -26,12 +27,21 @@ from .workflows import Step, Steps
 
 def private_copy(value: Any) -> Any:
     """A layer that the user cannot remove or edit while a task reads it."""
-    if isinstance(value, QgsVectorLayer) and not VectorSource(value).needs_its_file:
+    if isinstance(value, QgsVectorLayer) and value.isValid() and not VectorSource(value).needs_its_file:
         copy = value.materialize(QgsFeatureRequest())
         copy.setName(value.name())
         copy.setCrs(value.crs())
         return copy
-    return value.clone() if isinstance(value, QgsMapLayer) else value
+    if not isinstance(value, QgsMapLayer):
+        return value
+    copy = value.clone()
+    if isinstance(value, QgsRasterLayer) and value.isValid() and copy.isValid():
+        # A clone forgets what the user has said about no data.
+        own, other = value.dataProvider(), copy.dataProvider()
+        for band in range(1, value.bandCount() + 1):
+            other.setUserNoDataValue(band, own.userNoDataValues(band))
+            other.setUseSourceNoDataValue(band, own.useSourceNoDataValue(band))
+    return copy
 
 
 class _Log(QgsProcessingFeedback):

@@ -179,7 +179,8 @@ class Outputs:
         )
         # Stopping halfway would leave half a table in a database.
         in_memory = self._destination(name).startswith((QgsProcessing.TEMPORARY_OUTPUT, "memory:"))
-        if sink is None or not features.add_to(sink, self._progress if in_memory else SILENT):
+        progress = self._progress if in_memory else SILENT
+        if sink is None or not (features.add_to(sink, progress) and sink.flushBuffer()):
             raise InputError(f"The output {name} cannot be written to '{where}'. Choose another destination.")
         return where
 

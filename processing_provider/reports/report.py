@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import datetime
 import io
+import threading
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Callable
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from ..job import Job
 
 _TEMPLATE = Path(__file__).with_name("report.html")
+_drawing = threading.Lock()  # matplotlib lays out text with a parser that all threads share
 
 
 class Report:
@@ -41,7 +43,8 @@ class Report:
     def figure(self, figure: Any, caption: str) -> None:
         """A matplotlib figure from `plots.new_figure`."""
         image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=130)
+        with _drawing:
+            figure.savefig(image, format="png", dpi=130)
         self.blocks.append(
             {"kind": "figure", "png": base64.b64encode(image.getvalue()).decode(), "text": caption}
         )

@@ -1,7 +1,15 @@
 """Runs algorithms through `processing.run`, and keeps their log."""
 
 import pytest
-from qgis.core import QgsProcessingException, QgsProcessingFeedback
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingAlgRunnerTask,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProject,
+)
+from qgis.PyQt.QtCore import QEventLoop, Qt
 
 from nextsite.processing_provider.faults import UNFORESEEN
 
@@ -15,8 +23,6 @@ class Log(QgsProcessingFeedback):
         super().__init__()
         self.infos, self.warnings = [], []
         if cancel_at is not None:
-            from qgis.PyQt.QtCore import Qt
-
             direct = Qt.ConnectionType.DirectConnection
             self.progressChanged.connect(lambda done: done >= cancel_at and self.cancel(), direct)
 
@@ -39,6 +45,19 @@ def run(algorithm, log=None, **parameters):
     import processing
 
     return processing.run(f"nextsite:{algorithm}", parameters, feedback=log or Log())
+
+
+def in_background(algorithm, parameters, once_made=lambda: None):
+    """As the toolbox runs it, on a task's thread: whether it succeeded, its results and its log."""
+    context, log, loop, outcome = QgsProcessingContext(), Log(), QEventLoop(), []
+    context.setProject(QgsProject.instance())
+    found = QgsApplication.processingRegistry().algorithmById(f"nextsite:{algorithm}")
+    task = QgsProcessingAlgRunnerTask(found, parameters, context, log)
+    task.executed.connect(lambda *ended: (outcome.extend(ended), loop.quit()))
+    once_made()
+    QgsApplication.taskManager().addTask(task)
+    loop.exec()
+    return (*outcome, log)
 
 
 def error_of(algorithm, log=None, **parameters):

@@ -3,8 +3,9 @@ import shutil
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
-from qgis.core import QgsApplication, QgsProject
+from qgis.core import QgsApplication, QgsProject, QgsRasterLayer, QgsRasterRange
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QCoreApplication
 
@@ -15,7 +16,7 @@ from nextsite.ui.inputs import guess_field
 from nextsite.ui.panel import CampaignPanel
 from nextsite.ui.rounds import Round
 from nextsite.ui.workflows import Step
-from support.layers import column_of, rows_of
+from support.layers import G_WEST, column_of, raster, rows_of, xy_of
 from support.panel import fill_in, fill_sheet, layer_named, press, wait_for
 
 
@@ -139,6 +140,22 @@ def test_cancelling_or_closing_the_project_in_mid_run_writes_nothing(panel, fold
     assert "Cancelled" in panel.view.message.text()
     assert not list(folder.glob("*campaign*"))
     assert QgsApplication.taskManager().countActiveTasks() == 0
+
+
+def test_no_site_falls_on_what_the_user_marked_as_no_data(panel, tmp_path):
+    area = QgsRasterLayer(raster(tmp_path / "area.tif", np.tile([5.0] + [7.0] * 9, (10, 1))), "marked")
+    area.dataProvider().setUserNoDataValue(1, [QgsRasterRange(7, 7)])
+    QgsProject.instance().addMapLayer(area)
+    fill_in(panel, 0, AREA="marked", N=6)
+    assert "Round 1 has 6 sites" in press(panel, panel.view.plan)
+    assert set(xy_of(panel.campaign.sites_layer())[:, 0]) == {G_WEST + 50}
+
+
+def test_a_layer_whose_file_is_gone_is_named(panel):
+    QgsProject.instance().addMapLayer(gone := layer_named("reserve").clone()).setName("gone")
+    fill_in(panel, 0, AREA="gone", CELL_SIZE=200)
+    gone.setDataSource("/nowhere/gone.gpkg", "gone", "ogr")
+    assert "cannot be opened: 'gone'" in press(panel, panel.view.plan)
 
 
 def test_a_fault_between_two_algorithms_is_reported_and_frees_the_panel(panel):

@@ -8,24 +8,20 @@ import numpy as np
 import pytest
 from osgeo import gdal
 from qgis.core import (
-    QgsApplication,
     QgsPointXY,
     QgsProcessingAlgorithm,
-    QgsProcessingAlgRunnerTask,
-    QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
     QgsProject,
     QgsRasterLayer,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QEventLoop
 
 from nextsite.processing_provider.layers.reading import read_table
 from nextsite.processing_provider.layers.replacing import new_folder
 from support.inputs import XY, clean_surveys, saved
 from support.jobs import make_job
 from support.layers import G_SOUTH, G_WEST, box, point_layer, raster, values_of, vector
-from support.running import Log, error_of, run
+from support.running import Log, error_of, in_background, run
 
 
 @pytest.fixture
@@ -34,21 +30,8 @@ def project(provider):
     QgsProject.instance().clear()
 
 
-def in_background(name, parameters, once_started=lambda: None):
-    """Whether the task succeeded, its results and its log."""
-    context, log, loop, outcome = QgsProcessingContext(), Log(), QEventLoop(), []
-    context.setProject(QgsProject.instance())
-    algorithm = QgsApplication.processingRegistry().algorithmById(f"nextsite:{name}")
-    task = QgsProcessingAlgRunnerTask(algorithm, parameters, context, log)
-    task.executed.connect(lambda *ended: (outcome.extend(ended), loop.quit()))
-    once_started()
-    QgsApplication.taskManager().addTask(task)
-    loop.exec()
-    return (*outcome, log)
-
-
 @pytest.mark.parametrize("on_disk", [True, False])
-def test_a_task_reads_its_layers_as_they_were_when_it_was_started(project, g, clean, tmp_path, on_disk):
+def test_a_task_reads_its_layers_as_they_were_when_it_was_started(project, g, tmp_path, on_disk):
     surveys = QgsVectorLayer(saved(clean_surveys(), tmp_path / "s.gpkg")) if on_disk else clean_surveys()
     area, surveys = project.addMapLayers([QgsRasterLayer(g, "area"), surveys])
     inputs = {"AREA": area.id(), "SURVEYS": surveys.id(), "RESULT_FIELD": "trouvé"}
