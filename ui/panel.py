@@ -14,8 +14,9 @@ from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtWidgets import QFileDialog, QMessageBox
 
-from ..core.errors import InputError, NextSiteError, first_few
+from ..core.errors import InputError, first_few
 from ..core.progress import Progress
+from ..processing_provider.faults import message_for
 from ..processing_provider.layers.reading import table_from_file
 from ..processing_provider.parameters.kinds import tr
 from . import project
@@ -72,8 +73,8 @@ class CampaignPanel(QgsDockWidget):
     def _telling_errors(self) -> Iterator[None]:
         try:
             yield
-        except NextSiteError as error:
-            self.view.say(str(error), is_error=True)
+        except Exception as error:
+            self.view.say(message_for(error), is_error=True)
 
     def find_campaign(self, *_: Any) -> None:
         for path in project.campaign_paths()[:1]:
@@ -244,9 +245,9 @@ class CampaignPanel(QgsDockWidget):
     def _choose_results(self) -> None:
         if self.campaign is not None:
             kinds = tr("Tables (*.csv *.txt *.xlsx *.ods *.gpkg);;All files (*)")
-            path = QFileDialog.getOpenFileName(self, tr("Import results"), str(self.campaign.folder), kinds)[
-                0
-            ]
+            path, _ = QFileDialog.getOpenFileName(
+                self, tr("Import results"), str(self.campaign.folder), kinds
+            )
             if path:
                 self.import_file(self.campaign, path)
 

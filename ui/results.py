@@ -10,7 +10,6 @@ import numpy as np
 from qgis.core import (
     QgsCoordinateTransform,
     QgsCsException,
-    QgsGeometry,
     QgsMemoryProviderUtils,
     QgsProject,
     QgsVectorLayer,
@@ -24,6 +23,7 @@ from ..processing_provider.layers.reading import table_from_layer
 from ..processing_provider.layers.table import Table
 from ..processing_provider.layers.writing import Features, column
 from ..processing_provider.parameters.kinds import tr
+from ..processing_provider.parameters.monitoring import EFFORT_COLUMN
 from .campaign import Campaign
 
 Parser = Callable[[Table, str], np.ndarray]
@@ -37,9 +37,8 @@ def import_results(campaign: Campaign, sheet: Table, parse: Parser) -> str:
     sites = campaign.sites()
     known = {key: row for row, key in enumerate(sites.keys("site_id"))}
     entered, names = sites.numbers("result"), sheet.column("site_id")
-    effort_field = next(
-        (name for name in ("res_effort", "effort") if None not in (sheet.find(name), sites.find(name))), ""
-    )
+    in_both = (name for name in (EFFORT_COLUMN, "effort") if None not in (sheet.find(name), sites.find(name)))
+    effort_field = next(in_both, "")
     efforts = sheet.amounts(effort_field) if effort_field else np.full(len(sheet), np.nan)
     changes: dict[int, dict[str, Any]] = {}
     unknown, disputed = [], []
@@ -81,20 +80,17 @@ def merged(
         results += parse(table, result_field).tolist()
         efforts += table.amounts(effort_field).tolist() if effort_field else [1.0] * len(table)
         transform = QgsCoordinateTransform(table.crs, crs, QgsProject.instance())
-        xy = geometry.points(table)
-        for point, empty in zip(geometry.point_geometries(xy), np.isnan(xy).any(axis=1)):
-            shapes.append(QgsGeometry() if empty else point)
+        for point in geometry.point_geometries(geometry.points(table)):
             try:
-                shapes[-1].transform(transform)
+                point.transform(transform)
             except QgsCsException as error:
                 raise InputError(
                     f"Layer '{table.name}' cannot be placed in the campaign's CRS. Check its CRS."
                 ) from error
+            shapes.append(point)
     columns = [column("result", float, results), column("effort", float, efforts)]
-    features, name = (
-        Features(columns, shapes, QgsWkbTypes.Type.Point, crs),
-        " and ".join(t.name for t in tables),
-    )
+    features = Features(columns, shapes, QgsWkbTypes.Type.Point, crs)
+    name = " and ".join(table.name for table in tables)
     together = QgsMemoryProviderUtils.createMemoryLayer(name, *features.layout())
-    together.dataProvider().addFeatures(list(features))
+    features.add_to(together.dataProvider())
     return together

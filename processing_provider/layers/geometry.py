@@ -71,15 +71,16 @@ def straight_and_valid(geometry: QgsGeometry) -> QgsGeometry:
     return shape
 
 
+def warn_of_empty(job: Job, table: Table, empty: np.ndarray) -> None:
+    if empty.any():
+        job.progress.warn(table.about(empty, "feature(s) with an empty geometry were set aside"))
+
+
 def shapes(job: Job, table: Table) -> list[QgsGeometry]:
     """The geometries that are not empty, flat, with straight sides, repaired, and still in their own CRS."""
     table = table.located()
     empty = np.array([geometry.isEmpty() for geometry in table.geometries], dtype=bool)
-    if empty.any():
-        job.progress.warn(
-            f"Layer '{table.name}': {empty.sum()} feature(s) with an empty geometry were set aside "
-            f"(ids {table.some_ids(empty)})."
-        )
+    warn_of_empty(job, table, empty)
     kept = []
     for geometry in table.subset(np.flatnonzero(~empty)).geometries:
         job.progress.check()
@@ -127,8 +128,8 @@ def aligned(job: Job, table: Table, target: Ground) -> Table:
     lost = np.array([a.isEmpty() and not b.isEmpty() for a, b in zip(moved, table.geometries)], dtype=bool)
     if lost.any():
         raise InputError(
-            f"Layer '{table.name}': {lost.sum()} feature(s) cannot be placed in the CRS of the study area "
-            f"(ids {table.some_ids(lost)}). The layer spans {describe_bounds(bounds_of(table.geometries))}; "
+            f"{table.about(lost, 'feature(s) cannot be placed in the CRS of the study area')} "
+            f"The layer spans {describe_bounds(bounds_of(table.geometries))}; "
             "its CRS may be wrong, or x and y swapped."
         )
     return replace(table, geometries=moved, crs=crs_of(target))

@@ -108,10 +108,8 @@ def _sampled(job: Job, raster: Raster, table: Table, xy: np.ndarray, ground: Gro
         )
     filled = off & ~np.isnan(values)
     if filled.any():
-        job.progress.warn(
-            f"Layer '{table.name}': {filled.sum()} sample(s) lie just off the data of '{raster.name}', and "
-            f"take the mean of the cells next to them (ids {table.some_ids(filled)})."
-        )
+        where = f"sample(s) lie just off the data of '{raster.name}'"
+        job.progress.warn(table.about(filled, f"{where}, and take the mean of the cells next to them"))
     return values
 
 
@@ -121,10 +119,7 @@ def _set_aside(job: Job, table: Table, faults: dict[str, np.ndarray]) -> np.ndar
         lost = kept & faulty
         if lost.any():
             reasons.append(f"{lost.sum()} with {reason}")
-            job.progress.warn(
-                f"Layer '{table.name}': {lost.sum()} of {len(table)} sample(s) were set aside, with {reason} "
-                f"(ids {table.some_ids(lost)})."
-            )
+            job.progress.warn(table.about(lost, f"of {len(table):,} sample(s) were set aside, with {reason}"))
         kept &= ~faulty
     if not kept.any():
         raise InputError(

@@ -35,10 +35,8 @@ def read_links(job: Job, units: Units) -> np.ndarray:
         )
     loose = (pairs < 0).any(axis=1)
     if loose.any():
-        job.progress.warn(
-            f"Layer '{table.name}': {loose.sum()} link(s) were set aside because an end is not a site of the "
-            f"study area (ids {table.some_ids(loose)})."
-        )
+        why = "link(s) were set aside because an end is not a site of the study area"
+        job.progress.warn(table.about(loose, why))
     return pairs[~loose]
 
 

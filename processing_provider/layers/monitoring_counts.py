@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.errors import InputError, first_few
 from ...core.monitoring import CountHistory, CountRecords, Network, assemble_history
+from ..parameters.monitoring import EFFORT_COLUMN
 from . import values
 from .monitoring_transects import Transects, raster_means, read_transects
 from .raster import read_rasters
@@ -18,8 +19,6 @@ from .table import Table
 
 if TYPE_CHECKING:
     from ..job import Job
-
-EFFORT_COLUMN = "res_effort"  # in a plan, the effort that goes with `result`
 
 
 @dataclass(frozen=True)

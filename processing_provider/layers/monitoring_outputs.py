@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core.monitoring import DynamicFit, Forecast, TransectDesign
+from ..parameters.monitoring import EFFORT_COLUMN
 from . import styles
-from .monitoring_counts import EFFORT_COLUMN, Counts
+from .monitoring_counts import Counts
 from .monitoring_transects import Transects
 from .sites import site_columns
 from .writing import Column, Features, column, own_columns

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Callable
 
 import numpy as np
-from qgis.core import QgsFields, QgsGeometry, QgsPoint, QgsWkbTypes
+from qgis.core import QgsGeometry, QgsPoint, QgsWkbTypes
 
 from ...core.errors import InputError, first_few
 from ...core.geodesy import Ground
@@ -107,24 +107,19 @@ def _joined(shapes: Sequence[QgsGeometry]) -> QgsGeometry:
 
 def _one_row_each(job: Job, table: Table, groups: Sequence[Sequence[int]]) -> tuple[Table, list[str]]:
     """A field that differs between a transect's rows describes a visit, not the transect, and is left out."""
-    steady, varying, fields = [], [], QgsFields()
-    for index, field in enumerate(table.fields):
-        column = table.column(field.name())
+    steady, varying = [], []
+    for index, name in enumerate(table.fields.names()):
+        column = table.column(name)
         if all(column[row] == column[rows[0]] for rows in groups for row in rows[1:]):
             steady.append(index)
-            fields.append(field)
         else:
-            varying.append(field.name())
+            varying.append(name)
     if varying:
         job.progress.info(
             f"Layer '{table.name}' has several rows for a transect. The fields that differ between them are "
             f"not copied to the outputs: {first_few(varying, 20)}."
         )
-    first = table.subset(rows[0] for rows in groups)
-    first = replace(first, shown_as=[table.shown_as[index] for index in steady] if table.shown_as else ())
-    return replace(
-        first, fields=fields, rows=[[row[index] for index in steady] for row in first.rows]
-    ), varying
+    return table.subset(rows[0] for rows in groups).with_fields(steady), varying
 
 
 def raster_means(job: Job, transects: Transects, rasters: Sequence[Raster]) -> dict[str, np.ndarray]:
@@ -150,8 +145,6 @@ def raster_means(job: Job, transects: Transects, rasters: Sequence[Raster]) -> d
             )
         if raster.name in means:
             raise InputError(f"Two covariate rasters are named '{raster.name}'. Rename one, or use it once.")
-        if raster.bands > 1:
-            job.progress.warn(f"Layer '{raster.name}' has {raster.bands} bands, and only the first is used.")
         found = np.bincount(owners[known], minlength=size)
         if (partly := (found > 0) & (found < np.bincount(owners))).any():
             job.progress.warn(

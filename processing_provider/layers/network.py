@@ -45,11 +45,7 @@ class Network:
         self.grid = _grid_over(job, table)
         xy = geometry.points(table)
         kept = ~np.isnan(xy).any(axis=1)
-        if not kept.all():
-            job.progress.warn(
-                f"Layer '{table.name}': {np.sum(~kept)} feature(s) with an empty geometry were set aside "
-                f"(ids {table.some_ids(~kept)})."
-            )
+        geometry.warn_of_empty(job, table, ~kept)
         if job.is_set("EXCLUDE"):
             kept[kept] = ~_within(job, "EXCLUDE", xy[kept], self.grid)
         if not kept.any():

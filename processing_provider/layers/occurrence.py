@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -12,13 +11,13 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.occurrence import Covariate, Places, PottsModel, Request, StoredModel, Survey
 from ...core.occurrence.model import MAX_CLASSES
-from . import values as parse
 from .area import read_region
 from .links import read_links
 from .network import Network
 from .raster import Raster, read_raster, read_rasters
 from .searches import read_searches
 from .units import Cells, Units
+from .values import listed_numbers
 
 if TYPE_CHECKING:
     from ..job import Job
@@ -60,13 +59,9 @@ def read_study(job: Job, *, fitting: bool = False) -> Study:
     treated = units.mask(job, "TREATED")
     survey = replace(survey, detection=active, passive_detection=passive, treated=treated, covariates=terms)
     rasters = tuple(name for name in ("DETECTION_RASTER", "PASSIVE_DETECTION_RASTER") if job.is_set(name))
-    rates = _typical(active), _typical(passive)
+    rates = float(np.mean(active)), float(np.mean(passive))
     stored = StoredModel(stored.model, *rates, stored.diagonals, covariates, rasters, cell_metres)
     return Study(units, read_searches(job, units, survey), stored)
-
-
-def _typical(rate: float | np.ndarray) -> float:
-    return float(np.mean(rate))
 
 
 def _sites(cell_metres: float | None) -> str:
@@ -115,11 +110,8 @@ def _stated_model(job: Job) -> StoredModel:
 
 def _class_alphas(job: Job, classes: int) -> np.ndarray:
     """The α of each class after the first, relative to the first."""
-    text = job.text("CLASS_ALPHAS").strip("[]() ")
-    try:
-        alphas = parse.numbers(text.split(";") if ";" in text else re.split(r"\s*,\s*|\s+", text))
-    except parse.BadValue:
-        alphas = np.array([np.nan])
+    text = job.text("CLASS_ALPHAS")
+    alphas = listed_numbers(text)
     if (
         not (np.abs(alphas) <= 1000).all()
         or not 2 <= len(alphas) <= MAX_CLASSES

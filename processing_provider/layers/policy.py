@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,8 +9,8 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.occurrence import Request, policy
-from . import values as parse
 from .occurrence import Study, read_request
+from .values import listed_numbers
 
 if TYPE_CHECKING:
     from ..job import Job
@@ -43,11 +42,8 @@ def read_problem(job: Job, study: Study) -> policy.SearchProblem:
 def _class_costs(job: Job, classes: int) -> np.ndarray | None:
     if not job.is_set("CLASS_COSTS"):
         return None
-    text = job.text("CLASS_COSTS").strip("[]() ")
-    try:
-        factors = parse.numbers(text.split(";") if ";" in text else re.split(r"\s*,\s*|\s+", text))
-    except parse.BadValue:
-        factors = np.empty(0)
+    text = job.text("CLASS_COSTS")
+    factors = listed_numbers(text)
     if len(factors) != classes or not ((factors > 0) & (factors < 1e12)).all():
         example = ",".join(str(number + 1) for number in range(classes))
         raise InputError(

@@ -49,7 +49,6 @@ class Raster:
                 "with 'Warp (reproject)' first."
             )
         self._transform = transform or (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)
-        self.band_names = [dataset.GetRasterBand(band + 1).GetDescription() for band in range(self.bands)]
         self.nodata_is_zero = dataset.GetRasterBand(1).GetNoDataValue() == 0 and source.uses_tagged_nodata[1]
 
     def _open(self) -> Any:

@@ -54,10 +54,7 @@ def _sites_of(job: Job, table: Table, units: Units) -> np.ndarray:
         raise geometry.misses_area(table.name, geometry.bounds_of(table.geometries), units.grid)
     for which, why in ((empty, "have no position"), ((sites < 0) & ~empty, "lie outside the study area")):
         if which.any():
-            job.progress.warn(
-                f"Layer '{table.name}': {which.sum():,} record(s) were set aside because they {why} "
-                f"(ids {table.some_ids(which)})."
-            )
+            job.progress.warn(table.about(which, f"record(s) were set aside because they {why}"))
     return sites
 
 

@@ -19,7 +19,7 @@ from qgis.PyQt.QtCore import QDate, QDateTime
 from ...core.errors import InputError, first_few
 from ...core.progress import SILENT, Progress
 from . import dates, values
-from .compat import is_null
+from .compat import fields_of, is_null
 from .packed_points import point_geometries
 from .sources import VectorSource
 
@@ -64,9 +64,21 @@ class Table:
             geometries=[self.geometries[row] for row in rows],
         )
 
+    def with_fields(self, positions: Sequence[int]) -> Table:
+        return replace(
+            self,
+            fields=fields_of(self.fields.at(index) for index in positions),
+            rows=[[row[index] for index in positions] for row in self.rows],
+            shown_as=[self.shown_as[index] for index in positions] if self.shown_as else (),
+        )
+
     def some_ids(self, which: np.ndarray) -> str:
         """The first few feature ids of the rows in a mask, for a message."""
         return first_few(self.ids[row] for row in np.flatnonzero(which)[:6])
+
+    def about(self, which: np.ndarray, words: str) -> str:
+        """A sentence on the rows in a mask. `words` follow their number: "site(s) lie outside"."""
+        return f"Layer '{self.name}': {np.count_nonzero(which):,} {words} (ids {self.some_ids(which)})."
 
     def find(self, field: str) -> int | None:
         """A field's position. Case, stray spaces and a shapefile's cut at ten letters do not matter."""

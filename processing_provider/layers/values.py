@@ -11,23 +11,8 @@ from typing import Any
 import numpy as np
 
 _MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "n.a",
-    "#n/a",
-    "nan",
-    "null",
-    "<null>",
-    "<na>",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "?",
-}
+    "", "na", "n/a", "n.a.", "n.a", "#n/a", "nan", "null", "<null>", "<na>", "-", "--", "–", "—", ".", "?"
+}  # fmt: skip
 _PLACEHOLDERS = (-999, -9999, -99999, -999999, -32767, -32768, -999.9, -999.99, -9999.9, -(2**31))
 _WORDS = {
     **dict.fromkeys(("yes", "y", "true", "t", "present", "presence", "found", "detected"), 1.0),
@@ -145,6 +130,15 @@ def numbers(column: Sequence[Any], *, whole: bool = False) -> np.ndarray:
     if whole:
         refuse(np.nan_to_num(result) % 1 != 0, "is not a whole number. Correct it, or choose another field")
     return result
+
+
+def listed_numbers(text: str) -> np.ndarray:
+    """Numbers typed in one box, between commas, spaces or semicolons. Empty if any is not a number."""
+    text = text.strip("[]() ")
+    try:
+        return numbers(text.split(";") if ";" in text else re.split(r"\s*,\s*|\s+", text))
+    except BadValue:
+        return np.empty(0)
 
 
 def degrees(column: Sequence[Any]) -> np.ndarray:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from . import kinds
 from .kinds import ANY_GEOMETRY, LINES, POINTS, POLYGONS, TABLE, Parameter, advanced
 
+EFFORT_COLUMN = "res_effort"  # in a plan, the effort that goes with `result`
+
 
 def count_inputs() -> list[Parameter]:
     """Read by `layers.monitoring_counts.read_counts`."""

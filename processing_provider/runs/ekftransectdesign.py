@@ -1,4 +1,4 @@
-"""The work of `ekftransectdesign`."""
+"""Choose the transects to survey."""
 
 from __future__ import annotations
 

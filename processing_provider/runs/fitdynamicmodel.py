@@ -1,4 +1,4 @@
-"""The work of `fitdynamicmodel`."""
+"""Fit the model of counts through the years."""
 
 from __future__ import annotations
 

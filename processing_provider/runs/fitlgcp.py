@@ -1,16 +1,12 @@
-"""Fits an intensity model."""
+"""Fit an intensity model."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from ...core.intensity import Family, FitSettings, Method, fit, leave_one_out, model_to_json, score
+from ..job import Figures, Job
 from ..layers.intensity_samples import read_samples
 from ..reports.intensity_fit import doubts, fit_report
 from ..reports.report import write_report
-
-if TYPE_CHECKING:
-    from ..job import Figures, Job
 
 
 def run(job: Job) -> Figures:

@@ -1,14 +1,14 @@
-"""Optimises a design."""
+"""Optimise a design."""
 
 from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ...core.errors import InputError
 from ...core.intensity import Criterion, Goal, growth, optimise
 from ...core.seeds import spawn
+from ..job import Figures, Job
 from ..layers import intensity_scene as inputs
 from ..layers.intensity_area import read_design_area
 from ..layers.intensity_sites import read_candidates
@@ -17,9 +17,6 @@ from ..layers.sites import read_site_rules, site_columns, write_sites
 from ..layers.writing import column, own_columns
 from ..reports.intensity_optimised import optimised_report
 from ..reports.report import Report, write_report
-
-if TYPE_CHECKING:
-    from ..job import Figures, Job
 
 
 def run(job: Job) -> Figures:
@@ -30,7 +27,7 @@ def run(job: Job) -> Figures:
     constraints, scenes = read_site_rules(job, region), inputs.read_scenes(job, region, season)
     table, places = read_candidates(job, scenes[0])
     prices = read_raster(job, "COST")
-    cost = None if prices is None else partial(inputs.single_band(job, prices).sample, ground=ground)
+    cost = None if prices is None else partial(prices.sample, ground=ground)
     criterion = Criterion(job.choice("CRITERION"))
     goal = Goal(
         job.integer("N"), job.number("BUDGET"), criterion, cost, places, job.integer("MAX_CANDIDATES")

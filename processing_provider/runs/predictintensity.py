@@ -1,19 +1,15 @@
-"""Maps a fitted intensity model."""
+"""Map a fitted intensity model."""
 
 from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...core.placement.areas import ground_areas
 from ...core.region import Region
+from ..job import Figures, Job
 from ..layers import intensity_scene as inputs
 from ..layers import styles
 from ..layers.area import read_region
-
-if TYPE_CHECKING:
-    from ..job import Figures, Job
 
 
 def run(job: Job) -> Figures:
