@@ -1,5 +1,6 @@
 """Run by QGIS desktop in a new profile: installs a zip, works with it, and writes down what happened."""
 
+import faulthandler
 import json
 import os
 import sys
@@ -25,10 +26,7 @@ def loaded():
     return found
 
 
-def through_the_dialog(inputs):
-    import processing
-
-    dialog = processing.createAlgorithmDialog("nextsite:proposeadaptivesample", {**inputs, "N": 8})
+def run_and_close(dialog):
     dialog.show()
     dialog.runButton().click()
     while not dialog.runButton().isEnabled():
@@ -36,6 +34,14 @@ def through_the_dialog(inputs):
         time.sleep(0.01)
     dialog.close()
     return loaded()
+
+
+def through_the_dialog(inputs):
+    import processing
+
+    return run_and_close(
+        processing.createAlgorithmDialog("nextsite:proposeadaptivesample", {**inputs, "N": 8})
+    )
 
 
 def through_the_batch_dialog(inputs):
@@ -53,8 +59,7 @@ def through_the_batch_dialog(inputs):
             panel.wrappers[row][panel.parameter_to_column[name]].setParameterValue(value, context)
         output = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["OUTPUT"])
         output.setValue(str(Path(f"batch{row}.gpkg").resolve()))
-    dialog.runButton().click()
-    return loaded()
+    return run_and_close(dialog)
 
 
 def refusal(inputs):
@@ -86,6 +91,7 @@ def work():
 
 
 def main():
+    faulthandler.enable(2)
     try:
         seen = work()
     except Exception:
