@@ -59,6 +59,22 @@ def test_imports_go_one_way(folder):
     ]
 
 
+@pytest.mark.parametrize("package", [*WORKFLOWS, "occurrence.policy"])
+def test_a_model_package_is_used_through_its_public_names_and_documents_them(package):
+    module = importlib.import_module(f"nextsite.core.{package}")
+    used = {
+        name.removeprefix(f"{module.__name__}.").split(".")[0]
+        for path in (ROOT / "processing_provider").rglob("*.py")
+        for name in imports_of(path)
+        if name.startswith(f"{module.__name__}.")
+    }
+    assert used
+    assert used - {"policy"} <= set(module.__all__)
+    defined = [each for each in map(vars(module).get, module.__all__) if callable(each)]
+    # A dataclass without a docstring is given its signature for one.
+    assert not [each for each in defined if not each.__doc__ or each.__doc__.startswith(f"{each.__name__}(")]
+
+
 def test_loading_the_plugin_imports_no_science():
     script = """
 import sys, nextsite

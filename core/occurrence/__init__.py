@@ -1,35 +1,50 @@
 """Occurrence maps: a hidden Potts field with imperfect detection, and adaptive search (Peyrard et al. 2013).
 
-A `Survey` on a `Graph` and a `PottsModel` (stated, or from `fit`) give a `Field`. `infer` maps it, `propose`
-chooses the next searches, `simulate` draws from it and `compare` rehearses whole campaigns. The
-`policy` package trains policies that plan a whole campaign ahead.
-`map_survey` and `propose_for` go from a survey to its map or its next searches in one step, at any size.
-The names below are the public interface; the modules behind them are private.
+    survey = Survey.blank(grid_graph(inside)).after(searched_sites, results)
+    model = fit(survey, rng).model
+    marginals = map_survey(model, survey, rng)
+    proposal, chances = propose_for(model, survey, places, Request(count=40), rng)
+
+`map_survey` and `propose_for` work at any size. Beneath them, `PottsModel.field` gives the `Field` that
+`infer` maps, `propose` searches and `simulate` draws from. `compare` rehearses whole campaigns, and the
+`policy` package plans one ahead. `check_held_out`, `doubts_about`, `doubt_about_gaps` and
+`occupied_interval` say how far to trust a result. `StoredModel` is the model file.
+
+The names in `__all__` are public, and are kept from version to version. The modules are private.
 """
 
 from .campaign import Comparison, Rehearsal, compare
 from .covariates import Covariate
+from .doubts import doubt_about_gaps, doubts_about
 from .field import Field
 from .fitting import Anisotropy, Fit, fit
-from .graph import Graph, grid_graph, network_graph
-from .inference import Marginals, Method, infer
+from .graph import EAST_WEST, NORTH_SOUTH, OTHER, Graph, grid_graph, neighbouring_points, network_graph
+from .held_out import HeldOutCheck, check_held_out
+from .inference import PLANNING_EFFORT, Marginals, Method, infer
 from .large import map_survey, propose_for
-from .model import PottsModel
+from .model import MAX_CLASSES, PottsModel
 from .occupancy import occupied_interval
-from .proposal import Places, Proposal, Request, propose
+from .proposal import propose
+from .request import Places, Proposal, Request
 from .sampling import simulate
 from .storage import StoredModel
 from .strategies import Strategy
 from .survey import NOT_SEEN, Survey
 
 __all__ = [
+    "EAST_WEST",
+    "MAX_CLASSES",
+    "NORTH_SOUTH",
     "NOT_SEEN",
+    "OTHER",
+    "PLANNING_EFFORT",
     "Anisotropy",
     "Comparison",
     "Covariate",
     "Field",
     "Fit",
     "Graph",
+    "HeldOutCheck",
     "Marginals",
     "Method",
     "Places",
@@ -40,11 +55,15 @@ __all__ = [
     "StoredModel",
     "Strategy",
     "Survey",
+    "check_held_out",
     "compare",
+    "doubt_about_gaps",
+    "doubts_about",
     "fit",
     "grid_graph",
     "infer",
     "map_survey",
+    "neighbouring_points",
     "network_graph",
     "occupied_interval",
     "propose",

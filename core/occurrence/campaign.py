@@ -15,7 +15,8 @@ from .fitting import estimate
 from .inference import PLANNING_EFFORT, infer
 from .model import PottsModel
 from .policy import Follower
-from .proposal import Places, Request, check_request, open_sites, propose
+from .proposal import propose
+from .request import Places, Request, check_request, open_sites
 from .sampling import simulate
 from .strategies import Strategy
 from .survey import NOT_SEEN, Survey

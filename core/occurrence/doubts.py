@@ -15,6 +15,7 @@ _GAP = 5
 
 
 def doubts_about(survey: Survey, fit: Fit) -> list[str]:
+    """Warnings of what the survey leaves undetermined in this fit, each with its cure."""
     doubts = [] if fit.converged else [
         "The fit did not converge: the estimates were still drifting. Treat them as rough, and fit again "
         "when there are more results."

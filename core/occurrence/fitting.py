@@ -23,6 +23,8 @@ _LONGEST_STEP = 0.3
 
 
 class Anisotropy(IntEnum):
+    """Whether north-south neighbours get a coupling of their own."""
+
     NO = 0
     YES = 1
     BY_BIC = 2

@@ -47,15 +47,6 @@ class Graph:
         )
 
     @cached_property
-    def chequerboard(self) -> tuple[tuple[int, int, int], np.ndarray]:
-        """A grid stored by colour with a rim: `(2, rows + 2, half + 2)`, and each site's flat place in it."""
-        inside = np.asarray(self.inside)
-        shape = 2, inside.shape[0] + 2, (inside.shape[1] + 1) // 2 + 2
-        row, col = np.arange(inside.shape[0])[:, None], np.arange(inside.shape[1])
-        within_row = np.array([((col + turn) % 2) * shape[1] * shape[2] + col // 2 + 1 for turn in (0, 1)])
-        return shape, (within_row[row[:, 0] % 2] + (row + 1) * shape[2])[inside].astype(np.intp, copy=False)
-
-    @cached_property
     def edges(self) -> tuple[np.ndarray, np.ndarray]:
         """`(m, 2)` pairs of sites, each once, and their directions."""
         pairs, directions = [], []

@@ -24,6 +24,8 @@ _CONVERGED_ERROR = 0.02
 
 
 class Method(IntEnum):
+    """How `infer` works out the probabilities."""
+
     AUTOMATIC = 0
     BELIEF_PROPAGATION = 1
     MCMC = 2

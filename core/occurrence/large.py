@@ -8,15 +8,16 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..errors import InputError
-from ..placement.spacing import Spacer
 from ..progress import SILENT, Progress
 from ..seeds import spawn
 from ..threads import parallel_map
+from .batch import Batch
 from .inference import MAPPING_EFFORT, PLANNING_EFFORT, Marginals, Method, infer
 from .model import PottsModel
-from .proposal import Places, Proposal, Request, check_request, open_sites, propose, require_size
-from .strategies import Strategy, expected_loss
+from .picking import best_first
+from .proposal import propose
+from .request import Places, Proposal, Request, check_request, open_sites, require_size
+from .strategies import Ranking, Strategy, expected_loss
 from .survey import Survey
 from .tiles import Tile, Tiling, can_be_tiled
 
@@ -118,12 +119,16 @@ def _propose_in_tiles(
             [priority, tile.sites[found.sites], found.gains, found.costs, 1 - chances[found.sites, 0]]
         )
 
-    rows = np.concatenate(_each_tile(survey, work, rng, progress))
-    rows = rows[np.argsort(-rows[:, 0], kind="stable")]
-    rows = rows[Spacer(places.ground, request.rules).take(places.xy(rows[:, 1].astype(np.int64)), len(rows))]
-    base, ended = _batch_size(rows[:, 2], rows[:, 3], request)
-    _, sites, gains, costs, occupied = rows[: base + request.rules.replacements if base else 0].T
-    return Proposal(sites.astype(np.int64), gains, costs, base, ended), occupied
+    rows = np.concatenate(_each_tile(survey, work, rng, progress.part(0, 0.98)))
+    priority, numbers, gains, costs, occupied = rows.T
+    sites, listed = numbers.astype(np.int64), np.arange(len(rows))
+    shortlist = Places(places.ground, lambda rows: places.xy(sites[rows]))
+    batch = Batch(np.ones(len(rows), dtype=bool), shortlist, replace(request, cost=costs))
+    merged = batch.fill(
+        lambda _: ((row, gains[row]) for row in best_first(listed, Ranking(priority), batch.allows)),
+        progress.part(0.98, 1),
+    )
+    return replace(merged, sites=sites[merged.sites]), occupied[merged.sites]
 
 
 def _for_tile(request: Request, tile: Tile) -> Request:
@@ -167,30 +172,3 @@ def _priority(
         worth = found.gains / found.costs
     # A check is as urgent as the search after it. Ties are shared out between the tiles.
     return np.maximum.accumulate(worth[::-1])[::-1] * (1 - 1e-3 * turn)
-
-
-def _batch_size(gains: np.ndarray, costs: np.ndarray, request: Request) -> tuple[int, str | None]:
-    """How many of the merged searches are base sites, and why no more if the batch is short."""
-    base, ended = min(request.count or len(gains), len(gains)), None
-    affordable = (
-        base if request.budget is None else int(np.sum(np.cumsum(costs) <= request.budget * (1 + 1e-12)))
-    )
-    if affordable < base:
-        base, ended = (
-            affordable,
-            f"The budget ran out after {affordable} searches." if request.count else None,
-        )
-    if request.cell_value is not None and (losing := gains[:base] * request.cell_value < costs[:base]).any():
-        base = int(np.argmax(losing))
-        return (
-            base,
-            f"The batch stops after {base} searches: the next would cost more than it should gain.",
-        )
-    wanted = (request.count or 0 if request.budget is None else max(base, 1)) + request.rules.replacements
-    if len(gains) < wanted:
-        if request.rules.min_distance > 0:
-            raise request.rules.shortfall(len(gains), wanted)
-        raise InputError(
-            f"{wanted} searches were asked for, but only {len(gains)} sites can be searched. Ask for fewer."
-        )
-    return base, ended

@@ -53,13 +53,21 @@ class _OnGraph:
         return means
 
 
+def _chequerboard(inside: np.ndarray) -> tuple[tuple[int, int, int], np.ndarray]:
+    """A grid stored by colour with a rim: `(2, rows + 2, half + 2)`, and each site's flat place in it."""
+    shape = 2, inside.shape[0] + 2, (inside.shape[1] + 1) // 2 + 2
+    row, col = (np.arange(side, dtype=np.intp) for side in inside.shape)
+    within_row = np.array([(col + turn) % 2 * shape[1] * shape[2] + col // 2 + 1 for turn in (0, 1)])
+    return shape, (within_row[row % 2] + (row[:, None] + 1) * shape[2])[inside]
+
+
 class _OnLattice:
     """Two classes on a grid, whose cells are stored by their colour on a chequerboard."""
 
     sweeps_a_step = 16
 
     def __init__(self, field: Field, rng: np.random.Generator, state: np.ndarray | None) -> None:
-        shape, self._slots = field.graph.chequerboard
+        shape, self._slots = _chequerboard(np.asarray(field.lattice))
         self._spins, self._sums = np.zeros(shape, dtype=np.int8), np.zeros(shape, dtype=np.float32)
         self._odds, self._log_odds = np.full(shape, -1, dtype=np.float32), np.zeros(shape, dtype=np.float32)
         # Kept between updates, since fresh memory costs a large map as much as the update.

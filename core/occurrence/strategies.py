@@ -21,6 +21,8 @@ SURE = 0.2
 
 
 class Strategy(IntEnum):
+    """How the next searches are chosen. The values are the positions of STRATEGY."""
+
     VALUE_OF_INFORMATION = 0
     MOST_UNCERTAIN = 1
     RANDOM = 2

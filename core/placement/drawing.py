@@ -24,6 +24,8 @@ _TURNS = 8
 
 
 class Base(IntEnum):
+    """The pattern that a surface thins. The values are the positions of BASE."""
+
     HALTON = 0
     SOBOL = 1
     RANDOM = 2

@@ -14,8 +14,7 @@ from scipy.spatial import cKDTree
 from ...core.errors import InputError
 from ...core.geodesy import Ground
 from ...core.grid import Grid
-from ...core.occurrence import Graph, network_graph
-from ...core.occurrence.graph import EAST_WEST, NORTH_SOUTH, OTHER, neighbouring_points
+from ...core.occurrence import EAST_WEST, NORTH_SOUTH, OTHER, Graph, neighbouring_points, network_graph
 from . import geometry
 from .polygons import Shapes, zones
 from .raster import Raster, is_raster, read_raster

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.occurrence import Covariate, Places, PottsModel, Request, StoredModel, Survey
-from ...core.occurrence.model import MAX_CLASSES
+from ...core.occurrence import MAX_CLASSES, Covariate, Places, PottsModel, Request, StoredModel, Survey
 from .area import read_region
 from .links import read_links
 from .network import Network

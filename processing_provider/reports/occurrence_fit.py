@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.occurrence import Fit
-from ...core.occurrence.held_out import HeldOutCheck
+from ...core.occurrence import Fit, HeldOutCheck
 from ..layers.occurrence import Study
 from . import plots
 from .report import Report

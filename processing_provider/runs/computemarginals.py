@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from ...core.occurrence import Method, map_survey, occupied_interval
-from ...core.occurrence.doubts import doubt_about_gaps
+from ...core.occurrence import Method, doubt_about_gaps, map_survey, occupied_interval
 from ..job import Figures, Job
 from ..layers.occurrence import read_study
 from ..layers.occurrence_maps import write_marginals

@@ -7,9 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.occurrence import Anisotropy, Survey, fit
-from ...core.occurrence.doubts import doubts_about
-from ...core.occurrence.held_out import check_held_out
+from ...core.occurrence import Anisotropy, Survey, check_held_out, doubts_about, fit
 from ..job import Figures, Job
 from ..layers.occurrence import Study, read_study
 from ..layers.raster import is_raster, read_raster

@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.occurrence import Proposal, Request, Strategy, infer, propose_for
-from ...core.occurrence.inference import PLANNING_EFFORT
+from ...core.occurrence import PLANNING_EFFORT, Proposal, Request, Strategy, infer, propose_for
 from ...core.occurrence.policy import Follower
 from ..job import Figures, Job
 from ..layers.occurrence import Study, read_request, read_study

@@ -13,7 +13,7 @@ from ...placement.spacing import Exclusion
 from ...progress import SILENT, Progress
 from ..information import SearchValue
 from ..model import PottsModel
-from ..proposal import Places, Proposal, Request
+from ..request import Places, Proposal, Request
 from ..survey import Survey
 from .playing import next_step, suppose
 from .policy import Policy

@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import InputError
 from ...progress import Progress
 from ..model import PottsModel
-from ..proposal import Places
+from ..request import Places
 from ..survey import NOT_SEEN, Survey
 from .crews import Arena
 from .features import Outlook

@@ -13,7 +13,7 @@ from ..field import Field
 from ..inference import class_worth
 from ..model import PottsModel
 from ..picking import MOVE_SLACK
-from ..proposal import Places, Request, open_sites
+from ..request import Places, Request, open_sites
 from ..survey import Survey
 
 MAX_SITES = 250_000
