@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,12 +15,14 @@ from .field import Field
 from .fitting import estimate
 from .inference import PLANNING_EFFORT, infer
 from .model import PottsModel
-from .policy import Follower
 from .proposal import propose
 from .request import Places, Request, check_request, open_sites
 from .sampling import simulate
 from .strategies import Strategy
 from .survey import NOT_SEEN, Survey
+
+if TYPE_CHECKING:  # the policies are built on this package, and never the reverse
+    from .policy import Follower
 
 MEASURES = ("visits", "cost", "error", "missed", "false_pos", "claimed")
 
