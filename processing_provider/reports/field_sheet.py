@@ -9,15 +9,14 @@ import numpy as np
 from ..layers import geometry
 from ..layers.field_sheet import Sheet
 from . import plots
-from .report import Report, readable
+from .report import Report, distance
 
 _MOST_LABELS = 200
 
 
 def sheet_report(sheet: Sheet, routed: bool, length: float, background: list[np.ndarray]) -> Report:
     spares = int(np.sum(sheet.uses == "replacement"))
-    way = f"{readable(length / 1000)} km" if length >= 1000 else f"{readable(float(length))} m"
-    order = f"in this order, {way} by straight lines" if routed else "in rank order, best first"
+    order = f"in this order, {distance(length)} by straight lines" if routed else "in rank order, best first"
     answer = f"Visit {len(sheet.xy) - spares:,} sites {order}. Leave a result blank if not surveyed."
     if spares:
         answer += f" Where a site cannot be reached, take the next of the {spares:,} replacements."

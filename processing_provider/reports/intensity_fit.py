@@ -11,7 +11,7 @@ from scipy import special
 from ...core.intensity import SEASON, SPACE, YEAR, Family, Fit, Model, Score, Term, covariate_input, effects
 from ..layers.intensity_samples import Surveyed
 from . import plots
-from .report import Report, readable
+from .report import Report, distance, readable
 
 _LEAST_COVERAGE = 0.85
 
@@ -39,15 +39,11 @@ def doubts(model: Model, left_out: Score, validation: Score | None) -> list[str]
         )
     if model.range < (2 if poisson else 1) * model.spacing:
         found.append(
-            f"The spatial length scale, {_distance(model.range)}, is short beside the usual "
-            f"{_distance(model.spacing)} between neighbouring samples, so the spatial effect may be noise "
+            f"The spatial length scale, {distance(model.range)}, is short beside the usual "
+            f"{distance(model.spacing)} between neighbouring samples, so the spatial effect may be noise "
             f"and not a pattern.{f' {cure}' * poisson}"
         )
     return found
-
-
-def _distance(metres: float) -> str:
-    return f"{readable(metres / 1000)} km" if metres >= 1000 else f"{readable(metres)} m"
 
 
 def fit_report(
@@ -61,7 +57,7 @@ def fit_report(
     )
     answer = (
         f"A {model.likelihood.family.title} model was fitted to {len(model.samples):,} samples. Places about "
-        f"{_distance(model.range)} apart share half of their lasting spatial effect. Of the {which} "
+        f"{distance(model.range)} apart share half of their lasting spatial effect. Of the {which} "
         f"{tested.coverage:.0%} fall within their 90% prediction intervals."
     )
     report = Report("Intensity model", answer, alerts)
@@ -82,9 +78,8 @@ def fit_report(
 
 def _add_samples(report: Report, model: Model, surveyed: Surveyed) -> None:
     figure, (axes,) = plots.new_figure(height=4.4)
-    rate, xy = surveyed.samples.values / surveyed.samples.effort, surveyed.xy.copy()
-    if surveyed.ground.is_geographic and np.ptp(xy[:, 0] % 360) < np.ptp(xy[:, 0]) - 1:
-        xy[:, 0] %= 360
+    rate = surveyed.samples.values / surveyed.samples.effort
+    xy = plots.in_one_piece(surveyed.xy, surveyed.ground)
     gaussian = model.likelihood.is_gaussian
     shown = np.ones(len(rate), dtype=bool) if gaussian else rate > 0
     size = float(np.clip(12_000 / len(rate), 2, 20))

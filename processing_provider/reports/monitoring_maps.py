@@ -11,11 +11,7 @@ from . import plots
 
 
 def centres(transects: Transects) -> np.ndarray:
-    """Where to draw each transect. A network across 180° is drawn in one piece."""
-    xy = transects.xy.copy()
-    if transects.ground.is_geographic and np.ptp(xy[:, 0] % 360) < np.ptp(xy[:, 0]) - 1:
-        xy[:, 0] %= 360
-    return xy
+    return plots.in_one_piece(transects.xy, transects.ground)
 
 
 def dot_size(transects: Transects) -> float:

@@ -37,6 +37,13 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def in_one_piece(xy: np.ndarray, ground: Ground) -> np.ndarray:
+    """Where to draw points that may lie on both sides of 180°."""
+    if ground.is_geographic and np.ptp(xy[:, 0] % 360) < np.ptp(xy[:, 0]) - 1:
+        return np.column_stack([xy[:, 0] % 360, xy[:, 1]])
+    return xy
+
+
 def as_map(axes: Any, ground: Ground, latitude: float) -> None:
     """Give the axes true proportions and their units. `latitude` is the middle y."""
     if ground.is_geographic:

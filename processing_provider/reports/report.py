@@ -61,6 +61,10 @@ def readable(value: Any) -> str:
     return f"{value:.3g}" if abs(value) < 999.5 or abs(value) >= 1e12 else f"{value:,.0f}"
 
 
+def distance(metres: float) -> str:
+    return f"{readable(metres / 1000)} km" if metres >= 1000 else f"{readable(float(metres))} m"
+
+
 def write_report(job: Job, build: Callable[[], Report]) -> None:
     """Build and write REPORT if it was asked for. A missing library costs the report, not the run."""
     if not job.outputs.wants("REPORT"):
