@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingException,
+    QgsProcessingFeedback,
     QgsProcessingOutputDefinition,
     QgsProcessingParameterDefinition,
 )
@@ -23,6 +24,7 @@ from .checks import first_problem
 from .faults import message_for
 from .inputs import Inputs
 from .parameters.kinds import is_optional, tr
+from .under_way import UnderWay
 
 _DOCS = Path(__file__).resolve().parents[1] / "docs"
 
@@ -52,13 +54,13 @@ class Dialog:
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    def __init__(self, algorithm_id: str, dialog: Dialog) -> None:
+    def __init__(self, algorithm_id: str, dialog: Dialog, under_way: UnderWay | None = None) -> None:
         super().__init__()
-        self._id, self._dialog = algorithm_id, dialog
+        self._id, self._dialog, self._under_way = algorithm_id, dialog, under_way or UnderWay()
         self._prepared: Inputs | str = ""  # or why they cannot be used
 
     def createInstance(self) -> Algorithm:
-        return Algorithm(self._id, self._dialog)
+        return Algorithm(self._id, self._dialog, self._under_way)
 
     def name(self) -> str:
         return self._id
@@ -120,12 +122,14 @@ class Algorithm(QgsProcessingAlgorithm):
         inputs, self._prepared = self._prepared, ""  # so that the files close with the run
         if isinstance(inputs, str):
             raise QgsProcessingException(inputs)
+        feedback = feedback or QgsProcessingFeedback()
         try:
-            # Late imports keep scipy and numba out of QGIS's start.
-            from .job import Job
+            with self._under_way.run(feedback):
+                # Late imports keep scipy and numba out of QGIS's start.
+                from .job import Job
 
-            run = importlib.import_module(f"{__package__}.runs.{self._id}").run
-            return Job(self, self._with_defaults(parameters), inputs, context, feedback).perform(run)
+                run = importlib.import_module(f"{__package__}.runs.{self._id}").run
+                return Job(self, self._with_defaults(parameters), inputs, context, feedback).perform(run)
         except Exception as error:
             message = message_for(error)
         # Out here, the error's frames and their arrays are already freed.

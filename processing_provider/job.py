@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import Any, Callable
 
 import numpy as np
-from qgis.core import QgsProcessingFeedback
 
 from ..core.errors import InputError
 from ..core.geodesy import Ground
@@ -33,7 +32,7 @@ class Job:
         self, algorithm: Any, parameters: dict[str, Any], inputs: Inputs, context: Any, feedback: Any
     ) -> None:
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
-        self._inputs, self._feedback = inputs, feedback or QgsProcessingFeedback()
+        self._inputs, self._feedback = inputs, feedback
         self.warnings: list[str] = []
         self.overruled: set[str] = set()  # settings that a file replaces, which a report must not list
         self.progress = Progress(

@@ -95,11 +95,12 @@ class VectorSource(Source):
         self.is_as_saved: bool = own_fields and not layer.isModified()
         self.layer_name: str = _parts_of(layer).get("layerName") or ""
         self.sheets = [] if self.layer_name or self.storage not in _FORMATS_WITH_LAYERS else _sheets(layer)
-        self.size: int = layer.featureCount()
         self.selection = frozenset(layer.selectedFeatureIds())
         self.selected_only: bool = getattr(part, "selectedFeaturesOnly", False)
         self._expression: str = getattr(part, "filterExpression", "")  # from QGIS 3.32
         self._limit: int | None = part.featureLimit if part is not None and part.featureLimit >= 0 else None
+        # Counting a text file means reading it, which is left to the run.
+        self.size: int = -1 if self.is_plain_text and not self.selection else layer.featureCount()
         self._features = QgsVectorLayerFeatureSource(layer)
 
     @property

@@ -1,0 +1,23 @@
+"""What QGIS's own widgets make of the parameters."""
+
+import pytest
+from qgis.core import QgsProcessingContext
+from qgis.gui import QgsGui, QgsProcessingGui
+
+from nextsite.processing_provider.checks import is_blank
+
+
+@pytest.mark.parametrize("dialog", ["Standard", "Batch"])
+def test_an_untouched_widget_gives_the_default_that_a_script_gets(provider, dialog):
+    context, kind, differing = QgsProcessingContext(), getattr(QgsProcessingGui.WidgetType, dialog), []
+    for algorithm in provider.algorithms():
+        for each in algorithm.parameterDefinitions():
+            needed = is_blank(each.defaultValue()) and not each.checkValueIsAcceptable(None)
+            if each.type() in ("number", "enum", "boolean", "string", "point", "file") and not needed:
+                wrapper = QgsGui.processingGuiRegistry().createParameterWidgetWrapper(each, kind)
+                widget = wrapper.createWrappedWidget(context)
+                given, default = wrapper.parameterValue(), each.defaultValue()
+                if not (is_blank(given) if is_blank(default) else given == default):
+                    differing.append((algorithm.name(), each.name(), given))
+                del wrapper, widget
+    assert differing == []
