@@ -137,7 +137,7 @@ class Shapes:
     def edge(self) -> np.ndarray:
         """The cells that an outline may cross. GDAL can miss a corner, so their neighbours are included."""
         outlines = [QgsGeometry(s.constGet().boundary()) for s in self._aligned if s.type() == POLYGON]
-        return widen(burn(outlines, self._grid, touching=True) > 0)
+        return widen(_rasterise(outlines, self._grid, ["ALL_TOUCHED=TRUE"], [1]) > 0)
 
     def contains(self, xy: np.ndarray) -> np.ndarray:
         """Whether each point, in the grid's CRS, is in or on a polygon as it was drawn."""

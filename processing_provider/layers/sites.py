@@ -97,6 +97,8 @@ def site_columns(
 
 def unique_ids(wanted: Sequence[str]) -> list[str]:
     """The same ids, with a suffix on any that an earlier one has taken."""
+    if len(set(wanted)) == len(wanted):
+        return list(wanted)
     ids: dict[str, None] = {}
     for name in wanted:
         unique, copy = name, 1
@@ -132,8 +134,8 @@ def write_sites(
     kept = len(constraints.rules.legacy)
     if replacement is None:
         replacement = np.arange(count) >= count - constraints.rules.replacements
-    uses = ["replacement" if spare else "base" for spare in replacement] + ["legacy"] * kept
-    new_ids = list(site_ids or (f"S{rank:0{max(3, len(str(count)))}d}" for rank in range(1, count + 1)))
+    uses = ["replacement" if spare else "base" for spare in replacement.tolist()] + ["legacy"] * kept
+    new_ids = list(site_ids or map(f"S{{:0{max(3, len(str(count)))}d}}".format, range(1, count + 1)))
     ids = unique_ids((_legacy_ids(legacy) if legacy else []) + new_ids)
     all_xy = np.concatenate([np.reshape(xy, (-1, 2)), constraints.rules.legacy])
     ranks = [*range(1, count + 1), *[None] * kept]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -30,8 +30,11 @@ from .table import Table
 
 CLASS_NODATA = 255
 _FLOAT_NODATA = -9999.0
+_FEATURES_AT_ONCE = 250
 _ROWS_AT_ONCE = 512  # whole tiles
 _MOST_INDEXED = 50_000  # GDAL builds a spatial index on closing, which cannot be cancelled
+_DBASE_DIGITS = 22
+_NULL = np.array(None)
 _FORMULA = re.compile(r"\s*(?:[=@]|[+-](?![\d.,]*$))|[\t\r]")
 
 
@@ -47,10 +50,13 @@ class Column:
 
 def column(name: str, kind: type, values: Any) -> Column:
     """A new field of `int`, `float` or `str`. None and NaN become NULL."""
-    listed = values.tolist() if isinstance(values, np.ndarray) else values
-    plain = [
-        None if v is None or (isinstance(v, float) and not math.isfinite(v)) else kind(v) for v in listed
-    ]
+    if isinstance(values, np.ndarray) and values.dtype.kind == "f" and kind is float:
+        return Column(make_field(name, kind), np.where(np.isfinite(values), values, _NULL).tolist())
+    plain = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    if kind is float or not set(map(type, plain)) <= {kind, type(None)}:
+        plain = [
+            None if v is None or (isinstance(v, float) and not math.isfinite(v)) else kind(v) for v in plain
+        ]
     return Column(make_field(name, kind), plain)
 
 
@@ -85,21 +91,17 @@ class Features:
             fields.append(each.field)
         return fields, self.wkb_type, self.crs or QgsCoordinateReferenceSystem()
 
-    def __iter__(self) -> Iterator[QgsFeature]:
-        fields = self.layout()[0]
-        for row, attributes in enumerate(zip(*(each.values for each in self.columns))):
-            feature = QgsFeature(fields)
-            feature.setAttributes(list(attributes))
-            if self.geometries is not None:
-                feature.setGeometry(self.geometries[row])
-            yield feature
-
     def add_to(self, sink: Any, progress: Progress = SILENT) -> bool:
-        """Whether the sink took them all."""
-        features = iter(self)
-        while batch := list(islice(features, 5000)):
+        """Whether the sink took them all. It copies each batch, so one set of features serves for all."""
+        fields, rows = self.layout()[0], map(list, zip(*(each.values for each in self.columns)))
+        shapes, features = iter(self.geometries or ()), [QgsFeature(fields) for _ in range(_FEATURES_AT_ONCE)]
+        while batch := list(islice(rows, _FEATURES_AT_ONCE)):
             progress.check()
-            if not sink.addFeatures(batch):
+            for feature, attributes in zip(features, batch):
+                feature.setAttributes(attributes)
+            for feature, shape in zip(features, shapes):
+                feature.setGeometry(shape)
+            if not sink.addFeatures(features[: len(batch)]):
                 return False
         return True
 
@@ -110,6 +112,8 @@ def write_features(
     """Made in memory and then copied, because some of GDAL's drivers do not notice a full disk."""
     if path.suffix.lower() == ".csv":
         features = replace(features, columns=[_without_formulas(each) for each in features.columns])
+    if path.suffix.lower() in (".shp", ".dbf"):
+        features = replace(features, columns=[_fitted_to_dbase(each) for each in features.columns])
     folder = f"/vsimem/nextsite-{uuid.uuid4().hex}"
     gdal.Mkdir(folder, 0o700)
     try:
@@ -139,6 +143,17 @@ def _without_formulas(each: Column) -> Column:
     field = QgsField(each.field)
     field.setName(inert(each.name))
     return Column(field, [inert(value) for value in each.values])
+
+
+def _fitted_to_dbase(each: Column) -> Column:
+    """A shapefile holds a number as text of fixed width, whose default suits neither 10⁸ nor 10⁻¹⁵."""
+    if each.field.type() != make_field("", float).type() or each.field.length() > 0:
+        return each
+    largest = max((abs(v) for v in each.values if isinstance(v, float) and math.isfinite(v)), default=0)
+    field, digits = QgsField(each.field), len(f"{largest:.0f}")
+    field.setPrecision(max(_DBASE_DIGITS - digits, 1))
+    field.setLength(digits + field.precision() + 2)
+    return Column(field, each.values)
 
 
 def _write_with_qgis(path: str, features: Features, transform_context: Any, progress: Progress) -> None:

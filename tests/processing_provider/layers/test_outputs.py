@@ -3,18 +3,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pyproj import Transformer
-from qgis.core import QgsProcessingOutputLayerDefinition, QgsProcessingUtils, QgsProject
+from qgis.core import QgsProcessingOutputLayerDefinition, QgsProcessingUtils, QgsProject, QgsWkbTypes
 
 from nextsite.core.errors import InputError
 from nextsite.processing_provider.layers import styles
 from nextsite.processing_provider.layers.area import read_region
+from nextsite.processing_provider.layers.packed_points import point_geometries
 from nextsite.processing_provider.layers.sites import read_constraints, write_sites
-from nextsite.processing_provider.layers.writing import column
+from nextsite.processing_provider.layers.writing import Features, column, write_features
 from nextsite.processing_provider.reports import plots
 from nextsite.processing_provider.reports.report import Report, write_report
 from support.jobs import make_job
 from support.layers import G_CRS, G_SOUTH, G_WEST, grid_g, opened, rows_of, values_of, vector, xy_of
 
+POINT = QgsWkbTypes.Type.Point
 XY = np.array([[G_WEST + 50, G_SOUTH + 50], [G_WEST + 450, G_SOUTH + 650]], dtype=float)
 
 
@@ -35,6 +37,29 @@ def write_all(job):
 
     write_report(job, build)
     return {"FIGURE": np.float64(2)}
+
+
+def test_a_shapefile_holds_huge_and_tiny_numbers_without_complaint(tmp_path, capfd):
+    huge, tiny = [1.25e8, 3e25], [1.2345e-16, 0.5]
+    table = Features([column("huge", float, huge), column("tiny", float, tiny)], point_geometries(XY), POINT)
+    write_features(tmp_path / "sites.shp", table, QgsProject.instance().transformContext())
+    assert "not successfully written" not in capfd.readouterr().err
+    rows = rows_of(str(tmp_path / "sites.shp"))
+    assert [row[name] for name in ("huge", "tiny") for row in rows] == pytest.approx(
+        huge + tiny, rel=1e-6, abs=0
+    )
+
+
+def test_each_of_many_features_keeps_its_own_place_and_values(tmp_path):
+    xy = np.random.default_rng(0).random((613, 2))
+    table = Features(
+        [column("x", float, np.where(xy[:, 1] < 0.5, xy[:, 0], np.nan))], point_geometries(xy), POINT
+    )
+    write_features(tmp_path / "sites.gpkg", table, QgsProject.instance().transformContext())
+    assert np.array_equal(xy_of(str(tmp_path / "sites.gpkg")), xy)
+    assert [row["x"] for row in rows_of(str(tmp_path / "sites.gpkg"))] == [
+        x if y < 0.5 else None for x, y in xy
+    ]
 
 
 @pytest.mark.parametrize("name", ["sites.gpkg", "sïtes one.shp", "sites.geojson"])
