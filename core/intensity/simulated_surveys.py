@@ -13,6 +13,7 @@ from .likelihood import Likelihood
 # The step after one of this size would be of the size of its square.
 _TOLERANCE = 0.02
 _MOST_STEPS, _MOST_HALVINGS = 60, 30
+_ROWS_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def analyse(
         gradient, curvature = likelihood.slopes(y[active], effort, around)
         root = np.sqrt(curvature)
         residual = gradient - weights[active] + curvature * (around - latent[active])
-        direction = root * _solve.or_else(_solve_stacked)(_system(cov, root), residual / root)
+        direction = root * _solve.or_else(_solve_stacked)(cov, root, residual / root)
         change, length = direction @ cov, np.ones((len(active), 1))
         for _ in range(_MOST_HALVINGS):
             trial = objective(active, weights[active] + length * direction, latent[active] + length * change)
@@ -63,54 +64,75 @@ def analyse(
             break
         around = latent[active]
     root = np.sqrt(likelihood.slopes(y, effort, latent)[1])
-    system = _system(cov, root)
     progress.check()
-    inverse, log_det = _invert.or_else(_invert_stacked)(system)
-    progress.check()
-    return Outcomes(latent, weights, inverse * root[:, None, :] * root[:, :, None], log_det)
+    return Outcomes(latent, weights, *_reduce.or_else(_reduce_stacked)(cov, root))
 
 
 def _system(cov: np.ndarray, root: np.ndarray) -> np.ndarray:
-    system = cov * root[:, None, :]
-    system *= root[:, :, None]
-    system.reshape(len(root), -1)[:, :: len(cov) + 1] += 1
-    return system
+    """I + W½ K W½ for each survey."""
+    return cov * root[:, None, :] * root[:, :, None] + np.eye(len(cov))
 
 
 # numpy's stacked algebra keeps the GIL, so threads would gain nothing from it.
 
 
 @kernel
-def _solve(systems: np.ndarray, sides: np.ndarray) -> np.ndarray:
-    solutions = sides.copy()
-    for survey in range(len(sides)):
-        lower, x = np.linalg.cholesky(systems[survey]), solutions[survey]
-        for row in range(len(x)):
-            for col in range(row):
-                x[row] -= lower[row, col] * x[col]
-            x[row] /= lower[row, row]
-        for row in range(len(x) - 1, -1, -1):
-            x[row] /= lower[row, row]
-            for col in range(row):
-                x[col] -= lower[row, col] * x[row]
-    return solutions
-
-
-def _solve_stacked(systems: np.ndarray, sides: np.ndarray) -> np.ndarray:
-    return np.linalg.solve(systems, sides[..., None])[..., 0]
+def _factor(cov: np.ndarray, root: np.ndarray, system: np.ndarray) -> np.ndarray:
+    """The Cholesky factor of one survey's system."""
+    for row in range(len(root)):
+        for col in range(len(root)):
+            system[row, col] = cov[row, col] * root[row] * root[col]
+        system[row, row] += 1
+    return np.linalg.cholesky(system)
 
 
 @kernel
-def _invert(systems: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    inverses, log_dets = np.empty(systems.shape), np.zeros(len(systems))
-    for survey in range(len(systems)):
-        lower, inverse = np.linalg.cholesky(systems[survey]), np.linalg.inv(systems[survey])
-        for row in range(len(lower)):
-            log_dets[survey] += 2 * np.log(lower[row, row])
-            for col in range(len(lower)):
-                inverses[survey, row, col] = inverse[row, col]
-    return inverses, log_dets
+def _solve(cov: np.ndarray, roots: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    solutions, system = sides.copy(), np.empty(cov.shape)
+    for survey in range(len(sides)):
+        lower, x = _factor(cov, roots[survey], system), solutions[survey]
+        for row in range(len(x)):
+            left = x[row]
+            for col in range(row):
+                left -= lower[row, col] * x[col]
+            x[row] = left / lower[row, row]
+        for row in range(len(x) - 1, -1, -1):
+            x[row] = known = x[row] / lower[row, row]
+            for col in range(row):
+                x[col] -= lower[row, col] * known
+    return solutions
 
 
-def _invert_stacked(systems: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return np.linalg.inv(systems), np.linalg.slogdet(systems)[1]
+def _solve_stacked(cov: np.ndarray, roots: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    return np.linalg.solve(_system(cov, roots), sides[..., None])[..., 0]
+
+
+@kernel
+def _reduce(cov: np.ndarray, roots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each survey's R, which is M'M with M = L⁻¹ W½; and the log determinant of its system."""
+    surveys, sites = roots.shape
+    reductions, log_dets, system = np.empty((surveys, sites, sites)), np.zeros(surveys), np.empty(cov.shape)
+    half = np.zeros(cov.shape)
+    for survey in range(surveys):
+        lower = _factor(cov, roots[survey], system)
+        # Rows are taken a few at a time, so that an earlier row is read from memory once for all of them.
+        for first in range(0, sites, _ROWS_AT_ONCE):
+            end = min(first + _ROWS_AT_ONCE, sites)
+            half[first:end] = 0.0
+            for done in range(end):
+                if done >= first:
+                    half[done, done] = roots[survey, done]
+                    for col in range(done + 1):
+                        half[done, col] /= lower[done, done]
+                    log_dets[survey] += 2 * np.log(lower[done, done])
+                for row in range(max(first, done + 1), end):
+                    share, target, source = lower[row, done], half[row], half[done]
+                    for col in range(done + 1):
+                        target[col] -= share * source[col]
+        np.dot(half.T, half, reductions[survey])
+    return reductions, log_dets
+
+
+def _reduce_stacked(cov: np.ndarray, roots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    systems = _system(cov, roots)
+    return np.linalg.inv(systems) * roots[:, None, :] * roots[:, :, None], np.linalg.slogdet(systems)[1]

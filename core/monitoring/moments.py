@@ -9,10 +9,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..progress import SILENT, Progress
+from ..threads import parallel_map
 from .forecast import Forecast
 
 _TAPER_RANGES = 6.0
-_BLOCK = 500
+_BLOCK = 128
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,17 @@ class Moments:
         loadings = basis.T @ residuals
         residuals -= basis @ loadings
         covariance, taper = loadings.T @ loadings, _taper(forecast)
-        for start in range(0, years * size, _BLOCK):
+
+        def add_from(start: int) -> None:
+            """A block of rows from the diagonal on, and its mirror image."""
             progress.check()
-            rows = np.arange(start, min(start + _BLOCK, years * size))
-            covariance[rows] += (residuals[:, rows].T @ residuals) * np.tile(taper[rows % size], years)
+            cells, end = np.arange(start, years * size) % size, start + _BLOCK
+            block = residuals[:, start:end].T @ residuals[:, start:]
+            block *= taper[np.ix_(cells[:_BLOCK], cells)]
+            covariance[start:end, start:] += block
+            covariance[end:, start:end] += block[:, _BLOCK:].T
+
+        parallel_map(add_from, range(0, years * size, _BLOCK))
         np.fill_diagonal(covariance, log_variance)
         return cls(size, np.log(mean) - log_variance / 2, covariance)
 

@@ -77,7 +77,7 @@ def test_planned_wren_routes_estimate_unseen_years_better_than_random_ones():
     assert np.mean(np.array(random)[:, 1]) > 0.8
 
 
-def test_a_forecast_has_the_lognormal_moments_of_known_parameters(small):
+def test_a_forecast_has_the_lognormal_moments_of_known_parameters(small, monkeypatch):
     history, model, _ = small
     each = np.ones((len(model.noise_variance), 1))
     known = replace(
@@ -95,7 +95,10 @@ def test_a_forecast_has_the_lognormal_moments_of_known_parameters(small):
     assert forecast.totals.mean == pytest.approx(24 * np.exp(logs + np.array([0.2, 0.25]) / 2), rel=0.01)
     correlation = np.exp(-np.linalg.norm(history.positions - history.positions[:, None], axis=2) / 5e4)
     expected = np.kron([[0.2, 0.1], [0.1, 0.25]], correlation)
-    assert Moments.of(forecast).log_covariance == pytest.approx(expected, abs=0.015)
+    whole = Moments.of(forecast).log_covariance
+    assert whole == pytest.approx(expected, abs=0.015)
+    monkeypatch.setattr("nextsite.core.monitoring.moments._BLOCK", 13)
+    assert Moments.of(forecast).log_covariance == pytest.approx(whole)
 
 
 def test_the_search_and_the_score_share_no_posterior_draw(small):
