@@ -1,7 +1,7 @@
 PYTHON := .venv/bin/python
 export QT_QPA_PLATFORM ?= offscreen
 
-.PHONY: setup lint qt6 test demo screenshots reference package bench
+.PHONY: setup lint qt6 test demo screenshots reference package bench bench-scale
 
 setup:
 	@bash scripts/setup.sh
@@ -33,14 +33,17 @@ package:
 	@python3 scripts/package.py
 
 PEERS := .venv-peers/bin/python
-bench: export OPENBLAS_NUM_THREADS = 1
-bench: export OMP_NUM_THREADS = 1
+bench bench-scale: export OPENBLAS_NUM_THREADS = 1
+bench bench-scale: export OMP_NUM_THREADS = 1
+
 bench: setup
 	@bash benchmarks/peers.sh
 	$(PYTHON) benchmarks/occurrence_speed.py kernels $(PEERS)
 	$(PYTHON) benchmarks/occurrence_speed.py runs
-	$(PYTHON) benchmarks/occurrence_speed.py start
 	NEXTSITE_THREADS=1 $(PYTHON) benchmarks/intensity_peers.py $(PEERS)
-	$(PYTHON) benchmarks/intensity_scale.py threads
 	$(PYTHON) benchmarks/monitoring_peer.py $(PEERS)
-	$(PYTHON) benchmarks/monitoring_speed.py threads
+	$(PYTHON) benchmarks/two_threads.py
+	$(PYTHON) benchmarks/starting.py
+
+bench-scale: setup
+	$(PYTHON) benchmarks/growth.py occurrence policy intensity fits sparse national

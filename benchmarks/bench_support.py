@@ -1,4 +1,4 @@
-"""What the benchmarks share: headless QGIS, timing, and the unit cube of Liu and Vanhatalo."""
+"""What the benchmarks share: timing, peers, and the unit cube of Liu and Vanhatalo."""
 
 import json
 import os
@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -18,24 +19,6 @@ from nextsite.core.region import Region
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("NEXTSITE_DATA") or ROOT.parent / "shared" / "data")
 sys.path.insert(0, str(ROOT / "tests"))
-_kept_alive = []
-
-
-def start_qgis():
-    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
-    from qgis.core import QgsApplication
-
-    import nextsite
-
-    app = QgsApplication([], False)
-    app.initQgis()
-    sys.path.append(str(Path(app.pkgDataPath()) / "python" / "plugins"))
-    from processing.core.Processing import Processing
-
-    Processing.initialize()
-    plugin = nextsite.classFactory(None)
-    plugin.initProcessing()
-    _kept_alive.extend([app, plugin])
 
 
 @contextmanager
@@ -70,6 +53,30 @@ def best_time(work, repeats=3):
         result = work()
         times.append(time.perf_counter() - start)
     return min(times[1:]), result
+
+
+def race(*works, rounds=5):
+    """The least time of each, taken in turns: a shared machine's speed drifts from second to second."""
+    for work in works:
+        work()
+    times = np.empty((rounds, len(works)))
+    for lap, turn in np.ndindex(times.shape):
+        start = time.perf_counter()
+        works[turn]()
+        times[lap, turn] = time.perf_counter() - start
+    return times.min(axis=0)
+
+
+def in_new_process(*runs, **environment):
+    """Run `(algorithm, parameters)` pairs in a new QGIS, and measure the last.
+
+    `seconds` is its wall time. `gigabytes` is the process's peak, and `added` how far that run raised it.
+    """
+    command = [sys.executable, str(ROOT / "benchmarks" / "one_run.py"), json.dumps(runs)]
+    done = subprocess.run(command, env={**os.environ, **environment}, capture_output=True, check=False)
+    if done.returncode:
+        sys.exit(done.stderr.decode())
+    return SimpleNamespace(**json.loads(done.stdout.splitlines()[-1]))
 
 
 @contextmanager

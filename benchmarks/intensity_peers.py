@@ -9,9 +9,12 @@ OPENBLAS_NUM_THREADS alike, so that both sides have the same threads.
 import json
 import subprocess
 import sys
+import tempfile
 import time
+from functools import partial
 
-from bench_support import DATA, start_qgis
+from bench_support import DATA, race
+from headless import start_qgis
 
 start_qgis()
 
@@ -81,29 +84,31 @@ def fits(python):
     print(f"With space by year: log score {result['LOG_SCORE']:.3f}, coverage {result['COVERAGE']:.1%}")
 
 
-def random_points():
+def random_points(folder):
     """QGIS is given the sea ready cut; NextSite is timed with that too, and with the land to leave out."""
     area, land = (
         vector("Polygon", [box(-15, 44, -1, 58)], "EPSG:4326"),
         opened(str(DATA / "mackerel" / "land.geojson")),
     )
     sea = processing.run("native:difference", {"INPUT": area, "OVERLAY": land, "OUTPUT": TEMPORARY})["OUTPUT"]
-    settings = {
-        "INPUT": sea,
-        "POINTS_NUMBER": 10_000,
-        "MAX_TRIES_PER_POINT": 100,
-        "SEED": 1,
-        "OUTPUT": TEMPORARY,
-    }
-    theirs = clocked(lambda: processing.run("native:randompointsinpolygons", settings, feedback=Log()), 3)
-    for label, inputs in (
-        ("the sea polygon", {"AREA": sea}),
-        ("a box less the land", {"AREA": area, "EXCLUDE": land}),
-    ):
-        ours = clocked(lambda inputs=inputs: run("rejectiondesign", **inputs, N=10_000, SEED=1), 3)
-        show(f"10,000 sites in {label}, beside 'Random points in polygons'", ours, theirs)
+    settings = {"INPUT": sea, "POINTS_NUMBER": 10_000, "MAX_TRIES_PER_POINT": 100, "SEED": 1}
+    for label, output in (("in memory", TEMPORARY), ("to a GeoPackage", f"{folder}/sites.gpkg")):
+        design = partial(run, "rejectiondesign", N=10_000, SEED=1, OUTPUT=output)
+        theirs, cut, uncut = race(
+            partial(
+                processing.run, "native:randompointsinpolygons", {**settings, "OUTPUT": output}, None, Log()
+            ),
+            partial(design, AREA=sea),
+            partial(design, AREA=area, EXCLUDE=land),
+            rounds=10,
+        )
+        print(
+            f"10,000 sites {label}: {cut:.2f} s, {cut / theirs:.1f} times as long as 'Random points in "
+            f"polygons'; {uncut / theirs:.1f} times with the land to leave out"
+        )
 
 
 if __name__ == "__main__":
-    random_points()
+    with tempfile.TemporaryDirectory() as name:
+        random_points(name)
     fits(sys.argv[1] if sys.argv[1:] else None)

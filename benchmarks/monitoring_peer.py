@@ -40,7 +40,7 @@ def model():
 start = dict(intercept=2.0, trend=0.0, sigma2=0.3, range=1e5, ar=np.full(size, 0.3), start=np.zeros(size))
 begin = init_to_value(values=dict(start, noise=np.zeros((years, size))))
 times = []
-for draws in (2, 400):  # the first run only compiles, and its time is taken off
+for draws in (2, 1000):  # the first run only compiles, and its time is taken off
     sampler = NUTS(model, init_strategy=begin)
     chains = MCMC(sampler, num_warmup=draws, num_samples=draws, num_chains=2, progress_bar=False)
     clock = time.process_time()

@@ -1,6 +1,6 @@
 """Time and memory of the monitoring workflow. Compilation is left out.
 
-python benchmarks/monitoring_speed.py paper|large|wren|wren-all|threads
+python benchmarks/monitoring_speed.py paper|large|wren|wren-all
 """
 
 import os
@@ -51,23 +51,6 @@ def fit_and_design(history, visits, **options):
         print(f"{name:14} {own.score.mse:.0f} ± {own.score.se:.0f}, closed form {own.closed_form:.0f}")
 
 
-def threads():
-    history = simulated_survey(0, 1000, 20, range_metres=80_000, trend=0.02).history
-    seconds, results = [], []
-    for count in "12":
-        os.environ["NEXTSITE_THREADS"], rng = count, np.random.default_rng(0)
-        with timed(f"chains, {count} thread(s)") as chains:
-            model = m.fit_dynamic_model(history, rng, sampling=m.Sampling(max_iterations=200)).model
-        forecast = m.forecast_counts(model, history, rng)
-        with timed(f"design, {count} thread(s)") as design:
-            plan = m.design_transects(forecast, history, m.Rules(60), rng)
-        seconds.append(chains + design)
-        results.append((model.to_json(), plan.visits[0].tolist(), plan.rivals))
-    print(
-        "speed-up of chains and design:", np.divide(*seconds).round(2), "identical:", results[0] == results[1]
-    )
-
-
 def main(task):
     m.fit_dynamic_model(simulated_survey(0, 10).history, np.random.default_rng(0), sampling=QUICK)
     if task == "paper":
@@ -79,10 +62,8 @@ def main(task):
     elif task == "wren":
         history = m.assemble_history(*wren_inputs(), first_year=2004, plan_year=2014)
         fit_and_design(history, 12, priors=m.Priors(range_median=100_000))
-    elif task == "wren-all":
-        fit_and_design(m.assemble_history(*wren_inputs()), 12)
     else:
-        threads()
+        fit_and_design(m.assemble_history(*wren_inputs()), 12)
 
 
 if __name__ == "__main__":

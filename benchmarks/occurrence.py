@@ -1,4 +1,4 @@
-"""The accuracy of the occurrence workflow, as quoted in docs/occurrence.md.
+"""The accuracy of the occurrence workflow, as quoted in docs/validation.md.
 
 Run: .venv/bin/python benchmarks/occurrence.py [marginals] [recovery] [paper] [campaigns] [covariates]
 """
