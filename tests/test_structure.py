@@ -34,6 +34,15 @@ RULES = {
         "nextsite.processing_provider.runs",
         "nextsite.processing_provider.reports",
     ),
+    **{
+        f"processing_provider/layers/{own}": tuple(
+            f"nextsite.{package}.{other}"
+            for package in ("core", "processing_provider.layers")
+            for other in WORKFLOWS
+            if other != own
+        )
+        for own in WORKFLOWS
+    },
     "processing_provider/reports": ("nextsite.processing_provider.runs",),
     "ui": ("PyQt5", "PyQt6", "scipy", *(f"nextsite.core.{other}" for other in WORKFLOWS)),
 }
@@ -57,6 +66,14 @@ def test_imports_go_one_way(folder):
     assert not [
         (path.name, name) for path in files for name in imports_of(path) if f"{name}.".startswith(barred)
     ]
+
+
+@pytest.mark.parametrize("folder", ["core", "processing_provider/layers"])
+def test_shared_modules_import_no_workflow(folder):
+    barred = tuple(f"nextsite.{folder.replace('/', '.')}.{own}." for own in WORKFLOWS)
+    files = [path for path in (ROOT / folder).glob("*.py") if path.name != "example.py"]
+    assert files
+    assert not [(path.name, name) for path in files for name in imports_of(path) if name.startswith(barred)]
 
 
 @pytest.mark.parametrize("package", [*WORKFLOWS, "occurrence.policy"])

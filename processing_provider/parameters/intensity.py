@@ -1,4 +1,4 @@
-"""The parameters that the intensity algorithms share. `layers.intensity_scene` reads them."""
+"""The parameters that the intensity algorithms share. `layers.intensity.scene` reads them."""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ EFFORT_COLUMN = "res_effort"  # in a plan, the effort that goes with `result`
 
 
 def count_inputs() -> list[Parameter]:
-    """Read by `layers.monitoring_counts.read_counts`."""
+    """Read by `layers.monitoring.counts.read_counts`."""
     return [
         kinds.features(
             "TRANSECTS",
@@ -97,7 +97,7 @@ def count_inputs() -> list[Parameter]:
 
 
 def fit_settings() -> list[Parameter]:
-    """Read by `layers.monitoring_fit.fit_from`."""
+    """Read by `layers.monitoring.fit.fit_from`."""
     return advanced(
         kinds.flag(
             "SPATIAL",

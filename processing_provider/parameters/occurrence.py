@@ -18,7 +18,7 @@ STRATEGIES = (
 
 
 def area() -> list[Parameter]:
-    """Read by `layers.units.read_units`."""
+    """Read by `layers.occurrence.units.read_units`."""
     return [
         *shared.area((RASTER, POLYGONS, POINTS, TABLE)),
         *advanced(
@@ -54,7 +54,7 @@ def area() -> list[Parameter]:
 
 
 def results() -> list[Parameter]:
-    """Read by `layers.searches.read_searches`."""
+    """Read by `layers.occurrence.searches.read_searches`."""
     return [
         kinds.features(
             "SURVEYS",
@@ -87,7 +87,7 @@ def results() -> list[Parameter]:
 
 
 def habitat() -> list[Parameter]:
-    """Read by `layers.occurrence.read_study`."""
+    """Read by `layers.occurrence.study.read_study`."""
     return advanced(
         kinds.layer(
             "TREATED",
@@ -154,7 +154,7 @@ def detection(*, fitting: bool = False) -> list[Parameter]:
 
 
 def model(*, prominent: bool = False) -> list[Parameter]:
-    """Read by `layers.occurrence.read_study`. With `prominent`, α and β are not hidden under Advanced."""
+    """Read by `layers.occurrence.study.read_study`. With `prominent`, α and β are not under Advanced."""
     main = [
         kinds.number(
             "ALPHA",
@@ -215,7 +215,7 @@ def miss_cost() -> Parameter:
 
 
 def policy() -> Parameter:
-    """Read by `layers.policy.read_policy`."""
+    """Read by `layers.occurrence.policy.read_policy`."""
     return kinds.json_file(
         "POLICY",
         "Trained policy",
@@ -227,7 +227,7 @@ def policy() -> Parameter:
 def reach(*, exploring: bool = True) -> list[Parameter]:
     """What searches cost, where they may go and what they are for.
 
-    Read by `layers.occurrence.read_request`.
+    Read by `layers.occurrence.study.read_request`.
     """
     parameters = advanced(
         kinds.raster(

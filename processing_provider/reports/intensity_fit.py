@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...core.intensity import SEASON, SPACE, YEAR, Family, Fit, Model, Score, Term, covariate_input, effects
-from ..layers.intensity_samples import Surveyed
+from ..layers.intensity.samples import Surveyed
 from . import plots
 from .report import Report, distance, readable
 

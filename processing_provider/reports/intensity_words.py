@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core.intensity import Criterion, Design, Estimate, Scene
-from ..layers.intensity_scene import calendar_days
+from ..layers.intensity.scene import calendar_days
 from . import plots
 from .report import Report, readable
 

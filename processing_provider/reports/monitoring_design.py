@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.monitoring import Criterion, Forecast, TransectDesign
 from ...core.progress import Progress
-from ..layers.monitoring_counts import Counts
+from ..layers.monitoring.counts import Counts
 from . import plots
 from .monitoring_fit import with_interval
 from .monitoring_maps import centres, dot_size, draw_network

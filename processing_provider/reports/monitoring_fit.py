@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.monitoring import DynamicFit, Estimate, Forecast, Parameter
 from ...core.progress import Progress
-from ..layers.monitoring_counts import Counts
+from ..layers.monitoring.counts import Counts
 from . import plots
 from .monitoring_maps import draw_network
 from .report import Report, readable

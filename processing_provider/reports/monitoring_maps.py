@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..layers.monitoring_transects import Transects
+from ..layers.monitoring.transects import Transects
 from . import plots
 
 

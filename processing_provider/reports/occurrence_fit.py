@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core.occurrence import Fit, HeldOutCheck
-from ..layers.occurrence import Study
+from ..layers.occurrence.study import Study
 from . import plots
 from .report import Report
 

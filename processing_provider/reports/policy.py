@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core.occurrence.policy import Outcome, SearchProblem, Training
-from ..layers.units import Cells, Units
+from ..layers.occurrence.units import Cells, Units
 from . import plots
 from .policy_words import advantage, aim_label, aim_of, doubts, verdict, with_error
 from .report import Report

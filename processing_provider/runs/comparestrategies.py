@@ -10,10 +10,10 @@ from ...core.errors import InputError
 from ...core.occurrence import Comparison, Rehearsal, Request, Strategy, compare
 from ...core.occurrence.policy import Follower
 from ..job import Figures, Job
-from ..layers.occurrence import Study, read_request, read_study
-from ..layers.policy import follower_of, read_policy
+from ..layers.occurrence.policy import follower_of, read_policy
+from ..layers.occurrence.searches import read_classes
+from ..layers.occurrence.study import Study, read_request, read_study
 from ..layers.raster import read_raster
-from ..layers.searches import read_classes
 from ..layers.writing import Features, column
 from ..parameters.occurrence import STRATEGIES
 from ..reports.occurrence_comparison import comparison_report, verdict

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ...core.occurrence import Method, doubt_about_gaps, map_survey, occupied_interval
 from ..job import Figures, Job
-from ..layers.occurrence import read_study
-from ..layers.occurrence_maps import write_marginals
+from ..layers.occurrence.maps import write_marginals
+from ..layers.occurrence.study import read_study
 
 
 def run(job: Job) -> Figures:

@@ -14,9 +14,9 @@ from ...core.monitoring import (
     forecast_counts,
 )
 from ..job import Figures, Job
-from ..layers.monitoring_counts import Counts, read_counts
-from ..layers.monitoring_fit import fit_from
-from ..layers.monitoring_outputs import write_forecast, write_plan
+from ..layers.monitoring.counts import Counts, read_counts
+from ..layers.monitoring.fit import fit_from
+from ..layers.monitoring.results import write_forecast, write_plan
 from ..layers.table import Table
 from ..parameters.monitoring import fit_settings
 from ..reports.monitoring_design import Planned, design_report

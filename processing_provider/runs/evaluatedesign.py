@@ -5,9 +5,9 @@ from __future__ import annotations
 from ...core.intensity import Criterion, Entry, Evaluator, check_sites, compare, default_draws
 from ...core.seeds import spawn
 from ..job import Figures, Job
-from ..layers import intensity_scene as inputs
-from ..layers.intensity_area import read_design_area
-from ..layers.intensity_sites import read_design
+from ..layers.intensity import scene as inputs
+from ..layers.intensity.design_area import read_design_area
+from ..layers.intensity.given_sites import read_design
 from ..reports.intensity_evaluation import evaluation_report
 from ..reports.intensity_words import information_meaning
 from ..reports.report import write_report

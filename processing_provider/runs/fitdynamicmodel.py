@@ -5,9 +5,9 @@ from __future__ import annotations
 from ...core import seeds
 from ...core.monitoring import forecast_cautions, forecast_counts
 from ..job import Figures, Job
-from ..layers.monitoring_counts import read_counts
-from ..layers.monitoring_fit import fit_from
-from ..layers.monitoring_outputs import write_forecast, write_totals
+from ..layers.monitoring.counts import read_counts
+from ..layers.monitoring.fit import fit_from
+from ..layers.monitoring.results import write_forecast, write_totals
 from ..reports.monitoring_fit import fit_report
 from ..reports.report import write_report
 

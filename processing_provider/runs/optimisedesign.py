@@ -9,9 +9,9 @@ from ...core.errors import InputError
 from ...core.intensity import Criterion, Goal, growth, optimise
 from ...core.seeds import spawn
 from ..job import Figures, Job
-from ..layers import intensity_scene as inputs
-from ..layers.intensity_area import read_design_area
-from ..layers.intensity_sites import read_candidates
+from ..layers.intensity import scene as inputs
+from ..layers.intensity.design_area import read_design_area
+from ..layers.intensity.given_sites import read_candidates
 from ..layers.raster import read_raster
 from ..layers.sites import read_site_rules, site_columns, write_sites
 from ..layers.writing import column, own_columns

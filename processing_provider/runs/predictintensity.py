@@ -7,9 +7,9 @@ import numpy as np
 from ...core.placement.areas import ground_areas
 from ...core.region import Region
 from ..job import Figures, Job
-from ..layers import intensity_scene as inputs
 from ..layers import styles
 from ..layers.area import read_region
+from ..layers.intensity import scene as inputs
 
 
 def run(job: Job) -> Figures:

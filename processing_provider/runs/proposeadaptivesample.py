@@ -10,10 +10,10 @@ from ...core.errors import InputError
 from ...core.occurrence import PLANNING_EFFORT, Proposal, Request, Strategy, infer, propose_for
 from ...core.occurrence.policy import Follower
 from ..job import Figures, Job
-from ..layers.occurrence import Study, read_request, read_study
-from ..layers.policy import follower_of, read_policy
+from ..layers.occurrence.policy import follower_of, read_policy
+from ..layers.occurrence.study import Study, read_request, read_study
+from ..layers.occurrence.units import class_names
 from ..layers.sites import Constraints, read_site_rules, write_sites
-from ..layers.units import class_names
 from ..layers.writing import column
 
 

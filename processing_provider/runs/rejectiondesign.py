@@ -10,12 +10,12 @@ from ...core.errors import InputError
 from ...core.intensity import Base, Rule, acceptance_surface, draw_sites, weight_surface
 from ...core.placement.surface import Surface
 from ...core.region import Region
-from ..layers import intensity_scene as inputs
 from ..layers import styles
-from ..layers.intensity_area import read_design_area
+from ..layers.intensity import scene as inputs
+from ..layers.intensity.design_area import read_design_area
+from ..layers.intensity.strata import read_strata
 from ..layers.raster import read_raster
 from ..layers.sites import read_site_rules, write_sites
-from ..layers.strata import read_strata
 from ..layers.writing import column
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...core.occurrence import simulate
 from ..job import Figures, Job
-from ..layers.occurrence import read_study
-from ..layers.occurrence_maps import write_classes
+from ..layers.occurrence.maps import write_classes
+from ..layers.occurrence.study import read_study
 
 
 def run(job: Job) -> Figures:

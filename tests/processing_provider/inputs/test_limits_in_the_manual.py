@@ -10,7 +10,7 @@ LIMITS = {
     "Any raster": ["processing_provider.layers.raster.MAX_CELLS_READ"],
     "Any layer": ["processing_provider.layers.reading.MAX_ROWS"],
     "Occurrence maps": [
-        "processing_provider.layers.occurrence.MAX_SITES",
+        "processing_provider.layers.occurrence.study.MAX_SITES",
         "core.occurrence.model.MAX_CLASSES",
     ],
     "`trainpolicy`": [f"core.occurrence.policy.problem.MAX_{name}" for name in ("SITES", "SITE_SEARCHES")],

@@ -6,7 +6,7 @@ import pytest
 from nextsite.core.errors import InputError
 from nextsite.processing_provider.algorithm import Algorithm
 from nextsite.processing_provider.algorithms.fitdynamicmodel import DIALOG
-from nextsite.processing_provider.layers.monitoring_counts import read_counts
+from nextsite.processing_provider.layers.monitoring.counts import read_counts
 from support.jobs import job_of
 from support.layers import G_SOUTH, G_WEST, box, g_point, raster, vector
 from support.running import Log

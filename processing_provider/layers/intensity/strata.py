@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.errors import InputError, first_few
-from ...core.grid import Grid
-from ...core.placement.strata import Stratum
-from ...core.region import Region
-from .geometry import POLYGON, misses_area
-from .polygons import Shapes
-from .reading import read_table
-from .table import Table
+from ....core.errors import InputError, first_few
+from ....core.grid import Grid
+from ....core.placement.strata import Stratum
+from ....core.region import Region
+from ..geometry import POLYGON, misses_area
+from ..polygons import Shapes
+from ..reading import read_table
+from ..table import Table
 
 if TYPE_CHECKING:
-    from ..job import Job
+    from ...job import Job
 
 MAX_STRATA = 2000
 

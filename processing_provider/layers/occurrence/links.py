@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from qgis.core import QgsWkbTypes
 
-from ...core.errors import InputError
-from . import geometry
+from ....core.errors import InputError
+from .. import geometry
+from ..reading import read_table
+from ..table import Table
 from .network import Network
-from .reading import read_table
-from .table import Table
 from .units import Units
 
 if TYPE_CHECKING:
-    from ..job import Job
+    from ...job import Job
 
 
 def read_links(job: Job, units: Units) -> np.ndarray:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.errors import InputError
-from ...core.grid import Grid
-from ...core.intensity import (
+from ....core.errors import InputError
+from ....core.grid import Grid
+from ....core.intensity import (
     Family,
     Inclusion,
     Likelihood,
@@ -23,11 +23,11 @@ from ...core.intensity import (
     scene_from_model,
     scene_from_prior,
 )
-from ...core.region import Region
-from .raster import Raster, read_raster, read_rasters
+from ....core.region import Region
+from ..raster import Raster, read_raster, read_rasters
 
 if TYPE_CHECKING:
-    from ..job import Job
+    from ...job import Job
 
 _DAYS_A_YEAR = 365
 _PRIOR_SETTINGS = (

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.errors import InputError
-from ...core.geodesy import Ground
-from ...core.intensity import Family, Points, Samples
-from . import geometry
-from .raster import Raster, read_rasters
-from .reading import read_table
-from .table import Table
+from ....core.errors import InputError
+from ....core.geodesy import Ground
+from ....core.intensity import Family, Points, Samples
+from .. import geometry
+from ..raster import Raster, read_rasters
+from ..reading import read_table
+from ..table import Table
 
 if TYPE_CHECKING:
-    from ..job import Job
+    from ...job import Job
 
 _AROUND = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)])
 

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.errors import InputError
-from ...core.intensity import Design, Scene
-from . import geometry
-from .intensity_scene import calendar_days, season_days
-from .reading import read_table
-from .table import Table
+from ....core.errors import InputError
+from ....core.intensity import Design, Scene
+from .. import geometry
+from ..reading import read_table
+from ..table import Table
+from .scene import calendar_days, season_days
 
 if TYPE_CHECKING:
-    from ..job import Job
+    from ...job import Job
 
 
 def _placed(job: Job, table: Table, scene: Scene) -> tuple[Table, np.ndarray, np.ndarray]:

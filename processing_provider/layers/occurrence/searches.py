@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from qgis.core import QgsWkbTypes
 
-from ...core.errors import InputError
-from ...core.occurrence import Survey
-from . import geometry
-from .raster import Raster, is_raster, read_raster
-from .reading import read_table
-from .table import Table
+from ....core.errors import InputError
+from ....core.occurrence import Survey
+from .. import geometry
+from ..raster import Raster, is_raster, read_raster
+from ..reading import read_table
+from ..table import Table
 from .units import Units
 
 if TYPE_CHECKING:
-    from ..job import Job
+    from ...job import Job
 
 _MOST_VISITS = 10_000
 

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from ...core.geodesy import Ground
-from ...core.grid import Grid
-from ...core.occurrence import Graph, grid_graph
-from ...core.region import Region
-from .area import read_mask
-from .polygons import Shapes
-from .raster import Raster
-from .table import Table
-from .writing import CLASS_NODATA
+from ....core.geodesy import Ground
+from ....core.grid import Grid
+from ....core.occurrence import Graph, grid_graph
+from ....core.region import Region
+from ..area import read_mask
+from ..polygons import Shapes
+from ..raster import Raster
+from ..table import Table
+from ..writing import CLASS_NODATA
 
 if TYPE_CHECKING:
-    from ..job import Job
+    from ...job import Job
 
 
 class Units(Protocol):

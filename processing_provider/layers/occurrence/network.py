@@ -11,19 +11,19 @@ import numpy as np
 from qgis.core import QgsSpatialIndex, QgsWkbTypes
 from scipy.spatial import cKDTree
 
-from ...core.errors import InputError
-from ...core.geodesy import Ground
-from ...core.grid import Grid
-from ...core.occurrence import EAST_WEST, NORTH_SOUTH, OTHER, Graph, neighbouring_points, network_graph
-from . import geometry
-from .polygons import Shapes, zones
-from .raster import Raster, is_raster, read_raster
-from .reading import read_table
-from .table import Table
-from .writing import Column, Features, own_columns
+from ....core.errors import InputError
+from ....core.geodesy import Ground
+from ....core.grid import Grid
+from ....core.occurrence import EAST_WEST, NORTH_SOUTH, OTHER, Graph, neighbouring_points, network_graph
+from .. import geometry
+from ..polygons import Shapes, zones
+from ..raster import Raster, is_raster, read_raster
+from ..reading import read_table
+from ..table import Table
+from ..writing import Column, Features, own_columns
 
 if TYPE_CHECKING:
-    from ..job import Job
+    from ...job import Job
 
 _ZONE_CELLS = 2_000_000
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.region import Region
-from .area import read_region
-from .raster import read_raster, read_rasters
+from ....core.region import Region
+from ..area import read_region
+from ..raster import read_raster, read_rasters
 
 if TYPE_CHECKING:
-    from ..job import Job
+    from ...job import Job
 
 # Sites are tested against the polygons themselves, so the cells need only carry the rasters' values.
 _CELLS_WITH_VALUES, _CELLS_WITHOUT = 250_000, 20_000

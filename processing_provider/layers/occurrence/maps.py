@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from . import styles
+from .. import styles
+from ..writing import column
 from .network import Network
 from .units import Cells, Units, class_names
-from .writing import column
 
 if TYPE_CHECKING:
-    from ..job import Job
+    from ...job import Job
 
 
 def write_marginals(job: Job, units: Units, probabilities: np.ndarray, best: np.ndarray) -> None:

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, Callable
 import numpy as np
 from qgis.core import QgsGeometry, QgsPoint, QgsWkbTypes
 
-from ...core.errors import InputError, first_few
-from ...core.geodesy import Ground
-from . import geometry, values
-from .raster import Raster
-from .reading import read_table
-from .table import Table
+from ....core.errors import InputError, first_few
+from ....core.geodesy import Ground
+from .. import geometry, values
+from ..raster import Raster
+from ..reading import read_table
+from ..table import Table
 
 if TYPE_CHECKING:
-    from ..job import Job
+    from ...job import Job
 
 _SAMPLES_IN_ALL = 200_000
 

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.monitoring import DynamicFit, Forecast, TransectDesign
-from ..parameters.monitoring import EFFORT_COLUMN
-from . import styles
-from .monitoring_counts import Counts
-from .monitoring_transects import Transects
-from .sites import site_columns
-from .writing import Column, Features, column, own_columns
+from ....core.monitoring import DynamicFit, Forecast, TransectDesign
+from ...parameters.monitoring import EFFORT_COLUMN
+from .. import styles
+from ..sites import site_columns
+from ..writing import Column, Features, column, own_columns
+from .counts import Counts
+from .transects import Transects
 
 if TYPE_CHECKING:
-    from ..job import Job
+    from ...job import Job
 
 
 def _transect_features(transects: Transects, rows: Sequence[int], added: list[Column]) -> Features:

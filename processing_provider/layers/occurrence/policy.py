@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.errors import InputError
-from ...core.occurrence import Request, policy
-from .occurrence import Study, read_request
-from .values import listed_numbers
+from ....core.errors import InputError
+from ....core.occurrence import Request, policy
+from ..values import listed_numbers
+from .study import Study, read_request
 
 if TYPE_CHECKING:
-    from ..job import Job
+    from ...job import Job
 
 
 def read_problem(job: Job, study: Study) -> policy.SearchProblem:

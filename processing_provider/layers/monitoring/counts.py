@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.errors import InputError, first_few
-from ...core.monitoring import CountHistory, CountRecords, Network, assemble_history
-from ..parameters.monitoring import EFFORT_COLUMN
-from . import values
-from .monitoring_transects import Transects, raster_means, read_transects
-from .raster import read_rasters
-from .reading import read_table
-from .table import Table
+from ....core.errors import InputError, first_few
+from ....core.monitoring import CountHistory, CountRecords, Network, assemble_history
+from ...parameters.monitoring import EFFORT_COLUMN
+from .. import values
+from ..raster import read_rasters
+from ..reading import read_table
+from ..table import Table
+from .transects import Transects, raster_means, read_transects
 
 if TYPE_CHECKING:
-    from ..job import Job
+    from ...job import Job
 
 
 @dataclass(frozen=True)

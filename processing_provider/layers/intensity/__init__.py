@@ -1,0 +1,1 @@
+"""What only the intensity algorithms read and write."""

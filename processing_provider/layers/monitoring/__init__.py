@@ -1,0 +1,1 @@
+"""What only the monitoring algorithms read and write."""

@@ -1,0 +1,1 @@
+"""What only the occurrence algorithms read and write."""
