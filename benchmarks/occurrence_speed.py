@@ -33,24 +33,24 @@ pull = 0.5 * np.eye(2)
 graph.add_factors(fgroup.PairwiseFactorGroup(variables_for_factors=pairs, log_potential_matrix=pull))
 bp = infer.build_inferer(graph.bp_state, backend="bp")
 start = bp.init(evidence_updates={cells: np.stack([0 * log_odds, log_odds], axis=-1)})
-sweeps, times = jax.jit(lambda arrays: bp.run(arrays, num_iters=50, damping=0.0, temperature=1.0)), []
+sweeps, times = jax.jit(lambda arrays: bp.run(arrays, num_iters=48, damping=0.0, temperature=1.0)), []
 for _ in range(8):
     clock = time.perf_counter()
     done = jax.block_until_ready(sweeps(start))
     times.append(time.perf_counter() - clock)
 np.save(sys.argv[1], infer.get_marginals(bp.get_beliefs(done))[cells][..., 1])
-print(json.dumps(min(times) / 50))
+print(json.dumps(min(times) / 48))
 """
 
 
 def full_sweeps(field, count):
-    """So many sweeps of every cell. A negative tolerance keeps every run active."""
+    """So many sweeps of every cell, with the checks of what has moved. At -1, all has."""
     cells, active = lattice.lay_out(field, field.lattice)
     strength = np.exp(np.float32([field.beta] * 2))
 
     def sweeps():
-        for done in range(count // 2):
-            lattice.two_sweeps(cells, active, strength, np.float32(-1), done % 2 == 1, lattice.RUN)
+        for done in range(count // lattice.PASSES):
+            lattice.sweep_bands(cells, active, strength, np.float32(-1), done % 2 == 1)
 
     return sweeps
 
@@ -58,11 +58,12 @@ def full_sweeps(field, count):
 def full_sweeps_to_convergence(field):
     cells, active = lattice.lay_out(field, field.lattice)
     strength, tolerance = np.exp(np.float32([field.beta] * 2)), np.float32(belief.TOLERANCE)
-    for done in range(belief.MOST_SWEEPS // 2):
+    for done in range(belief.MOST_SWEEPS // lattice.PASSES):
         active[1:-1, 1:-1] = True
-        lattice.two_sweeps(cells, active, strength, tolerance, done % 2 == 1, lattice.RUN)
+        lattice.sweep_bands(cells, active, strength, tolerance, done % 2 == 1)
         if not active[1:-1, 1:-1].any():
-            return
+            break
+    return lattice.occupied(cells, field.lattice)
 
 
 def numpy_sweep():
@@ -90,13 +91,13 @@ def scalar_gibbs(spins, log_odds, beta):
 def beside_pgmax(python):
     """Each side's best of about ten seconds, NextSite's before and after the peer's."""
     field = surveyed((300, 300), 0.5)
-    ours = best_time(full_sweeps(field, 50), 1000)[0] / 50
+    ours = best_time(full_sweeps(field, 48), 1000)[0] / 48
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "field.npy")
         np.save(path, np.log(field.odds()).reshape(300, 300))
         theirs = in_peer(python, PGMAX, path)
         gap = np.abs(np.load(path).ravel() - belief.propagate(field)[0][:, 1]).max()
-    ours = min(ours, best_time(full_sweeps(field, 50), 1000)[0] / 50)
+    ours = min(ours, best_time(full_sweeps(field, 48), 1000)[0] / 48)
     print(
         f"Belief propagation, 300 x 300: {ours / 9e-5:.2f} ns a cell, PGMax {theirs / 9e-5:.0f} ns: "
         f"{theirs / ours:.0f} times as fast; largest difference {gap:.5f}"
@@ -107,10 +108,14 @@ def kernels(python=None):
     if python:
         beside_pgmax(python)
     large, (messages, copy) = surveyed(FIRE_ANTS, 1.2), np.ones((2, 4, *FIRE_ANTS), dtype=np.float32)
-    sweeps, copies = race(full_sweeps(large, 20), lambda: [np.copyto(copy, messages) for _ in range(20)])
+    sweeps, copies = race(full_sweeps(large, 24), lambda: [np.copyto(copy, messages) for _ in range(24)])
     print(f"737 x 962: a sweep takes as long as {sweeps / copies:.1f} copies of the messages")
     plain, lazy = race(lambda: full_sweeps_to_convergence(large), lambda: belief.propagate(large), rounds=3)
-    print(f"To convergence at β = 1.2: {lazy:.2f} s, {plain / lazy:.1f} times as fast as full sweeps")
+    gap = np.abs(full_sweeps_to_convergence(large) - belief.propagate(large)[0][:, 1]).mean()
+    print(
+        f"To convergence at β = 1.2: {lazy:.2f} s, {plain / lazy:.1f} times as fast as full sweeps; "
+        f"mean difference {gap:.5f}"
+    )
     chain, spins = Chain(large, np.random.default_rng(0)), np.zeros(np.add(FIRE_ANTS, 2), np.int8)
     log_odds = np.log(large.odds()).reshape(FIRE_ANTS)
     ours, theirs = race(chain.sweep, lambda: scalar_gibbs(spins, log_odds, 1.2), rounds=20) / [16, 1]

@@ -16,7 +16,7 @@ MOST_SWEEPS = 3000
 def propagate(
     field: Field, progress: Progress = SILENT, tolerance: float = TOLERANCE
 ) -> tuple[np.ndarray, bool]:
-    """`(sites, classes)` marginals, and whether no message moved by more than `tolerance` at the end."""
+    """`(sites, classes)` marginals, and whether all had stopped moving, to within `tolerance`."""
     if field.lattice is not None:
         return propagate_on_lattice(field, field.lattice, tolerance, MOST_SWEEPS, progress)
     start, neighbour, direction, reverse = field.graph.adjacency

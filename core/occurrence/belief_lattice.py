@@ -14,11 +14,12 @@ from ..progress import Progress
 from .field import Field
 
 # Rows are cut into runs of this many even columns and as many odd ones. Only runs that move are updated.
-RUN = 32
-# So many rows stay in the processor's cache, from the sweep down them to the sweep back up.
-BAND = 8
-ODDS, NORTH, SOUTH, WEST, EAST = range(5)
-_PLANES = 5
+RUN = 16
+# A band of so many rows stays in the processor's cache for all its passes. Seeing what has moved costs
+# two thirds of a pass, so it is done once after them.
+BAND, PASSES = 8, 8
+ODDS, NORTH, SOUTH, WEST, EAST, TOTAL = range(6)
+_PLANES = 6
 # Floats in a cache line. Vectors that start on one load faster.
 _LINE = 16
 
@@ -29,19 +30,19 @@ def propagate_on_lattice(
     cells, active = lay_out(field, inside)
     strength = np.exp([field.beta, field.beta_y]).astype(np.float32)
     moving = runs = np.count_nonzero(active)
-    for count in range(most_sweeps // 2):
+    sweep = sweep_bands.or_else(sweep_bands_in_numpy)
+    for count in range(most_sweeps // PASSES):
         progress.update(1 - moving / runs)
-        two_sweeps(cells, active, strength, np.float32(tolerance), count % 2 == 1, RUN)
+        sweep(cells, active, strength, np.float32(tolerance), count % 2 == 1)
         if not (moving := np.count_nonzero(active[1:-1, 1:-1])):
             break
-    total = _totals(cells, inside.shape[1])[inside].astype(float)
-    return field.two_columns(total / (1 + total)), not moving
+    return field.two_columns(occupied(cells, inside)), not moving
 
 
 def lay_out(field: Field, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`cells` is `(2, planes, rows + 2, width)`; `active` marks the runs to update, within a rim.
 
-    For the even and the odd columns, the planes hold the odds (0 outside) and what is sent each way.
+    For the even and the odd columns, the planes hold the odds (0 outside), what is sent each way, and t.
     """
     (rows, cols), runs = inside.shape, -(-inside.shape[1] // (2 * RUN))
     shape = 2, _PLANES, rows + 2, runs * RUN + _LINE
@@ -55,67 +56,144 @@ def lay_out(field: Field, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return cells, active
 
 
-def _totals(cells: np.ndarray, cols: int) -> np.ndarray:
-    """Each cell's odds times all that it is sent."""
-    (even, odd), totals = cells[:, :, 1:-1], np.empty((cells.shape[2] - 2, 2 * cells.shape[3]), np.float32)
-    own = cells[:, ODDS, 1:-1] * cells[:, SOUTH, :-2] * cells[:, NORTH, 2:]
-    totals[:, ::2] = own[0] * np.roll(odd[EAST], 1, axis=1) * odd[WEST]
-    totals[:, 1::2] = own[1] * even[EAST] * np.roll(even[WEST], -1, axis=1)
-    return totals[:, :cols]
+def occupied(cells: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    totals = cells[:, TOTAL, 1:-1].transpose(1, 2, 0).reshape(len(inside), -1)
+    odds = totals[:, : inside.shape[1]][inside].astype(float)
+    return odds / (1 + odds)
 
 
 @kernel
-def two_sweeps(
-    cells: np.ndarray, active: np.ndarray, strength: np.ndarray, tolerance: float, upwards: bool, run: int
+def sweep_bands(
+    cells: np.ndarray, active: np.ndarray, strength: np.ndarray, tolerance: float, upwards: bool
 ) -> None:
-    """Update the active runs of each band of rows, down it and up it.
-
-    `run` is RUN: as a constant, it would have the inner loop unrolled instead of vectorised.
-    """
-    rows, flat = cells.shape[2] - 2, cells.reshape(-1)
-    across, along, one = strength[0], strength[1], np.float32(1)
-    # Unsigned indices spare each access its check for a negative one.
-    width, plane = np.uint64(cells.shape[3]), np.uint64(cells.shape[2] * cells.shape[3])
-    north, south, west, east = (
-        plane * np.uint64(NORTH), plane * np.uint64(SOUTH), plane * np.uint64(WEST), plane * np.uint64(EAST)
-    )  # fmt: skip
-    runs = active.shape[1] - 2
-    moved = np.zeros(runs + 2, dtype=np.bool_)
-    for turn in range(2 * rows):
-        first = turn // (2 * BAND) * BAND
-        step = first + min(turn - 2 * first, 2 * min(first + BAND, rows) - 1 - turn)
-        row = np.uint64(rows - step if upwards else step + 1)
-        for odd in range(2):
+    """Pass PASSES times down and up the active runs of each band; then wake those around any that moved."""
+    rows, runs = active.shape[0] - 2, active.shape[1] - 2
+    spans = np.empty((BAND * runs, 3), dtype=np.int64)  # the row, the first run and the number of runs
+    moved, flags = np.empty((BAND * runs, 2), dtype=np.int64), np.empty((2, runs * RUN), dtype=np.uint8)
+    for top in range(0, rows, BAND):
+        count = 0
+        for step in range(top, min(top + BAND, rows)):
+            row, before = rows - step if upwards else step + 1, False
             for index in range(1, runs + 1):
-                if not active[row, np.uint64(index)]:
-                    continue
-                start, moves = row * width + np.uint64((index - 1) * run), False
-                own = start + np.uint64(odd * _PLANES) * plane
-                beside = start + np.uint64((1 - odd) * _PLANES) * plane + np.uint64(odd)
-                for offset in range(run):
-                    cell, right = own + np.uint64(offset), beside + np.uint64(offset)
-                    from_north, from_south = flat[cell + south - width], flat[cell + north + width]
-                    from_west, from_east = flat[right + east - np.uint64(1)], flat[right + west]
-                    total = flat[cell] * (from_north * from_south) * (from_west * from_east)
+                here = active[np.uint64(row), np.uint64(index)]
+                if here:
+                    if not before:
+                        spans[count, 0], spans[count, 1], spans[count, 2] = row, index, 0
+                        count += 1
+                    spans[count - 1, 2] += 1
+                    active[row, index] = False
+                before = here
+        if count:
+            _send(cells, spans[:count], strength)
+            for each in range(_find_moved(cells, spans[:count], tolerance, flags, moved)):
+                row, index = moved[each, 0], moved[each, 1]
+                active[row - 1, index] = active[row, index] = active[row + 1, index] = True
+                active[row, index - 1] = active[row, index + 1] = True
+
+
+@kernel
+def _starts(row: int, index: int, odd: int, width: np.uint64, plane: np.uint64) -> tuple[np.uint64, ...]:
+    """Where a run's even or odd cells begin in the flat array, and where their eastern neighbours do.
+
+    Unsigned indices spare each access its check for a negative one.
+    """
+    start = np.uint64(row) * width + np.uint64((index - 1) * RUN)
+    beside = start + np.uint64((1 - odd) * _PLANES) * plane + np.uint64(odd)
+    return start + np.uint64(odd * _PLANES) * plane, beside
+
+
+@kernel
+def _incoming(
+    flat: np.ndarray, cell: np.uint64, right: np.uint64, width: np.uint64, plane: np.uint64
+) -> tuple[float, ...]:
+    """The messages from the north, south, west and east."""
+    return (
+        flat[cell + plane * np.uint64(SOUTH) - width],
+        flat[cell + plane * np.uint64(NORTH) + width],
+        flat[right + plane * np.uint64(EAST) - np.uint64(1)],
+        flat[right + plane * np.uint64(WEST)],
+    )
+
+
+@kernel
+def _send(cells: np.ndarray, spans: np.ndarray, strength: np.ndarray) -> None:
+    flat, across, along, one = cells.reshape(-1), strength[0], strength[1], np.float32(1)
+    width, plane = np.uint64(cells.shape[3]), np.uint64(cells.shape[2] * cells.shape[3])
+    for turn in range(PASSES):
+        for step in range(len(spans)):
+            span = np.uint64(len(spans) - 1 - step if turn % 2 else step)
+            for odd in range(2):
+                own, beside = _starts(spans[span, 0], spans[span, 1], odd, width, plane)
+                for offset in range(spans[span, 2] * RUN):
+                    cell = own + np.uint64(offset)
+                    north, south, west, east = _incoming(flat, cell, beside + np.uint64(offset), width, plane)
+                    total = flat[cell] * (north * south) * (west * east)
                     # With no pull, a cell outside the area sends 1.
                     x, y = (across, along) if flat[cell] > 0 else (one, one)
-                    to_north = (from_north + y * total) / (y * from_north + total)
-                    to_south = (from_south + y * total) / (y * from_south + total)
-                    to_west = (from_west + x * total) / (x * from_west + total)
-                    to_east = (from_east + x * total) / (x * from_east + total)
-                    moves |= (
-                        (abs(to_north - flat[cell + north]) > tolerance * to_north)
-                        | (abs(to_south - flat[cell + south]) > tolerance * to_south)
-                        | (abs(to_west - flat[cell + west]) > tolerance * to_west)
-                        | (abs(to_east - flat[cell + east]) > tolerance * to_east)
+                    flat[cell + plane * np.uint64(NORTH)] = (north + y * total) / (y * north + total)
+                    flat[cell + plane * np.uint64(SOUTH)] = (south + y * total) / (y * south + total)
+                    flat[cell + plane * np.uint64(WEST)] = (west + x * total) / (x * west + total)
+                    flat[cell + plane * np.uint64(EAST)] = (east + x * total) / (x * east + total)
+
+
+@kernel
+def _find_moved(
+    cells: np.ndarray, spans: np.ndarray, tolerance: float, flags: np.ndarray, moved: np.ndarray
+) -> int:
+    """Renew each cell's t. The runs in which one has changed go in `moved`, and their number is returned."""
+    flat, found = cells.reshape(-1), 0
+    width, plane = np.uint64(cells.shape[3]), np.uint64(cells.shape[2] * cells.shape[3])
+    words = flags.view(np.uint64)  # eight cells' flags at a time
+    for span in range(len(spans)):
+        row, first, length = spans[span, 0], spans[span, 1], spans[span, 2]
+        for odd in range(2):
+            own, beside = _starts(row, first, odd, width, plane)
+            for offset in range(length * RUN):
+                cell = own + np.uint64(offset)
+                north, south, west, east = _incoming(flat, cell, beside + np.uint64(offset), width, plane)
+                total, kept = flat[cell] * (north * south) * (west * east), cell + plane * np.uint64(TOTAL)
+                flags[odd, np.uint64(offset)] = abs(total - flat[kept]) > tolerance * total
+                flat[kept] = total
+        for index in range(length):
+            moves = np.uint64(0)
+            for word in range(index * RUN // 8, (index + 1) * RUN // 8):
+                moves |= words[0, np.uint64(word)] | words[1, np.uint64(word)]
+            moved[found, 0], moved[found, 1] = row, first + index
+            found += 1 if moves else 0
+    return found
+
+
+def sweep_bands_in_numpy(
+    cells: np.ndarray, active: np.ndarray, strength: np.ndarray, tolerance: float, upwards: bool
+) -> None:
+    """The twin of `sweep_bands` for a QGIS without numba, a row at a time."""
+    order = np.arange(1, len(active) - 1)[:: -1 if upwards else 1]
+    for band in np.split(order, range(BAND, len(order), BAND)):
+        due = [
+            (row, np.flatnonzero(active[row, 1:-1].repeat(RUN))) for row in band if active[row, 1:-1].any()
+        ]
+        active[band] = False
+        for turn in range(PASSES):
+            for row, at in due[:: -1 if turn % 2 else 1]:
+                for odd in range(2):
+                    messages, total = _arriving(cells, row, odd, at)
+                    pull = np.where(
+                        cells[odd, ODDS, row, at] > 0, strength[[1, 1, 0, 0], None], np.float32(1)
                     )
-                    flat[cell + north], flat[cell + south] = to_north, to_south
-                    flat[cell + west], flat[cell + east] = to_west, to_east
-                moved[np.uint64(index)] |= moves
-        before = False
-        for index in range(1, runs + 1):
-            number, here = np.uint64(index), moved[np.uint64(index)]
-            active[row, number] = before | here | moved[number + np.uint64(1)]
-            if here:
-                active[row - np.uint64(1), number] = active[row + np.uint64(1), number] = True
-            before, moved[number] = here, False
+                    cells[odd, NORTH:TOTAL, row][:, at] = (messages + pull * total) / (
+                        pull * messages + total
+                    )
+        for row, at in due:
+            for odd in range(2):
+                total = _arriving(cells, row, odd, at)[1]
+                moved = at[np.abs(total - cells[odd, TOTAL, row, at]) > tolerance * total] // RUN + 1
+                cells[odd, TOTAL, row, at] = total
+                active[row - 1 : row + 2, moved] = active[row, moved - 1] = active[row, moved + 1] = True
+
+
+def _arriving(cells: np.ndarray, row: int, odd: int, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The four messages to some cells of a row, and their t."""
+    own, other = cells[odd], cells[1 - odd, :, row]
+    sent = own[SOUTH, row - 1, at], own[NORTH, row + 1, at], other[EAST, at + odd - 1]
+    messages = np.array([*sent, other[WEST, at + odd]])
+    return messages, own[ODDS, row, at] * messages.prod(axis=0)

@@ -11,6 +11,7 @@ from nextsite.core.occurrence import (
     Method,
     PottsModel,
     Survey,
+    belief_lattice,
     grid_graph,
     infer,
     network_graph,
@@ -111,6 +112,27 @@ def test_the_vectorised_kernel_matches_plain_belief_propagation_across_its_runs_
     expected = potts.plain_belief_propagation(log_weight, potts.grid_edges(inside), 0.9, 0.5, sweeps=25)
     assert found.converged
     assert found.probabilities == pytest.approx(expected, abs=5e-4)
+
+
+def test_belief_propagation_in_numpy_updates_the_same_runs_alike():
+    inside = rng().random((19, 70)) < 0.9
+    field = PottsModel.stated(0.3, 0.9, -1, 0.5).field(small_survey(inside, 4)[0])
+    due, strength, results = rng(1).random((19, 3)) < 0.08, np.exp(np.float32([0.9, 0.5])), []
+    for sweep in (belief_lattice.sweep_bands, belief_lattice.sweep_bands_in_numpy):
+        cells, active = belief_lattice.lay_out(field, inside)
+        active[1:-1, 1:-1] = due
+        for upwards in (False, True):
+            sweep(cells, active, strength, np.float32(0.01), upwards)
+        results.append((cells, active[1:-1, 1:-1]))
+    assert 0 < results[0][1].mean() < 1
+    assert np.array_equal(results[0][1], results[1][1])
+    assert np.allclose(results[0][0], results[1][0], rtol=1e-4)
+
+
+def test_one_find_is_felt_to_the_far_end_of_a_strongly_coupled_strip():
+    field = PottsModel.stated(0, 8).field(potts.blank(150, 1).after([75], [1]))
+    found = infer(field, rng(), Method.BELIEF_PROPAGATION)
+    assert found.occupied == pytest.approx(infer(field, rng(), Method.EXACT).occupied, abs=1e-3)
 
 
 @pytest.mark.parametrize(
