@@ -57,10 +57,10 @@ priors = monitoring.Priors(range_median=100_000)
 with threads(1):
     monitoring.fit_dynamic_model(history, np.random.default_rng(0), sampling=QUICK)  # compiles
     clock = time.process_time()
-    fit = monitoring.fit_dynamic_model(history, np.random.default_rng(0), priors=priors)
-    seconds = time.process_time() - clock
-print(f"NextSite: {fit.min_ess:.0f} effective draws in {seconds:.1f} s", end=" ")
-print({name: round(own.estimate.mean, 3) for name, own in fit.parameters.items()}, flush=True)
+    fits = [monitoring.fit_dynamic_model(history, np.random.default_rng(k), priors=priors) for k in range(8)]
+    seconds, draws = (time.process_time() - clock) / len(fits), np.mean([fit.min_ess for fit in fits])
+print(f"NextSite, the mean of {len(fits)} seeds: {draws:.0f} effective draws in {seconds:.1f} s", end=" ")
+print({name: round(own.estimate.mean, 3) for name, own in fits[0].parameters.items()}, flush=True)
 
 counted = history.counted.any(axis=1)
 positions = history.positions[counted]
@@ -76,4 +76,4 @@ print(
     f"NumPyro: {their_draws:.0f} effective draws in {their_seconds:.0f} s",
     {k: round(v, 3) for k, v in means.items()},
 )
-print(f"Effective draws a second: {fit.min_ess / seconds / (their_draws / their_seconds):.0f} times as many")
+print(f"Effective draws a second: {draws / seconds / (their_draws / their_seconds):.0f} times as many")

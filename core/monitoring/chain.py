@@ -8,17 +8,19 @@ from functools import cached_property
 
 import numpy as np
 from scipy import special
+from scipy.linalg import lapack
 
 from ..jit import is_compiled
 from . import sweep as kernel
 from .correlation import Precision, RangeLadder
 from .history import years_to_last_count
 from .population import Population
-from .response import noise_of, state_response, weigh
+from .response import Paths
 from .settings import Priors
 
 _FORCED_ITERATIONS = 10
-_TURNS = 2
+# Compiled, sweeps are cheap beside the moves of the whole network, and they set the pace of mixing.
+_TURNS, _UNCOMPILED_TURNS = 4, 2
 # Gaussian draws land on the far side of their mean (Adler's over-relaxation), which halves the random walk.
 _MIRROR = 0.9
 
@@ -53,8 +55,9 @@ class Target:
 
     @cached_property
     def layers(self) -> np.ndarray:
-        """The regressors as `(p, n, T)`."""
-        return np.ascontiguousarray(self.regressors.transpose(2, 0, 1))
+        """The regressors as `(p, n·(T + 1))`, like paths. They are 0 at the starts."""
+        padded = np.pad(self.regressors, [(0, 0), (1, 0), (0, 0)])
+        return np.ascontiguousarray(padded.reshape(-1, padded.shape[2]).T)
 
 
 class Chain:
@@ -85,14 +88,15 @@ class Chain:
         self.population = Population(priors.ar_mean, priors.ar_variance, priors.start_variance)
         self._rung_step, self._scale_step = 8.0, 0.05
         self._whole_rows = not is_compiled()
+        self._turns = _TURNS if is_compiled() else _UNCOMPILED_TURNS
         self._iterations = 0
 
     def step(self, adapt: bool = False) -> None:
         self._iterations += 1
         starting = adapt and self._iterations <= _FORCED_ITERATIONS
-        for turn in range(_TURNS):
+        for turn in range(self._turns):
             self._sweep(kernel.FORCED if starting else kernel.BLOCKS)
-            self._sweep(kernel.BLOCKS if turn else kernel.LOCAL)
+            self._sweep(kernel.BLOCKS if turn % 2 else kernel.LOCAL)
             self._draw_noise_parameters(adapt)
             if self._target.priors.learned:
                 self._learn_population()
@@ -127,7 +131,7 @@ class Chain:
 
     def _set_base(self) -> None:
         target = self._target
-        fitted = np.einsum("pit,p->it", target.layers, self.coefficients)
+        fitted = (self.coefficients @ target.layers).reshape(self.states.shape)[:, 1:]
         self._cells[:, kernel.BASE] = target.log_effort + fitted
 
     def _log_means(self) -> np.ndarray:
@@ -160,40 +164,35 @@ class Chain:
 
     def _mirrored_step(self, precision: np.ndarray, pull: np.ndarray, mirror: float) -> np.ndarray:
         """A step from zero that leaves N(precision⁻¹ pull, precision⁻¹) unchanged."""
-        noise = np.linalg.cholesky(precision) @ self._rng.standard_normal(len(pull))
-        return np.linalg.solve(precision, (1 + mirror) * pull + math.sqrt(1 - mirror**2) * noise)
+        root = np.linalg.cholesky(precision)
+        noise = root @ self._rng.standard_normal(len(pull))
+        return lapack.dpotrs(root, (1 + mirror) * pull + math.sqrt(1 - mirror**2) * noise, lower=True)[0]
 
     def _draw_coefficients(self, mirror: float) -> None:
         """Draw the regression under the stand-ins while the states give way, and test it on the counts."""
-        target, priors, weights = self._target, self._target.priors, self._cells[:, kernel.WEIGHT]
-        number = len(self.coefficients)
-        carry = self.ar[:, None] * target.live[:, 1:]
-        stiffness, pulls = np.empty(self.states.shape), np.zeros((number, *self.states.shape))
-        stiffness[:, 0], stiffness[:, 1:] = 1 / self.population.start_variance, weights
-        pulls[..., 1:] = weights * target.layers
-        fall = state_response(pulls, stiffness, carry, self._precision, self.noise_variance)
-        noise_fall = noise_of(fall, carry)
-        force = weigh(self._precision, noise_fall) / self.noise_variance
-        rises = target.layers - fall[..., 1:]
-        misses = self._cells[:, kernel.CENTRE] - self._cells[:, kernel.BASE] - self.states[:, 1:]
+        target, priors, shape = self._target, self._target.priors, self.states.shape
+        # A start is held to 0 by its prior, as a state is to its stand-in.
+        carry, weights, misses, noise = np.zeros((4, *shape))
+        carry[:, :-1], noise[:, 1:] = self.ar[:, None] * target.live[:, 1:], self.noise
+        weights[:, 0], weights[:, 1:] = 1 / self.population.start_variance, self._cells[:, kernel.WEIGHT]
+        misses[:, 1:] = self._cells[:, kernel.CENTRE] - self._cells[:, kernel.BASE]
+        weights, misses = weights.ravel(), (misses - self.states).ravel()
+        paths = Paths(carry, self._precision, self.noise_variance)
+        fall = paths.response(weights * target.layers, weights)
+        noise_fall, rises = paths.noise(fall), target.layers - fall
+        force, held = paths.weigh(noise_fall), rises * weights
 
-        precision = np.einsum("pit,qit->pq", force, noise_fall) + np.einsum(
-            "pit,qit->pq", rises * weights, rises
-        )
-        precision += fall[..., 0] @ fall[..., 0].T / self.population.start_variance
-        precision += np.eye(number) / priors.coefficient_variance
-        pull = np.einsum("pit,it->p", force, self.noise) + np.einsum("pit,it->p", rises, weights * misses)
-        pull += fall[..., 0] @ self.states[:, 0] / self.population.start_variance
-        change = self._mirrored_step(
-            precision, pull - self.coefficients / priors.coefficient_variance, mirror
-        )
+        precision = force @ noise_fall.T + held @ rises.T + np.eye(len(fall)) / priors.coefficient_variance
+        pull = force @ noise.ravel() + held @ misses - self.coefficients / priors.coefficient_variance
+        change = self._mirrored_step(precision, pull, mirror)
 
-        rise = np.einsum("pit,p->it", rises, change)
-        stand_in = (weights * rise * (misses - rise / 2)).sum()
-        if self._accepts(self._likelihood_change(self._log_means(), rise[self._seen]) - stand_in):
+        rise = change @ rises
+        stand_in = (weights * rise * (misses - rise / 2)).reshape(shape)[:, 1:].sum()
+        gain = self._likelihood_change(self._log_means(), rise.reshape(shape)[:, 1:][self._seen])
+        if self._accepts(gain - stand_in):
             self.coefficients = self.coefficients + change
-            self.states -= np.einsum("pit,p->it", fall, change) * target.live
-            self.noise -= np.einsum("pit,p->it", noise_fall, change)
+            self.states -= (change @ fall).reshape(shape) * target.live
+            self.noise -= (change @ noise_fall).reshape(shape)[:, 1:]
             self._set_base()
 
     def _likelihood_change(self, log_means: np.ndarray, rise: np.ndarray) -> float:
@@ -249,7 +248,7 @@ class Chain:
         shape = priors.noise_shape + self.noise.size / 2
 
         def scale_under(precision: Precision) -> float:
-            return priors.noise_scale + float((self.noise * (precision.matrix @ self.noise)).sum()) / 2
+            return priors.noise_scale + float(np.vdot(self.noise, precision.matrix @ self.noise)) / 2
 
         scale = scale_under(self._precision)
         share = special.gammainc(shape, scale / self.noise_variance)  # uniform, whatever the range

@@ -17,49 +17,56 @@ from .correlation import Precision
 _STEPS = 4
 
 
-def noise_of(path: np.ndarray, carry: np.ndarray) -> np.ndarray:
-    """The noise of `(p, n, T + 1)` paths. `carry` is a transect's coefficient, or 0 after its last count."""
-    return path[..., 1:] - carry * path[..., :-1]
+class Paths:
+    """The paths' prior, on `(p, n·(T + 1))` arrays: numpy is far slower on slices of a short last axis.
 
+    `carry` is `(n, T + 1)`: the share of each state that goes into the next, which is 0 from the last count.
+    """
 
-def weigh(precision: Precision, noise: np.ndarray) -> np.ndarray:
-    """R⁻¹ times each `(n, T)` layer."""
-    if isinstance(precision.matrix, np.ndarray):
-        return precision.matrix @ noise
-    return np.array([precision.matrix @ layer for layer in noise])
+    def __init__(self, carry: np.ndarray, precision: Precision, noise_variance: float) -> None:
+        self._shape, self._carry, self._precision = carry.shape, carry.ravel()[:-1], precision
+        scale = np.full(carry.shape, 1 / noise_variance)
+        scale[:, 0] = 0  # a start is no noise
+        self._scale = scale.ravel()
 
+    def noise(self, paths: np.ndarray) -> np.ndarray:
+        """Each path's start, then its noise."""
+        noise = paths.copy()
+        noise[:, 1:] -= self._carry * paths[:, :-1]
+        return noise
 
-def state_response(
-    pull: np.ndarray, stiffness: np.ndarray, carry: np.ndarray, precision: Precision, noise_variance: float
-) -> np.ndarray:
-    """Roughly solve (the paths' precision + diag `stiffness`) x = `pull`, for `(p, n, T + 1)` pulls."""
-    own = precision.diagonal[:, None] / noise_variance
-    diagonal, beside = stiffness.copy(), np.zeros(stiffness.shape)
-    diagonal[:, 1:] += own
-    diagonal[:, :-1] += own * carry**2
-    beside[:, :-1] = -own * carry
-    diagonal, beside, _ = lapack.dpttrf(diagonal.ravel(), beside.ravel()[:-1])
+    def weigh(self, noise: np.ndarray) -> np.ndarray:
+        """(σ²R)⁻¹ times each year's noise."""
+        matrix, layers = self._precision.matrix, noise.reshape(-1, *self._shape)
+        weighed = matrix @ layers if isinstance(matrix, np.ndarray) else [matrix @ own for own in layers]
+        return np.reshape(weighed, noise.shape) * self._scale
 
-    def each_alone(values: np.ndarray) -> np.ndarray:
-        return lapack.dpttrs(diagonal, beside, values.reshape(len(values), -1).T)[0].T.reshape(values.shape)
+    def response(self, pull: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
+        """Roughly solve (the paths' precision + diag `stiffness`) x = `pull`."""
+        own = self._precision.diagonal.repeat(self._shape[1]) * self._scale
+        beside, diagonal = -own[1:] * self._carry, stiffness + own
+        diagonal[:-1] -= beside * self._carry
+        diagonal, beside, _ = lapack.dpttrf(diagonal, beside)
 
-    def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return np.einsum("pit,pit->p", first, second)[:, None, None] + 1e-200
+        def each_alone(values: np.ndarray) -> np.ndarray:
+            return lapack.dpttrs(diagonal, beside, values.T)[0].T
 
-    direction = each_alone(pull)
-    if precision.is_diagonal:
-        return direction
-    solution, residual, size = np.zeros(pull.shape), pull.copy(), dot(pull, direction)
-    for step in range(_STEPS):
-        if step:
-            eased = each_alone(residual)
-            size, earlier = dot(residual, eased), size
-            direction = eased + size / earlier * direction
-        force = weigh(precision, noise_of(direction, carry)) / noise_variance
-        product = stiffness * direction
-        product[..., 1:] += force
-        product[..., :-1] -= carry * force
-        length = size / dot(direction, product)
-        solution += length * direction
-        residual -= length * product
-    return solution
+        def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+            return (first[:, None] @ second[..., None])[:, 0] + 1e-200
+
+        direction = each_alone(pull)
+        if self._precision.is_diagonal:
+            return direction
+        solution, residual, size = np.zeros(pull.shape), pull.copy(), dot(pull, direction)
+        for step in range(_STEPS):
+            if step:
+                eased = each_alone(residual)
+                size, earlier = dot(residual, eased), size
+                direction = eased + size / earlier * direction
+            force = self.weigh(self.noise(direction))
+            product = stiffness * direction + force
+            product[:, :-1] -= self._carry * force[:, 1:]
+            length = size / dot(direction, product)
+            solution += length * direction
+            residual -= length * product
+        return solution

@@ -27,7 +27,7 @@ def _filter(
     ar: float, variance: float, start: float, pull: np.ndarray, cells: np.ndarray, out: np.ndarray
 ) -> float:
     """The stand-ins' log likelihood. `out` gets the filtered means and variances."""
-    mean, spread, total = 0.0, start, 0.0
+    mean, spread, total, shrunk = 0.0, start, 0.0, 1.0
     out[0, 0], out[1, 0] = mean, spread
     for t in range(len(pull)):
         mean = ar * mean + pull[t]
@@ -36,11 +36,13 @@ def _filter(
         if weight > 0:
             shrink = 1 / (1 + weight * spread)
             miss = cells[CENTRE, t] - cells[BASE, t] - mean
-            total += math.log(shrink) - miss * miss * weight * shrink
+            total, shrunk = total - miss * miss * weight * shrink, shrunk * shrink
+            if shrunk < 1e-100:  # one logarithm serves for many years, until the product would underflow
+                total, shrunk = total + math.log(shrunk), 1.0
             spread *= shrink
             mean += weight * spread * miss
         out[0, t + 1], out[1, t + 1] = mean, spread
-    return 0.5 * total
+    return 0.5 * (total + math.log(shrunk))
 
 
 @kernel

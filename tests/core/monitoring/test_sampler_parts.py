@@ -32,6 +32,7 @@ def test_the_uncompiled_sweep_gives_what_the_compiled_one_gives(monkeypatch):
     compiled = states()
     monkeypatch.setattr(sweep, "sweep", sweep.sweep.uncompiled)
     monkeypatch.setattr(chain, "is_compiled", lambda: False)
+    monkeypatch.setattr(chain, "_UNCOMPILED_TURNS", chain._TURNS)
     assert states() == pytest.approx(compiled, abs=1e-7)
 
 
@@ -75,9 +76,11 @@ def test_conjugate_gradients_reach_the_dense_solution(monkeypatch):
     points = scattered(5, rng)
     precision = exact_precision(cdist(points, points), 6e4)
     carry, stiffness, pull = rng.normal(size=(5, 3)), rng.uniform(0.1, 3, (5, 4)), rng.normal(size=(2, 5, 4))
-    steps = response.noise_of(np.eye(20).reshape(20, 5, 4), carry).reshape(20, 15)
+    each = np.eye(20).reshape(20, 5, 4)
+    steps = (each[..., 1:] - carry * each[..., :-1]).reshape(20, 15)
     dense = steps @ np.kron(precision.matrix, np.eye(3)) @ steps.T / 0.4 + np.diag(stiffness.ravel())
-    solved = response.state_response(pull, stiffness, carry, precision, 0.4).reshape(2, 20)
+    paths = response.Paths(np.pad(carry, [(0, 0), (0, 1)]), precision, 0.4)
+    solved = paths.response(pull.reshape(2, 20), stiffness.ravel())
     assert solved == pytest.approx(np.linalg.solve(dense, pull.reshape(2, 20).T).T, abs=1e-6)
 
 
