@@ -2,7 +2,7 @@
 # Runs make targets on a fresh clone in a clean Debian, as root: check_debian.sh trixie demo test
 # The chroot is kept in CHROOTS (default /var/tmp/nextsite-chroots) and reused; delete it to start clean.
 set -euo pipefail
-suite=${1:?Name a Debian suite: bookworm, trixie or sid}
+suite=${1:?Name a Debian suite: bookworm, trixie, trixie-backports or sid}
 shift
 repository=$(cd "$(dirname "$0")/.." && pwd)
 root=${CHROOTS:-/var/tmp/nextsite-chroots}/$suite
@@ -13,7 +13,11 @@ if [ ! -e "$root/etc/nextsite-ready" ]; then
   # shellcheck disable=SC2016
   mirror=${MIRROR:-$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | head -n 1)}
   mkdir -p "$root"
-  debootstrap --variant=minbase --include=git,make,ca-certificates "$suite" "$root" "$mirror" >/dev/null
+  debootstrap --variant=minbase --include=git,make,ca-certificates "${suite%-backports}" "$root" "$mirror" >/dev/null
+  if [[ $suite == *-backports ]]; then # a later QGIS on the stable release
+    echo "deb $mirror $suite main" >"$root/etc/apt/sources.list.d/backports.list"
+    printf 'Package: src:qgis\nPin: release n=%s\nPin-Priority: 500\n' "$suite" >"$root/etc/apt/preferences.d/qgis"
+  fi
   touch "$root/etc/nextsite-ready"
 fi
 # The chroot reaches the package registries as this computer does.

@@ -24,7 +24,7 @@ from ....core.intensity import (
     scene_from_prior,
 )
 from ....core.region import Region
-from ..raster import Raster, read_raster, read_rasters
+from ..raster import read_raster, read_rasters
 
 if TYPE_CHECKING:
     from ...job import Job
@@ -96,12 +96,6 @@ def read_bands(job: Job, name: str, region: Region, season: np.ndarray | None) -
 
 def read_inclusion(job: Job) -> Inclusion:
     return Inclusion(Rule(job.choice("INCLUSION")), job.number("P_MAX"), job.number("VARIANCE_FACTOR"))
-
-
-def single_band(job: Job, raster: Raster) -> Raster:
-    if raster.bands > 1:
-        job.progress.warn(f"Layer '{raster.name}' has {raster.bands} bands, and only the first is used.")
-    return raster
 
 
 def _plain(name: str) -> str:
