@@ -53,9 +53,12 @@ def test_only_the_algorithm_that_writes_a_project_keeps_to_the_main_thread(provi
     assert [each.name() for each in provider.algorithms() if each.flags() & flag] == ["createexample"]
 
 
-def test_an_output_that_is_already_in_the_project_shows_the_new_run(project, g, tmp_path):
+def test_an_output_that_is_already_in_the_project_shows_the_new_run(project, g, tmp_path, monkeypatch):
     import processing
+    from processing.gui import Postprocessing
 
+    # QGIS 3.44 hands the layer tree's view to C++, which refuses pytest-qgis's stand-in.
+    monkeypatch.setattr(Postprocessing, "iface", None, raising=False)
     for sites, alpha in ((3, -9), (7, 9)):
         design = {"AREA": g, "N": sites, "OUTPUT": str(tmp_path / "sites.gpkg")}
         processing.runAndLoadResults("nextsite:rejectiondesign", design)
