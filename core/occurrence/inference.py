@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -38,6 +38,11 @@ class Effort:
 
     draws: float = 2500
     site_steps: float = 1.4e8
+
+    def scaled(self, usual_size: int, size: int) -> Effort:
+        """The effort that gives a map of `size` sites chains as long as this gives one of `usual_size`."""
+        share = size * _chain_count(size) / (usual_size * _chain_count(usual_size))
+        return replace(self, site_steps=self.site_steps * share)
 
 
 # Enough to rank sites by, where the probabilities are not themselves the product.
@@ -124,10 +129,14 @@ def infer(
     return _by_mcmc(field, rng, effort, progress)
 
 
+def _chain_count(size: int) -> int:
+    return 4 if size < _MANY_SITES else 2
+
+
 def _by_mcmc(field: Field, rng: np.random.Generator, effort: Effort, progress: Progress) -> Marginals:
     """Stages double in length, and all but the last two are burn-in. The chains' spread gives the error."""
     size = field.graph.size
-    chains = parallel_map(lambda child: Chain(field, child), spawn(rng, 4 if size < _MANY_SITES else 2))
+    chains = parallel_map(lambda child: Chain(field, child), spawn(rng, _chain_count(size)))
     # On a large map a cluster update costs most, so a step has three times the sweeps.
     first = _FIRST_STAGE if size < _MANY_SITES else _FIRST_STAGE // 3
     most = int(np.clip(effort.site_steps / (size * len(chains)), 3 * first, 2 * effort.draws))

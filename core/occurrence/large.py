@@ -12,7 +12,7 @@ from ..progress import SILENT, Progress
 from ..seeds import spawn
 from ..threads import parallel_map
 from .batch import Batch
-from .inference import MAPPING_EFFORT, PLANNING_EFFORT, Marginals, Method, infer
+from .inference import MAPPING_EFFORT, PLANNING_EFFORT, Effort, Marginals, Method, infer
 from .model import PottsModel
 from .picking import best_first
 from .proposal import propose
@@ -28,6 +28,11 @@ Result = TypeVar("Result")
 
 def _needs_tiles(survey: Survey) -> bool:
     return survey.graph.size > MOST_UNTILED and can_be_tiled(survey.graph)
+
+
+def _effort_on(tile: Tile, effort: Effort) -> Effort:
+    """A tile at the edge, or one that is mostly outside the area, costs by its sites."""
+    return effort.scaled((TILE_SIDE + 2 * TILE_MARGIN) ** 2, tile.graph.size)
 
 
 def _each_tile(
@@ -59,7 +64,8 @@ def map_survey(
     probabilities = np.empty((survey.graph.size, survey.classes), dtype=np.float32)
 
     def work(tile: Tile, own: np.random.Generator) -> tuple[int, Marginals]:
-        found = infer(model.field(tile.survey(survey)), own, method, progress.quiet(), MAPPING_EFFORT)
+        effort = _effort_on(tile, MAPPING_EFFORT)
+        found = infer(model.field(tile.survey(survey)), own, method, progress.quiet(), effort)
         probabilities[tile.sites[tile.core]] = found.probabilities[tile.core]
         return len(tile.sites), replace(found, probabilities=probabilities)
 
@@ -111,7 +117,8 @@ def _propose_in_tiles(
         # A design that ignores the results gives a tile little more than its share.
         even = request.strategy in (Strategy.RANDOM, Strategy.REGULAR) and request.accessible is None
         count = min(int(1.1 * most * room / survey.graph.size) + 2 if even else max(most, 1), room)
-        chances = infer(field, own, progress=progress.quiet(), effort=PLANNING_EFFORT).probabilities
+        effort = _effort_on(tile, PLANNING_EFFORT)
+        chances = infer(field, own, progress=progress.quiet(), effort=effort).probabilities
         here = Places(places.ground, lambda sites: places.xy(tile.sites[sites]))
         found = propose(part, field, chances, here, replace(local, count=count), own, progress.quiet())
         priority = _priority(part, chances, found, local, room, own)

@@ -25,6 +25,7 @@ from nextsite.core.occurrence import (
     occupied_interval,
     simulate,
 )
+from nextsite.core.occurrence.inference import Effort
 from nextsite.core.placement.spacing import SiteRules
 from nextsite.core.progress import SILENT
 from support import potts
@@ -57,6 +58,23 @@ def test_a_map_made_in_tiles_is_the_map_made_whole(survey, monkeypatch):
     tiled = large.map_survey(MODEL, survey, rng(), Method.BELIEF_PROPAGATION)
     assert tiled.probabilities.dtype == np.float32
     assert tiled.probabilities == pytest.approx(whole.probabilities, abs=1e-3)
+
+
+def test_a_sliver_at_the_edge_has_chains_as_long_as_a_full_tile_and_no_longer(survey, monkeypatch):
+    whole, notes = large.map_survey(MODEL, survey, rng(), Method.MCMC), {}
+
+    def noted(field, *rest):
+        found = infer(field, *rest)
+        notes[field.graph.size] = found.note
+        return found
+
+    use_tiles(monkeypatch)
+    monkeypatch.setattr(large, "infer", noted)
+    monkeypatch.setattr(large, "MAPPING_EFFORT", Effort(draws=1e9, site_steps=4 * 56**2 * 60.5))
+    tiled = large.map_survey(MODEL, survey, rng(), Method.MCMC)
+    assert max(notes) > 5 * min(notes)
+    assert all("4 chains of 60 steps" in note for note in notes.values())
+    assert np.abs(tiled.probabilities - whole.probabilities).mean() < 0.008  # each errs by about 0.004
 
 
 @pytest.mark.parametrize("strategy", list(Strategy)[:7])
