@@ -34,9 +34,7 @@ def _arithmetic(values):
 
 
 def machine():
-    return "Bare arithmetic, the most that this machine allows", lambda: parallel_map(
-        _arithmetic, np.ones((8, 2000))
-    )
+    return "Bare arithmetic, for comparison", lambda: parallel_map(_arithmetic, np.ones((8, 2000)))
 
 
 def mcmc():
