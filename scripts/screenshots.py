@@ -45,9 +45,8 @@ class Desktop:
         from qgis.utils import iface, plugins
 
         self.iface, self.plugin = iface, plugins["nextsite"]
-        self.project = processing.run(
-            "nextsite:createexample", {"OUTPUT": str(Path("example").resolve()), "SEED": 1}
-        )["PROJECT"]
+        folder = Path("Documents", "example").resolve()  # the pictures show the end of this path
+        self.project = processing.run("nextsite:createexample", {"OUTPUT": str(folder), "SEED": 1})["PROJECT"]
         iface.mainWindow().setGeometry(0, 0, 1280, 860)
         for name in ("Browser", "Browser2"):
             next(each for each in iface.mainWindow().children() if each.objectName() == name).hide()
