@@ -112,11 +112,11 @@ class CampaignPanel(QgsDockWidget):
         return layer
 
     def _close_campaign(self) -> None:
-        self._cancel()
         self.campaign = None
         self.view.file.setFilePath("")
         self.view.inputs.setCollapsed(False)
         self.view.say("")
+        self._cancel()  # after the line above: a task still in the queue ends, and says so, at once
         self._refresh()
 
     def _choose_campaign(self) -> None:

@@ -1,13 +1,14 @@
 import gc
 import shutil
 import sqlite3
-from contextlib import closing
+import threading
+from contextlib import closing, contextmanager, nullcontext
 
 import numpy as np
 import pytest
-from qgis.core import QgsApplication, QgsProject, QgsRasterLayer, QgsRasterRange
+from qgis.core import QgsApplication, QgsProject, QgsRasterLayer, QgsRasterRange, QgsTask
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QCoreApplication
+from qgis.PyQt.QtCore import QCoreApplication, QThread
 
 from nextsite.core.errors import InputError
 from nextsite.ui.campaign import Campaign
@@ -128,13 +129,32 @@ def test_removing_a_layer_in_mid_run_does_no_harm_and_blanks_its_box(panel):
     assert panel.view.form.values()["AREA"] is None
 
 
+@contextmanager
+def busy_task_manager():
+    """Other work holds every thread, so a new task waits in the queue."""
+    manager, release = QgsApplication.taskManager(), threading.Event()
+    others = [
+        QgsTask.fromFunction("other", lambda _: release.wait()) for _ in range(QThread.idealThreadCount())
+    ]
+    for task in others:
+        manager.addTask(task)
+    try:
+        yield
+    finally:
+        release.set()
+        while manager.countActiveTasks():
+            QCoreApplication.processEvents()
+
+
+@pytest.mark.parametrize("meanwhile", [nullcontext, busy_task_manager])
 @pytest.mark.parametrize(
     "stop", [lambda panel: panel.view.cancel.click(), lambda _: QgsProject.instance().clear()]
 )
-def test_cancelling_or_closing_the_project_in_mid_run_writes_nothing(panel, folder, stop):
+def test_cancelling_or_closing_the_project_in_mid_run_writes_nothing(panel, folder, stop, meanwhile):
     fill_in(panel, 0, AREA="reserve", CELL_SIZE=200, SURVEYS="searches")
-    press(panel, panel.view.plan, wait=False)
-    stop(panel)
+    with meanwhile():
+        press(panel, panel.view.plan, wait=False)
+        stop(panel)
     wait_for(panel)
     QCoreApplication.processEvents()
     assert "Cancelled" in panel.view.message.text()
