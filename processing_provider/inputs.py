@@ -19,7 +19,6 @@ class Inputs:
     """
 
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
-        self._algorithm, self._context = algorithm, context
         self.sources: dict[str, list[Source]] = {}
         self.files: dict[Path, str] = {}
         self.tables: dict[tuple[Path, str], str] = {}
@@ -32,9 +31,9 @@ class Inputs:
             if kind == "file" or (kind == "multilayer" and definition.layerType() == FILES):
                 self._add_files(name, algorithm.parameterAsFileList(parameters, name, context))
             elif kind == "multilayer":
-                self._add(name, self._several(definition, value))
+                self._add(name, _several(algorithm, context, definition, value))
             elif kind in ("source", "raster", "layer"):
-                self._add(name, [self._one(definition, given, value)])
+                self._add(name, [_one(algorithm, context, definition, given, value)])
 
     def _add_files(self, name: str, paths: list[str]) -> None:
         self.files.update({real_path(path): name for path in paths if path})
@@ -47,30 +46,30 @@ class Inputs:
                 table = source.layer_name or source.sheets[0][0]
                 self.tables[real_path(source.file), table.lower()] = name
 
-    def _one(self, definition: Any, given: Any, value: Any) -> Source:
-        name, kind, algorithm = definition.name(), definition.type(), self._algorithm
-        read = algorithm.parameterAsRasterLayer if kind == "raster" else algorithm.parameterAsLayer
-        # As a layer of any kind, a text file of coordinates might be opened as a raster.
-        is_text = kind != "raster" and is_text_file(value)
-        if kind == "source" or is_text:
-            read = algorithm.parameterAsVectorLayer
-        layer = read({name: value}, name, self._context)
-        if layer is not None and layer.isValid():
-            return _source_of(layer, given)
-        if is_text:
-            return TextSource(value)
-        raise InputError(unusable_layer(definition, value, self._context))
 
-    def _several(self, definition: Any, value: Any) -> list[Source]:
-        name = definition.name()
-        layers = [
-            layer
-            for layer in self._algorithm.parameterAsLayerList({name: value}, name, self._context)
-            if layer.isValid()
-        ]
-        if len(layers) < (len(value) if isinstance(value, list) else 1):
-            raise InputError(unusable_layer(definition, value, self._context))
-        return [_source_of(layer) for layer in layers]
+def _one(algorithm: Any, context: Any, definition: Any, given: Any, value: Any) -> Source:
+    name, kind = definition.name(), definition.type()
+    read = algorithm.parameterAsRasterLayer if kind == "raster" else algorithm.parameterAsLayer
+    # As a layer of any kind, a text file of coordinates might be opened as a raster.
+    is_text = kind != "raster" and is_text_file(value)
+    if kind == "source" or is_text:
+        read = algorithm.parameterAsVectorLayer
+    layer = read({name: value}, name, context)
+    if layer is not None and layer.isValid():
+        return _source_of(layer, given)
+    if is_text:
+        return TextSource(value)
+    raise InputError(unusable_layer(definition, value, context))
+
+
+def _several(algorithm: Any, context: Any, definition: Any, value: Any) -> list[Source]:
+    name = definition.name()
+    layers = [
+        layer for layer in algorithm.parameterAsLayerList({name: value}, name, context) if layer.isValid()
+    ]
+    if len(layers) < (len(value) if isinstance(value, list) else 1):
+        raise InputError(unusable_layer(definition, value, context))
+    return [_source_of(layer) for layer in layers]
 
 
 def _source_of(layer: Any, given: Any = None) -> Source:

@@ -35,12 +35,7 @@ class Job:
         self._inputs, self._feedback = inputs, feedback
         self.warnings: list[str] = []
         self.overruled: set[str] = set()  # settings that a file replaces, which a report must not list
-        self.progress = Progress(
-            on_fraction=lambda done: self._feedback.setProgress(100 * done),
-            on_info=self._feedback.pushInfo,
-            on_warning=self._warn,
-            is_cancelled=self._feedback.isCanceled,
-        )
+        self.progress = _progress_to(feedback, self.warnings)
         self.outputs = Outputs(algorithm, parameters, inputs, context, self.progress)
 
     def perform(self, run: Callable[[Job], Figures]) -> dict[str, Any]:
@@ -59,12 +54,9 @@ class Job:
             if name not in known:
                 unused = [each for each in known if each not in self.parameters]
                 for meant in difflib.get_close_matches(name.upper(), unused, 1, cutoff=0.8):
-                    self._warn(f"There is no parameter {name}, so it had no effect. Did you mean {meant}?")
-
-    def _warn(self, message: str) -> None:
-        if message not in self.warnings:
-            self.warnings.append(message)
-            self._feedback.pushWarning(message)
+                    self.progress.warn(
+                        f"There is no parameter {name}, so it had no effect. Did you mean {meant}?"
+                    )
 
     @cached_property
     def seed(self) -> int:
@@ -144,6 +136,24 @@ class Job:
 
     def source(self, name: str) -> Source | None:
         return next(iter(self.sources(name)), None)
+
+
+def _progress_to(feedback: Any, warnings: list[str]) -> Progress:
+    """It must not refer to the job: a cycle would keep the run's files open and its context alive, until
+    the garbage collector destroyed them on whichever thread it ran.
+    """
+
+    def warn(message: str) -> None:
+        if message not in warnings:
+            warnings.append(message)
+            feedback.pushWarning(message)
+
+    return Progress(
+        on_fraction=lambda done: feedback.setProgress(100 * done),
+        on_info=feedback.pushInfo,
+        on_warning=warn,
+        is_cancelled=feedback.isCanceled,
+    )
 
 
 def _plain(value: Any) -> Any:

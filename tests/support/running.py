@@ -1,5 +1,7 @@
 """Runs algorithms through `processing.run`, and keeps their log."""
 
+from functools import partial
+
 import pytest
 from qgis.core import (
     QgsApplication,
@@ -49,15 +51,29 @@ def run(algorithm, log=None, **parameters):
 
 def in_background(algorithm, parameters, once_made=lambda: None):
     """As the toolbox runs it, on a task's thread: whether it succeeded, its results and its log."""
-    context, log, loop, outcome = QgsProcessingContext(), Log(), QEventLoop(), []
-    context.setProject(QgsProject.instance())
-    found = QgsApplication.processingRegistry().algorithmById(f"nextsite:{algorithm}")
-    task = QgsProcessingAlgRunnerTask(found, parameters, context, log)
-    task.executed.connect(lambda *ended: (outcome.extend(ended), loop.quit()))
+    return side_by_side([(algorithm, parameters)], once_made)[0]
+
+
+def side_by_side(runs, once_made=lambda: None):
+    """`in_background` for each algorithm and its parameters, all handed to QGIS's task manager at once."""
+    loop, outcomes, tasks = QEventLoop(), {}, []
+    contexts, logs = [QgsProcessingContext() for _ in runs], [Log() for _ in runs]
+
+    def end(index, succeeded, results):
+        outcomes[index] = (succeeded, results, logs[index])
+        if len(outcomes) == len(runs):
+            loop.quit()
+
+    for index, (algorithm, parameters) in enumerate(runs):
+        contexts[index].setProject(QgsProject.instance())
+        found = QgsApplication.processingRegistry().algorithmById(f"nextsite:{algorithm}")
+        tasks.append(QgsProcessingAlgRunnerTask(found, parameters, contexts[index], logs[index]))
+        tasks[-1].executed.connect(partial(end, index))
     once_made()
-    QgsApplication.taskManager().addTask(task)
+    for task in tasks:
+        QgsApplication.taskManager().addTask(task)
     loop.exec()
-    return (*outcome, log)
+    return [outcomes[index] for index in range(len(runs))]
 
 
 def error_of(algorithm, log=None, **parameters):

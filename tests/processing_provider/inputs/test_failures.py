@@ -3,17 +3,16 @@
 import gc
 import importlib
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
 from osgeo import gdal
-from qgis.core import QgsApplication, QgsProcessingContext, QgsVectorLayer
+from qgis.core import QgsVectorLayer
 
 from support.inputs import PLAIN, XY, capped, clean_surveys, saved, text_file
 from support.layers import box, column_of, point_layer, raster, values_of, vector, xy_of
-from support.running import Log, error_of, run
+from support.running import Log, error_of, run, side_by_side
 
 on_linux = pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="reads /proc")
 COUNTRY = box(200_000, 5_500_000, 800_000, 6_400_000)
@@ -174,17 +173,21 @@ def test_algorithms_running_at_once_give_what_each_gives_alone(tmp_path):
         ("optimisedesign", {"N": 5}, "gpkg"),
     ]
 
-    def result(job, label):
-        name, settings, ending = job
-        path, log = str(tmp_path / f"{name}-{label}.{ending}"), Log()
-        algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"nextsite:{name}")
-        parameters = {"AREA": area, "SEED": 3, "OUTPUT": path, **settings}
-        assert algorithm.run(parameters, QgsProcessingContext(), log)[1], log.text
-        return values_of(path) if ending == "tif" else xy_of(path)
+    def results(some, label):
+        runs = [
+            (
+                name,
+                {"AREA": area, "SEED": 3, "OUTPUT": str(tmp_path / f"{name}-{label}.{ending}"), **settings},
+            )
+            for name, settings, ending in some
+        ]
+        for succeeded, _, log in side_by_side(runs):
+            assert succeeded, log.text
+        paths = [parameters["OUTPUT"] for _, parameters in runs]
+        return [values_of(path) if path.endswith("tif") else xy_of(path) for path in paths]
 
-    alone = [result(job, "alone") for job in jobs]
-    with ThreadPoolExecutor(len(jobs)) as pool:
-        together = list(pool.map(result, jobs, ["together"] * len(jobs)))
+    alone = [results([job], "alone")[0] for job in jobs]
+    together = results(jobs, "together")
     for one, other in zip(alone, together):
         assert np.array_equal(one, other)
 
