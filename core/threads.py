@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextvars import ContextVar, copy_context
+from contextvars import Context, ContextVar, copy_context
+from itertools import repeat
 from typing import Callable, TypeVar
 
 from .blas import one_blas_thread
@@ -40,7 +41,6 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
     pool = ThreadPoolExecutor(workers)
     with one_blas_thread():
         try:
-            futures = [pool.submit(copy_context().run, in_pool, item) for item in jobs]
-            return [future.result() for future in futures]
+            return list(pool.map(Context.run, [copy_context() for _ in jobs], repeat(in_pool), jobs))
         finally:
             pool.shutdown(cancel_futures=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import os
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
@@ -129,11 +130,13 @@ class Algorithm(QgsProcessingAlgorithm):
                 from .job import Job
 
                 run = importlib.import_module(f"{__package__}.runs.{self._id}").run
-                return Job(self, self._with_defaults(parameters), inputs, context, feedback).perform(run)
+                with closing(Job(self, self._with_defaults(parameters), inputs, context, feedback)) as job:
+                    return job.perform(run)
         except Exception as error:
             message = message_for(error)
+        finally:
+            del inputs, parameters, context  # this frame may outlive the run: see `Job.close`
         # Out here, the error's frames and their arrays are already freed.
-        del inputs
         raise QgsProcessingException(message)
 
 

@@ -35,6 +35,11 @@ class Inputs:
             elif kind in ("source", "raster", "layer"):
                 self._add(name, [_one(algorithm, context, definition, given, value)])
 
+    def close(self) -> None:
+        for sources in self.sources.values():
+            for source in sources:
+                source.close()
+
     def _add_files(self, name: str, paths: list[str]) -> None:
         self.files.update({real_path(path): name for path in paths if path})
 

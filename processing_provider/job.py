@@ -48,6 +48,14 @@ class Job:
         self._feedback.setProgress(100)
         return {**figures, **written}
 
+    def close(self) -> None:
+        """Let go of QGIS's objects. Libraries leave the run's frames in reference cycles, and the garbage
+        collector would destroy the context and its layers later, on any thread, which crashes QGIS.
+        """
+        self._inputs.close()
+        vars(self.outputs).clear()
+        vars(self).clear()
+
     def _warn_of_unknown_names(self) -> None:
         known = [definition.name() for definition in self.algorithm.parameterDefinitions()]
         for name in self.parameters:
@@ -139,10 +147,6 @@ class Job:
 
 
 def _progress_to(feedback: Any, warnings: list[str]) -> Progress:
-    """It must not refer to the job: a cycle would keep the run's files open and its context alive, until
-    the garbage collector destroyed them on whichever thread it ran.
-    """
-
     def warn(message: str) -> None:
         if message not in warnings:
             warnings.append(message)

@@ -59,6 +59,9 @@ class Source:
         one, two = ((real_path(each.file), each.uri.replace(each.file, "")) for each in (self, other))
         return one == two
 
+    def close(self) -> None:
+        """Let go of its file. It cannot be read afterwards."""
+
 
 class TextSource(Source):
     """A text file that QGIS cannot open, and NextSite can."""
@@ -134,6 +137,9 @@ class VectorSource(Source):
         if self.selected_only:
             features = (feature for feature in features if feature.id() in self.selection)
         return islice(features, self._limit)
+
+    def close(self) -> None:
+        del self._features
 
 
 def _sheets(layer: Any) -> list[tuple[str, int]]:

@@ -3,12 +3,14 @@
 import gc
 import importlib
 import time
+import weakref
 from pathlib import Path
 
 import numpy as np
 import pytest
 from osgeo import gdal
-from qgis.core import QgsVectorLayer
+from qgis.core import QgsApplication, QgsProcessingContext, QgsVectorLayer
+from qgis.PyQt.QtCore import QEvent
 
 from support.inputs import PLAIN, XY, capped, clean_surveys, saved, text_file
 from support.layers import box, column_of, point_layer, raster, values_of, vector, xy_of
@@ -190,6 +192,32 @@ def test_algorithms_running_at_once_give_what_each_gives_alone(tmp_path):
     together = results(jobs, "together")
     for one, other in zip(alone, together):
         assert np.array_equal(one, other)
+
+
+@on_linux
+@pytest.mark.parametrize("ending", ["success", "report", "error", "cancel"])
+def test_a_run_leaves_neither_its_context_nor_an_open_file_to_the_garbage_collector(g, tmp_path, ending):
+    surveys = saved(clean_surveys(), tmp_path / "s.gpkg")
+    mapping = {"SURVEYS": surveys, "RESULT_FIELD": "trouvé", "METHOD": 2}
+    name, settings = {
+        "success": ("computemarginals", mapping),
+        "report": ("optimisedesign", {"N": 3, "LEGACY": surveys, "REPORT": str(tmp_path / "r.html")}),
+        "error": ("rejectiondesign", {"N": 10**9, "LEGACY": surveys}),
+        "cancel": ("computemarginals", mapping),
+    }[ending]
+    algorithm = QgsApplication.processingRegistry().algorithmById(f"nextsite:{name}")
+    context, log = QgsProcessingContext(), Log(cancel_at=30 if ending == "cancel" else None)
+    gc.disable()
+    try:
+        succeeded = algorithm.run({"AREA": g, **settings}, context, log)[1]
+        left = weakref.ref(context)
+        del context
+        assert succeeded == (ending in ("success", "report")), log.text
+        assert left() is None
+        QgsApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)  # for the files that QGIS pools
+        assert Path(surveys).resolve() not in [each.resolve() for each in Path("/proc/self/fd").iterdir()]
+    finally:
+        gc.enable()
 
 
 @on_linux

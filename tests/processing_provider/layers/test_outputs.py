@@ -103,7 +103,8 @@ def test_a_failed_run_leaves_the_earlier_output_and_nothing_else(tmp_path):
     with pytest.raises(InputError, match="too late"):
         make_job(AREA=area, OUTPUT=str(earlier), MAP=str(tmp_path / "map.tif")).perform(fail_late)
     assert earlier.read_text() == "earlier"
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["g.tif", "sites.gpkg"]
+    statistics = "g.tif.aux.xml"  # which QGIS writes for a raster that it opens
+    assert {path.name for path in tmp_path.iterdir()} - {statistics} == {"g.tif", "sites.gpkg"}
 
 
 def test_an_output_that_is_also_an_input_is_refused(tmp_path):
