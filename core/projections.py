@@ -70,4 +70,26 @@ def transform(source: str | None, target: str | None, xy: np.ndarray) -> np.ndar
     """`(n, 2)` coordinates, east before north. A point that has no place in `target` becomes infinite."""
     # Lists, because pyproj takes an array of one element for a scalar, which numpy deprecates.
     x, y = xy.T.tolist() if len(xy) == 1 else xy.T
-    return np.column_stack(_safely(lambda: _transformer(source, target).transform(x, y)))
+    moved = np.column_stack(_safely(lambda: _transformer(source, target).transform(x, y)))
+    if not np.isfinite(moved).all():
+        lost = xy[np.isfinite(xy).all(axis=1) & ~np.isfinite(moved).all(axis=1)]
+        if any(_safely(_download_failed, source, target, *each) for each in lost[:: len(lost) // 5 + 1]):
+            names = _safely(lambda: [pyproj.CRS.from_user_input(crs).name for crs in (source, target)])
+            raise InputError(
+                f"Coordinates cannot be converted from {names[0]} to {names[1]}: PROJ is set to download "
+                "datum grids, and the download failed. Connect to the internet, or set the environment "
+                "variable PROJ_NETWORK to OFF and restart QGIS."
+            )
+    return moved
+
+
+def _download_failed(source: str | None, target: str | None, x: float, y: float) -> bool:
+    """Whether a point was lost for want of a datum grid that PROJ may fetch, as it may under conda."""
+    transformer = _transformer(source, target)
+    if not transformer.is_network_enabled:
+        return False
+    try:
+        # Some versions of PROJ fail only once, and then go on without the grid.
+        return bool(np.isfinite(transformer.transform(x, y, errcheck=True)).all())
+    except pyproj.exceptions.ProjError as error:
+        return "network" in str(error).lower()

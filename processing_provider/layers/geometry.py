@@ -105,6 +105,8 @@ def reprojector(job: Job, table: Table, target: Ground) -> Callable[[QgsGeometry
         try:
             moved.transform(transform)
         except QgsCsException:
+            corner = geometry.vertexAt(0)
+            own.convert(np.array([corner.x(), corner.y()]), target)  # raises if the fault is not the layer's
             return QgsGeometry()
         return moved
 

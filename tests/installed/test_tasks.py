@@ -1,20 +1,7 @@
 """Background tasks in a process of their own, since what goes wrong here crashes QGIS."""
 
-import os
-import subprocess
-import sys
+from support.new_process import printed_by
 
-from support.data import ROOT
-
-START = """
-import os, sys, nextsite
-from qgis.core import QgsApplication
-from qgis.PyQt.QtCore import QThreadPool
-from support.running import in_background
-application = QgsApplication([], False)
-application.initQgis()
-manager, plugin = application.taskManager(), nextsite.classFactory(None)
-"""
 # On macOS, Qt's threads have a stack of 512 kB. Any system can be given the same.
 SMALL_STACK = """
 (manager.threadPool() if hasattr(manager, "threadPool") else QThreadPool.globalInstance()).setStackSize(2**19)
@@ -28,14 +15,6 @@ manager.progressChanged.connect(lambda *_: plugin.unload())
 ok, _, log = in_background("optimisedesign", {"AREA": "depth.tif", "N": 5, "REPORT": "TEMPORARY_OUTPUT"})
 print(ok, log.warnings[-1])
 """
-
-
-def printed_by(script, folder, **settings):
-    environment = {**os.environ, "PYTHONPATH": str(ROOT / "tests"), **settings}
-    command = [sys.executable, "-u", "-c", f"{START}{script}os._exit(0)"]
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stderr
-    return done.stdout.strip()
 
 
 def test_threaded_linear_algebra_does_not_overrun_the_small_stack_of_a_task(example):
