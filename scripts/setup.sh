@@ -30,9 +30,9 @@ if [ "$(cat .venv/installed 2>/dev/null)" != "$wanted" ]; then
   # Debian's pyproj looks for its data under the environment's own prefix.
   mkdir -p .venv/share && ln -sfn /usr/share/proj .venv/share/proj
   # shellcheck disable=SC2086
-  .venv/bin/python -m pip install -q -r requirements-dev.txt $pins
+  .venv/bin/python -m pip install -q --no-compile -r requirements-dev.txt $pins
   # mypy reads one numpy's stubs on every Debian; those of 2.2 mistype tolist() and shapes. This copy is never run.
-  .venv/bin/python -m pip install -q --upgrade --no-deps --only-binary=:all: --python-version 3.11 \
+  .venv/bin/python -m pip install -q --upgrade --no-deps --no-compile --only-binary=:all: --python-version 3.11 \
     --target .venv/stubs numpy==1.24.2
   # Makes this folder importable as `nextsite`, whatever it is called.
   .venv/bin/python -m pip install -q --no-deps -e .

@@ -25,3 +25,9 @@ def example(provider, tmp_path_factory):
     folder = tmp_path_factory.mktemp("example")
     run("createexample", OUTPUT=str(folder), SEED=1)
     return folder
+
+
+@pytest.fixture
+def short_chains(monkeypatch):
+    """A low default limit on the monitoring fit, for tests of the steps around it that cannot set one."""
+    monkeypatch.setattr("nextsite.core.monitoring.sampler._MOST_ITERATIONS", 300)

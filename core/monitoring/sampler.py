@@ -17,6 +17,7 @@ from .settings import Sampling
 AIMED_RHAT = 1.02
 _WARM_UP = 100
 _FIRST_RUN = 300
+_MOST_ITERATIONS = 9_000
 _DISCARDED_SHARE = 0.1  # of the iterations after the warm-up, in case a slow chain was still settling
 # Below this many transect-years a step is mostly Python, and threads would only queue for the interpreter.
 _THREADS_FROM = 2_000
@@ -75,7 +76,7 @@ def iteration_limit(target: Target, sampling: Sampling) -> int:
         return sampling.max_iterations
     if not is_compiled():
         return int(np.clip(100_000 / target.counts.size, 100, 1_000))
-    return int(np.clip(3.6e7 / target.counts.size, 600, 9_000))
+    return int(np.clip(3.6e7 / target.counts.size, 600, _MOST_ITERATIONS))
 
 
 def sample(

@@ -48,6 +48,7 @@ def folder(example, tmp_path, monkeypatch):
     return copy
 
 
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.parametrize("code", blocks("python"))
 def test_a_console_example_runs_and_shows_something(code, folder, capsys):
     import processing

@@ -30,6 +30,7 @@ INPUTS = {
 }
 
 
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.parametrize("workflow", INPUTS)
 def test_each_shipped_model_runs_from_fit_to_field_sheet(workflow, example, tmp_path):
     import processing

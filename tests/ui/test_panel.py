@@ -102,6 +102,7 @@ def test_an_intensity_campaign_starts_with_no_data_and_learns_from_its_first_rou
     assert first.accuracy < second.accuracy < second.expected
 
 
+@pytest.mark.usefixtures("short_chains")
 def test_a_monitoring_campaign_moves_on_a_year_with_its_counts(panel):
     fill_in(panel, 2, TRANSECTS="transects", COUNTS="brood_counts", N=8)
     assert not panel.view.form.missing()
