@@ -9,6 +9,7 @@ from typing import Any
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
+from osgeo import gdal
 from qgis.core import (
     QgsApplication,
     QgsLayout,
@@ -155,6 +156,7 @@ def monitoring(demo: Demo) -> None:
 
 
 def main(folder: Path) -> None:
+    gdal.UseExceptions()  # as Processing does in QGIS desktop; GDAL warns a program that does not choose
     application = QgsApplication([], True)
     application.initQgis()
     plugin = nextsite.classFactory(None)
