@@ -156,7 +156,7 @@ def monitoring(demo: Demo) -> None:
 
 
 def main(folder: Path) -> None:
-    gdal.UseExceptions()  # as Processing does in QGIS desktop; GDAL warns a program that does not choose
+    gdal.UseExceptions()  # newer versions of GDAL warn a program that does not choose
     application = QgsApplication([], True)
     application.initQgis()
     plugin = nextsite.classFactory(None)
