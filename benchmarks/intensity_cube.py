@@ -22,7 +22,7 @@ from nextsite.core.intensity import (
     acceptance_surface,
     optimise,
 )
-from nextsite.core.intensity.comparison import base_design
+from nextsite.core.intensity.designs.comparison import base_design
 
 FOUR_MODELS = [(False, 0.4, 0.85, 1), (False, 1.2, 0.85, 1), (True, 0.4, 0.85, 1), (True, 1.2, 0.2, 2)]
 AS_IN_THE_PAPER = Inclusion(Rule.LATENT_MEAN)

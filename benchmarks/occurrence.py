@@ -30,8 +30,8 @@ from nextsite.core.occurrence import (
     propose,
     simulate,
 )
-from nextsite.core.occurrence.fitting import estimate
-from nextsite.core.occurrence.inference import PLANNING_EFFORT
+from nextsite.core.occurrence.potts.fitting import estimate
+from nextsite.core.occurrence.potts.inference import PLANNING_EFFORT
 from support import potts
 from support.data import DATA
 

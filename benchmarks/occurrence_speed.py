@@ -13,9 +13,9 @@ from bench_support import best_time, in_peer, race
 from headless import start_qgis
 from simulated import FIRE_ANTS, OCCURRENCE_RUNS, searches, surveyed
 
-from nextsite.core.occurrence import belief
-from nextsite.core.occurrence import belief_lattice as lattice
-from nextsite.core.occurrence.sampling import Chain
+from nextsite.core.occurrence.potts import belief_propagation
+from nextsite.core.occurrence.potts import belief_propagation_lattice as lattice
+from nextsite.core.occurrence.potts.mcmc import Chain
 from support.running import run
 
 PGMAX = """
@@ -57,8 +57,8 @@ def full_sweeps(field, count):
 
 def full_sweeps_to_convergence(field):
     cells, active = lattice.lay_out(field, field.lattice)
-    strength, tolerance = np.exp(np.float32([field.beta] * 2)), np.float32(belief.TOLERANCE)
-    for done in range(belief.MOST_SWEEPS // lattice.PASSES):
+    strength, tolerance = np.exp(np.float32([field.beta] * 2)), np.float32(belief_propagation.TOLERANCE)
+    for done in range(belief_propagation.MOST_SWEEPS // lattice.PASSES):
         active[1:-1, 1:-1] = True
         lattice.sweep_bands(cells, active, strength, tolerance, done % 2 == 1)
         if not active[1:-1, 1:-1].any():
@@ -96,7 +96,7 @@ def beside_pgmax(python):
         path = Path(folder, "field.npy")
         np.save(path, np.log(field.odds()).reshape(300, 300))
         theirs = in_peer(python, PGMAX, path)
-        gap = np.abs(np.load(path).ravel() - belief.propagate(field)[0][:, 1]).max()
+        gap = np.abs(np.load(path).ravel() - belief_propagation.propagate(field)[0][:, 1]).max()
     ours = min(ours, best_time(full_sweeps(field, 48), 1000)[0] / 48)
     print(
         f"Belief propagation, 300 x 300: {ours / 9e-5:.2f} ns a cell, PGMax {theirs / 9e-5:.0f} ns: "
@@ -110,8 +110,10 @@ def kernels(python=None):
     large, (messages, copy) = surveyed(FIRE_ANTS, 1.2), np.ones((2, 4, *FIRE_ANTS), dtype=np.float32)
     sweeps, copies = race(full_sweeps(large, 24), lambda: [np.copyto(copy, messages) for _ in range(24)])
     print(f"737 x 962: a sweep takes as long as {sweeps / copies:.1f} copies of the messages")
-    plain, lazy = race(lambda: full_sweeps_to_convergence(large), lambda: belief.propagate(large), rounds=3)
-    gap = np.abs(full_sweeps_to_convergence(large) - belief.propagate(large)[0][:, 1]).mean()
+    plain, lazy = race(
+        lambda: full_sweeps_to_convergence(large), lambda: belief_propagation.propagate(large), rounds=3
+    )
+    gap = np.abs(full_sweeps_to_convergence(large) - belief_propagation.propagate(large)[0][:, 1]).mean()
     print(
         f"To convergence at β = 1.2: {lazy:.2f} s, {plain / lazy:.1f} times as fast as full sweeps; "
         f"mean difference {gap:.5f}"

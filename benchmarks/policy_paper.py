@@ -16,8 +16,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from nextsite.core.occurrence import PottsModel
 from nextsite.core.occurrence.policy import SearchProblem, Settings, Solver, train
-from nextsite.core.occurrence.policy.enumeration import Enumeration
-from nextsite.core.occurrence.policy.judging import measure_exactly
+from nextsite.core.occurrence.policy.simulation.enumeration import Enumeration
+from nextsite.core.occurrence.policy.simulation.evaluation import measure_exactly
 from nextsite.core.progress import SILENT, Progress
 from support.potts import blank, unit_places
 

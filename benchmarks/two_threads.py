@@ -13,8 +13,8 @@ from bench_support import race, threads, unit_cube
 from simulated import FIRE_ANTS, surveyed
 
 from nextsite.core import intensity, monitoring, occurrence
-from nextsite.core.monitoring.moments import Moments
-from nextsite.core.monitoring.scoring import Trials
+from nextsite.core.monitoring.designs.moments import Moments
+from nextsite.core.monitoring.designs.scoring import Trials
 from nextsite.core.progress import SILENT
 from nextsite.core.threads import parallel_map
 from support import potts

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -39,6 +41,28 @@ def dumps(file_format: FileFormat, content: Mapping[str, Any]) -> str:
         for key, value in document.items()
     )
     return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def save(path: str | Path, text: str) -> None:
+    """Write a file whole or not at all."""
+    path = _as_path(path)
+    unfinished = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        unfinished.write_bytes(text.encode("utf-8"))
+        unfinished.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            unfinished.unlink()
+        raise InputError(
+            f"The file '{path}' cannot be written: {error.strerror}. Check that its folder exists and is "
+            "writable."
+        ) from error
+
+
+def _as_path(path: Any) -> Path:
+    if not isinstance(path, (str, os.PathLike)) or not Path(path).name:
+        raise InputError(f"`path` must be the name of a file, not {path!r:.60}.")
+    return Path(path)
 
 
 @dataclass(frozen=True)
@@ -119,7 +143,7 @@ class Document:
 
 def load(path: str | Path, file_format: FileFormat) -> Document:
     """Open a file of this format, in any version up to the newest."""
-    path = Path(path)
+    path = _as_path(path)
     cure = f"Choose a file written by '{file_format.maker}'."
     try:
         if path.stat().st_size > MAX_BYTES:

@@ -21,11 +21,12 @@ from qgis.core import (
 )
 
 from ..core.errors import InputError
-from .checks import first_problem
+from .active_runs import ActiveRuns
 from .faults import message_for
-from .inputs import Inputs
+from .handover.checks import first_problem
+from .handover.inputs import Inputs
 from .parameters.kinds import is_optional, tr
-from .under_way import UnderWay
+from .wording import in_dialog_terms
 
 _DOCS = Path(__file__).resolve().parents[1] / "docs"
 
@@ -55,13 +56,13 @@ class Dialog:
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    def __init__(self, algorithm_id: str, dialog: Dialog, under_way: UnderWay | None = None) -> None:
+    def __init__(self, algorithm_id: str, dialog: Dialog, active_runs: ActiveRuns | None = None) -> None:
         super().__init__()
-        self._id, self._dialog, self._under_way = algorithm_id, dialog, under_way or UnderWay()
+        self._id, self._dialog, self._active_runs = algorithm_id, dialog, active_runs or ActiveRuns()
         self._prepared: Inputs | str = ""  # or why they cannot be used
 
     def createInstance(self) -> Algorithm:
-        return Algorithm(self._id, self._dialog, self._under_way)
+        return Algorithm(self._id, self._dialog, self._active_runs)
 
     def name(self) -> str:
         return self._id
@@ -125,7 +126,7 @@ class Algorithm(QgsProcessingAlgorithm):
             raise QgsProcessingException(inputs)
         feedback = feedback or QgsProcessingFeedback()
         try:
-            with self._under_way.run(feedback):
+            with self._active_runs.run(feedback):
                 # Late imports keep scipy and numba out of QGIS's start.
                 from .job import Job
 
@@ -133,7 +134,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 with closing(Job(self, self._with_defaults(parameters), inputs, context, feedback)) as job:
                     return job.perform(run)
         except Exception as error:
-            message = message_for(error)
+            message = in_dialog_terms(message_for(error), self.groupId())
         finally:
             del inputs, parameters, context  # this frame may outlive the run: see `Job.close`
         # Out here, the error's frames and their arrays are already freed.

@@ -15,12 +15,13 @@ from ..core.errors import InputError
 from ..core.geodesy import Ground
 from ..core.jit import notices_to
 from ..core.progress import Progress
-from .checks import bare, is_blank, label_of
 from .dependencies import install_advice
-from .inputs import Inputs
-from .layers.compat import crs_of, is_null
-from .layers.outputs import Outputs
-from .layers.sources import Source
+from .handover.checks import bare, is_blank, label_of
+from .handover.compat import crs_of, is_null
+from .handover.inputs import Inputs
+from .handover.outputs import Outputs
+from .handover.sources import Source
+from .wording import in_dialog_terms
 
 Figures = Mapping[str, Any]
 
@@ -35,7 +36,7 @@ class Job:
         self._inputs, self._feedback = inputs, feedback
         self.warnings: list[str] = []
         self.overruled: set[str] = set()  # settings that a file replaces, which a report must not list
-        self.progress = _progress_to(feedback, self.warnings)
+        self.progress = _progress_to(feedback, self.warnings, algorithm.groupId())
         self.outputs = Outputs(algorithm, parameters, inputs, context, self.progress)
 
     def perform(self, run: Callable[[Job], Figures]) -> dict[str, Any]:
@@ -146,15 +147,16 @@ class Job:
         return next(iter(self.sources(name)), None)
 
 
-def _progress_to(feedback: Any, warnings: list[str]) -> Progress:
+def _progress_to(feedback: Any, warnings: list[str], group: str) -> Progress:
     def warn(message: str) -> None:
+        message = in_dialog_terms(message, group)
         if message not in warnings:
             warnings.append(message)
             feedback.pushWarning(message)
 
     return Progress(
         on_fraction=lambda done: feedback.setProgress(100 * done),
-        on_info=feedback.pushInfo,
+        on_info=lambda message: feedback.pushInfo(in_dialog_terms(message, group)),
         on_warning=warn,
         is_cancelled=feedback.isCanceled,
     )

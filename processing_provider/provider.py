@@ -12,8 +12,8 @@ from qgis.PyQt.QtGui import QIcon
 
 from .. import __version__
 from . import algorithms
+from .active_runs import ActiveRuns
 from .algorithm import Algorithm
-from .under_way import UnderWay
 
 ICON = str(Path(__file__).resolve().parents[1] / "icon.svg")
 
@@ -21,10 +21,10 @@ ICON = str(Path(__file__).resolve().parents[1] / "icon.svg")
 class NextSiteProvider(QgsProcessingProvider):
     def __init__(self) -> None:
         super().__init__()
-        self._under_way = UnderWay()
+        self._active_runs = ActiveRuns()
 
     def unload(self) -> None:
-        self._under_way.close()
+        self._active_runs.close()
 
     def id(self) -> str:
         return "nextsite"
@@ -52,4 +52,4 @@ class NextSiteProvider(QgsProcessingProvider):
     def loadAlgorithms(self) -> None:
         for found in pkgutil.iter_modules(algorithms.__path__):
             module = importlib.import_module(f"{algorithms.__name__}.{found.name}")
-            self.addAlgorithm(Algorithm(found.name, module.DIALOG, self._under_way))
+            self.addAlgorithm(Algorithm(found.name, module.DIALOG, self._active_runs))

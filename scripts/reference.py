@@ -13,7 +13,7 @@ from qgis.core import QgsApplication
 
 import nextsite
 from nextsite.processing_provider.algorithm import Group
-from nextsite.processing_provider.layers.compat import is_null
+from nextsite.processing_provider.handover.compat import is_null
 from nextsite.processing_provider.parameters.kinds import is_advanced, is_optional
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"

@@ -30,4 +30,4 @@ def example(provider, tmp_path_factory):
 @pytest.fixture
 def short_chains(monkeypatch):
     """A low default limit on the monitoring fit, for tests of the steps around it that cannot set one."""
-    monkeypatch.setattr("nextsite.core.monitoring.sampler._MOST_ITERATIONS", 300)
+    monkeypatch.setattr("nextsite.core.monitoring.model.mcmc.sampler._MOST_ITERATIONS", 300)

@@ -6,7 +6,7 @@ from typing import Any
 
 from qgis.core import QgsProject, QgsSingleBandPseudoColorRenderer
 
-from ..processing_provider.layers.timeline import BAND_DAYS, midnight
+from ..processing_provider.layers.outputs.timeline import BAND_DAYS, midnight
 
 
 def show_bands_at(span: Any) -> None:

@@ -22,9 +22,9 @@ from qgis.core import (
 )
 
 from ..core.errors import InputError
-from ..processing_provider.layers.compat import fields_of, is_null, make_field
-from ..processing_provider.layers.sources import VectorSource
-from ..processing_provider.layers.table import Table, table_of
+from ..processing_provider.handover.compat import fields_of, is_null, make_field
+from ..processing_provider.handover.sources import VectorSource
+from ..processing_provider.layers.tables.table import Table, table_of
 
 FORMAT, VERSION = "nextsite-campaign", 1
 _HEADER = {"format": str, "version": int, "workflow": str, "settings": str}

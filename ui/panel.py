@@ -17,7 +17,7 @@ from qgis.PyQt.QtWidgets import QFileDialog, QMessageBox
 from ..core.errors import InputError, first_few
 from ..core.progress import Progress
 from ..processing_provider.faults import message_for
-from ..processing_provider.layers.reading import table_from_file
+from ..processing_provider.layers.tables.reading import table_from_file
 from ..processing_provider.parameters.kinds import tr
 from . import project
 from .campaign import Campaign

@@ -12,8 +12,8 @@ from typing import Any
 from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
 
 from ..core.errors import InputError
-from ..processing_provider.layers import styles
-from ..processing_provider.layers.sources import file_of
+from ..processing_provider.handover.sources import file_of
+from ..processing_provider.layers.outputs import styles
 from . import ROLE
 from .campaign import Campaign
 

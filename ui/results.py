@@ -18,10 +18,10 @@ from qgis.core import (
 
 from ..core.errors import InputError, first_few
 from ..core.progress import Progress
-from ..processing_provider.layers import geometry
-from ..processing_provider.layers.reading import table_from_layer
-from ..processing_provider.layers.table import Table
-from ..processing_provider.layers.writing import Features, column
+from ..processing_provider.layers.geometry import vectors
+from ..processing_provider.layers.outputs.files import Features, column
+from ..processing_provider.layers.tables.reading import table_from_layer
+from ..processing_provider.layers.tables.table import Table
 from ..processing_provider.parameters.kinds import tr
 from ..processing_provider.parameters.monitoring import EFFORT_COLUMN
 from .campaign import Campaign
@@ -80,7 +80,7 @@ def merged(
         results += parse(table, result_field).tolist()
         efforts += table.amounts(effort_field).tolist() if effort_field else [1.0] * len(table)
         transform = QgsCoordinateTransform(table.crs, crs, QgsProject.instance())
-        for point in geometry.point_geometries(geometry.points(table)):
+        for point in vectors.point_geometries(vectors.points(table)):
             try:
                 point.transform(transform)
             except QgsCsException as error:

@@ -20,7 +20,7 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..processing_provider.faults import message_for
-from ..processing_provider.layers.sources import VectorSource
+from ..processing_provider.handover.sources import VectorSource
 from ..processing_provider.parameters.kinds import tr
 from .workflows import Step, Steps
 

@@ -12,7 +12,7 @@ from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject, QgsVectorL
 
 from ..core.errors import InputError
 from ..core.progress import Progress
-from ..processing_provider.layers.table import Table
+from ..processing_provider.layers.tables.table import Table
 from .campaign import Plan
 from .inputs import AREAS, RASTERS, VECTORS, Field, Input, Layer, Number
 from .results import Parser, merged

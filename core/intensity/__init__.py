@@ -15,19 +15,19 @@
 The names in `__all__` are public, and are kept from version to version. The modules are private.
 """
 
+from ..latent.covariance import SEASON, SPACE, YEAR, Points, Term, covariate_input
+from ..latent.likelihood import Family, Likelihood
 from ..placement.drawing import Base, draw_sites
-from .checks import Effect, Score, effects, leave_one_out, score
-from .comparison import Comparison, Entry, Equivalent, Growth, compare, growth
-from .covariance import SEASON, SPACE, YEAR, Points, Term, covariate_input
-from .design import Criterion, Design
-from .evaluation import Estimate, Evaluator, Scores, check_sites, default_draws
-from .fitting import Fit, FitSettings, Method, fit
-from .inclusion import Inclusion, Rule, acceptance_surface, weight_surface
-from .likelihood import Family, Likelihood
-from .model import Model, Samples
-from .optimising import Goal, Optimised, optimise
+from .designs.comparison import Comparison, Entry, Equivalent, Growth, compare, growth
+from .designs.criteria import Criterion, Design
+from .designs.evaluation import Estimate, Evaluator, Scores, check_sites, default_draws
+from .designs.inclusion import Inclusion, Rule, acceptance_surface, weight_surface
+from .designs.optimising import Goal, Optimised, optimise
+from .model.diagnostics import Effect, Score, effects, leave_one_out, score
+from .model.fitting import Fit, FitSettings, Method, fit
+from .model.lgcp import Model, Samples
+from .model.storage import load_model, model_to_json
 from .scene import Scene, StatedPrior, check_size, scene_from_model, scene_from_prior
-from .storage import load_model, model_to_json
 
 __all__ = [
     "SEASON",

@@ -11,15 +11,15 @@ from scipy.spatial import cKDTree
 
 from ..blas import one_blas_thread
 from ..errors import InputError
+from ..latent.covariance import DAY, DAYS_A_YEAR, SEASON, SPACE, YEAR, Points, Term
+from ..latent.field import Belief, Field
+from ..latent.likelihood import Likelihood
+from ..latent.prior import Prior
 from ..placement.surface import Surface
 from ..progress import SILENT, Progress
 from ..region import Region
 from ..threads import parallel_map
-from .covariance import DAY, DAYS_A_YEAR, SEASON, SPACE, YEAR, Points, Term
-from .field import Belief, Field
-from .likelihood import Likelihood
-from .model import Model
-from .prior import Prior
+from .model.lgcp import Model
 
 MAX_SPACE_TIME_CELLS = 200_000_000
 _LARGEST_LOG_MEAN = 40.0

@@ -14,19 +14,19 @@ In shapes, n is the transects, T the years of history, H the years to plan and S
 The names in `__all__` are public, and are kept from version to version. The modules are private.
 """
 
-from .closedform import Criterion
-from .design import TransectDesign, check_rules, design_transects
-from .estimate import estimate_total
-from .fit import DynamicFit, Parameter, fit_dynamic_model
-from .forecast import Forecast, forecast_cautions, forecast_counts
+from .designs.baselines import Rival
+from .designs.estimate import estimate_total
+from .designs.linear_predictor import Criterion
+from .designs.rules import Rules
+from .designs.scoring import Score
+from .designs.transects import TransectDesign, check_rules, design_transects
 from .history import CountHistory
-from .model import DynamicModel
+from .model.dynamic import DynamicModel
+from .model.fitting import DynamicFit, Parameter, fit_dynamic_model
+from .model.forecast import Forecast, forecast_cautions, forecast_counts
+from .model.settings import Priors, Sampling
+from .model.simulate import SimulatedCounts, simulate_counts
 from .records import CountRecords, Network, assemble_history
-from .rivals import Rival
-from .rules import Rules
-from .scoring import Score
-from .settings import Priors, Sampling
-from .simulate import SimulatedCounts, simulate_counts
 from .summary import Estimate
 
 __all__ = [

@@ -13,23 +13,23 @@
 The names in `__all__` are public, and are kept from version to version. The modules are private.
 """
 
-from .campaign import Comparison, Rehearsal, compare
+from .calibration import HeldOutCheck, check_held_out
 from .covariates import Covariate
-from .doubts import doubt_about_gaps, doubts_about
-from .field import Field
-from .fitting import Anisotropy, Fit, fit
+from .diagnostics import doubt_about_gaps, doubts_about
 from .graph import EAST_WEST, NORTH_SOUTH, OTHER, Graph, grid_graph, neighbouring_points, network_graph
-from .held_out import HeldOutCheck, check_held_out
-from .inference import PLANNING_EFFORT, Marginals, Method, infer
-from .large import map_survey, propose_for
-from .model import MAX_CLASSES, PottsModel
-from .occupancy import occupied_interval
-from .proposal import propose
-from .request import Places, Proposal, Request
-from .sampling import simulate
+from .potts.field import Field
+from .potts.fitting import Anisotropy, Fit, fit
+from .potts.inference import PLANNING_EFFORT, Marginals, Method, infer
+from .potts.mcmc import simulate
+from .potts.model import MAX_CLASSES, PottsModel
+from .potts.occupancy import occupied_interval
+from .rehearsal import Comparison, Rehearsal, compare
+from .search.proposal import propose
+from .search.request import Places, Proposal, Request
+from .search.strategies import Strategy
 from .storage import StoredModel
-from .strategies import Strategy
 from .survey import NOT_SEEN, Survey
+from .workflow import map_survey, propose_for
 
 __all__ = [
     "EAST_WEST",

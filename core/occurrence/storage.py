@@ -7,8 +7,8 @@ from pathlib import Path
 
 from .. import modelfile
 from .covariates import Covariate
-from .field import MAX_BETA
-from .model import MAX_CLASSES, PottsModel
+from .potts.field import MAX_BETA
+from .potts.model import MAX_CLASSES, PottsModel
 
 FORMAT = modelfile.FileFormat("nextsite-occurrence-model", 1, "an occurrence model", "Fit occurrence model")
 

@@ -30,7 +30,7 @@ class SiteRules:
         spares = f" (of which {self.replacements} replacements)" if self.replacements else ""
         return InputError(
             f"Only {placed} of the {wanted} sites{spares} fitted: no room was left at the minimum distance "
-            f"(MIN_DISTANCE) of {self.min_distance:g} m from each other{legacy}. "
+            f"(`min_distance`) of {self.min_distance:g} m from each other{legacy}. "
             "Lower the minimum distance or ask for fewer sites."
         )
 

@@ -20,9 +20,9 @@ from qgis.core import (
 
 from ...core.example import CRS, HEIGHT, SOUTH, WEST, WIDTH, Example, Records
 from ...core.grid import Grid
-from . import styles
-from .geometry import point_geometries
-from .writing import CLASS_NODATA, Column, Features, column, write_features, write_raster
+from .geometry.vectors import point_geometries
+from .outputs import styles
+from .outputs.files import CLASS_NODATA, Column, Features, column, save_features, save_raster
 
 PROJECT = "example.qgz"
 _TYPES = QgsWkbTypes.Type
@@ -51,7 +51,7 @@ class _Project:
 
     def vector(self, name: str, features: Features, style: styles.Style | None = None) -> None:
         path = self._folder / f"{name}.gpkg"
-        write_features(path, features, self._transform_context)
+        save_features(path, features, self._transform_context)
         self._add(QgsVectorLayer(str(path), name, "ogr"), style, visible=True)
 
     def polygons(self, name: str, rings: list[np.ndarray], style: styles.Style) -> None:
@@ -73,7 +73,7 @@ class _Project:
         self, name: str, grid: Grid, band: np.ndarray, style: styles.Style, visible: bool = False
     ) -> None:
         path = self._folder / f"{name}.tif"
-        write_raster(path, grid, [band], [name])
+        save_raster(path, grid, [band], [name])
         self._add(QgsRasterLayer(str(path), name), style, visible)
 
     def _add(self, layer: Any, style: styles.Style | None, visible: bool) -> None:

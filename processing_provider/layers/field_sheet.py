@@ -7,19 +7,17 @@ import html
 import io
 import re
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...core.errors import InputError
 from ...core.geodesy import Ground
-from . import geometry
-from .reading import read_table
-from .sites import unique_ids
-from .table import Table
-
-if TYPE_CHECKING:
-    from ..job import Job
+from ..job import Job
+from .geometry import vectors
+from .outputs.sites import unique_ids
+from .tables.reading import read_table
+from .tables.table import Table
 
 _OWN_COLUMNS = ("fid", "stop", "site_id", "rank", "use", "lon", "lat", "x", "y", "result")
 # What a spreadsheet would take for a formula, a number or a date.
@@ -59,11 +57,11 @@ class Sheet:
 
 
 def read_sheet(job: Job) -> Sheet:
-    table = geometry.single_points(read_table(job, "SITES"))
+    table = vectors.single_points(read_table(job, "SITES"))
     if not len(table):
         raise InputError(f"Layer '{table.name}' has no sites. Check its filter or selection.")
-    ground = geometry.reference_ground(job, table.name, table.crs, geometry.bounds_of(table.geometries))
-    xy = geometry.points(table)
+    ground = vectors.reference_ground(job, table.name, table.crs, vectors.bounds_of(table.geometries))
+    xy = vectors.points(table)
     if np.isnan(xy).any():
         ids = table.some_ids(np.isnan(xy).any(axis=1))
         raise InputError(
@@ -128,9 +126,9 @@ def as_gpx(sheet: Sheet) -> str:
         stops = [point("rtept", places[row], tag("name", sheet.names[row])) for row in rows]
         lines += ["<rte>" + tag("name", f"Route {number}"), *stops, "</rte>"]
     for name, shape in zip(sheet.names, sheet.table.geometries):
-        if shape.type() == geometry.LINE:
+        if shape.type() == vectors.LINE:
             lines.append("<trk>" + tag("name", name))
-            for part in geometry.outlines(shape):
+            for part in vectors.outlines(shape):
                 lines += [
                     "<trkseg>",
                     *(point("trkpt", each) for each in sheet.ground.lonlat(part)),

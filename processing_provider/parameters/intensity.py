@@ -7,6 +7,9 @@ from .kinds import Parameter, advanced
 
 _FIT_TITLE = "'Fit an intensity model'"
 
+# Words in the messages of `core`, and what a dialog calls them. See `wording`.
+DIALOG_TERMS: dict[str, str] = {}
+
 
 def likelihood(help_text: str) -> Parameter:
     return kinds.choice("LIKELIHOOD", "Likelihood", help_text, ["Poisson", "Negative binomial", "Gaussian"])

@@ -7,6 +7,9 @@ from .kinds import ANY_GEOMETRY, LINES, POINTS, POLYGONS, TABLE, Parameter, adva
 
 EFFORT_COLUMN = "res_effort"  # in a plan, the effort that goes with `result`
 
+# Words in the messages of `core`, and what a dialog calls them. See `wording`.
+DIALOG_TERMS: dict[str, str] = {}
+
 
 def count_inputs() -> list[Parameter]:
     """Read by `layers.monitoring.counts.read_counts`."""

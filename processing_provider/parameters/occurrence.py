@@ -16,6 +16,9 @@ STRATEGIES = (
     "Trained policy",
 )
 
+# Words in the messages of `core`, and what a dialog calls them. See `wording`.
+DIALOG_TERMS: dict[str, str] = {}
+
 
 def area() -> list[Parameter]:
     """Read by `layers.occurrence.units.read_units`."""

@@ -8,6 +8,14 @@ from typing import Any
 from . import kinds
 from .kinds import POINTS, POLYGONS, RASTER, TABLE, Parameter, advanced
 
+# Words in the messages of `core`, and what a dialog calls them. See `wording`.
+DIALOG_TERMS: dict[str, str] = {
+    "`min_distance`": "MIN_DISTANCE",
+    "`count`": "N",
+    "`budget`": "BUDGET",
+    "`cost`": "COST",
+}
+
 
 def area(types: Sequence[Any] = (RASTER, POLYGONS)) -> list[Parameter]:
     """Read by `layers.area.read_region`."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..layers import geometry
 from ..layers.field_sheet import Sheet
+from ..layers.geometry import vectors
 from . import plots
 from .report import Report, distance
 
@@ -51,7 +51,7 @@ def _map(sheet: Sheet, routed: bool, background: list[np.ndarray]) -> Any:
     for rows in sheet.routes() if routed else []:
         axes.plot(*sheet.xy[rows].T, color=plots.SKY, linewidth=1, zorder=1)
     for shape in sheet.table.geometries:
-        for line in geometry.outlines(shape):
+        for line in vectors.outlines(shape):
             axes.plot(*line.T, color=plots.RED, linewidth=1.2, zorder=2)
     spare = sheet.uses == "replacement"
     axes.scatter(*sheet.xy[~spare].T, s=22, color=plots.RED, zorder=3, label="Site")

@@ -8,14 +8,13 @@ import io
 import threading
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Callable
+from typing import Any, Callable
 
 from ... import __version__
 from ..dependencies import install_advice, missing_library
+from ..job import Job
+from ..wording import in_dialog_terms
 from .settings import settings_of
-
-if TYPE_CHECKING:
-    from ..job import Job
 
 _TEMPLATE = Path(__file__).with_name("report.html")
 _drawing = threading.Lock()  # matplotlib lays out text with a parser that all threads share
@@ -81,6 +80,7 @@ def write_report(job: Job, build: Callable[[], Report]) -> None:
             f"No report was written, because this QGIS lacks {library}. {install_advice(library)}"
         )
         return
+    report.alerts = [in_dialog_terms(alert, job.algorithm.groupId()) for alert in report.alerts]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     html = environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
         report=report,

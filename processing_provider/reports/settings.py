@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..layers.compat import is_null
-from ..layers.sources import Source, VectorSource
-
-if TYPE_CHECKING:
-    from ..job import Job
+from ..handover.compat import is_null
+from ..handover.sources import Source, VectorSource
+from ..job import Job
 
 
 def settings_of(job: Job) -> list[tuple[str, str, str]]:

@@ -13,10 +13,11 @@ from ..job import Figures, Job
 from ..layers.occurrence.policy import follower_of, read_policy
 from ..layers.occurrence.searches import read_classes
 from ..layers.occurrence.study import Study, read_request, read_study
-from ..layers.raster import read_raster
-from ..layers.writing import Features, column
+from ..layers.outputs.files import Features, column
+from ..layers.outputs.writing import write_features
+from ..layers.rasters.raster import read_raster
 from ..parameters.occurrence import STRATEGIES
-from ..reports.occurrence_comparison import comparison_report, verdict
+from ..reports.occurrence.comparison import comparison_report, verdict
 from ..reports.report import write_report
 
 
@@ -55,7 +56,7 @@ def run(job: Job) -> Figures:
             "before the last round. Compare the strategies up to there, or train it for a longer campaign."
         )
     job.progress.info(verdict(comparison, names, target))
-    job.outputs.features("OUTPUT", _table(comparison, names))
+    write_features(job, "OUTPUT", _table(comparison, names))
     write_report(job, lambda: comparison_report(comparison, names, target, plan))
     final = comparison.mean("error")[:, -1]
     return {

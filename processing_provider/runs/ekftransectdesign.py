@@ -17,9 +17,9 @@ from ..job import Figures, Job
 from ..layers.monitoring.counts import Counts, read_counts
 from ..layers.monitoring.fit import fit_from
 from ..layers.monitoring.results import write_forecast, write_plan
-from ..layers.table import Table
+from ..layers.tables.table import Table
 from ..parameters.monitoring import fit_settings
-from ..reports.monitoring_design import Planned, design_report
+from ..reports.monitoring.design import Planned, design_report
 from ..reports.report import write_report
 
 

@@ -8,8 +8,8 @@ from ..job import Figures, Job
 from ..layers.intensity import scene as inputs
 from ..layers.intensity.design_area import read_design_area
 from ..layers.intensity.given_sites import read_design
-from ..reports.intensity_evaluation import evaluation_report
-from ..reports.intensity_words import information_meaning
+from ..reports.intensity.evaluation import evaluation_report
+from ..reports.intensity.words import information_meaning
 from ..reports.report import write_report
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.placement.route import short_route
 from ..job import Figures, Job
-from ..layers import geometry
 from ..layers.field_sheet import Sheet, as_csv, as_gpx, read_sheet
-from ..layers.reading import read_table
+from ..layers.geometry import vectors
+from ..layers.tables.reading import read_table
 from ..reports.field_sheet import sheet_report
 from ..reports.report import write_report
 
@@ -50,5 +50,5 @@ def _background(job: Job, sheet: Sheet) -> list[np.ndarray]:
     table = read_table(job, "BACKGROUND")
     if table is None:
         return []
-    shapes = map(geometry.reprojector(job, table, sheet.ground), geometry.shapes(job, table))
-    return [line for shape in shapes for line in geometry.outlines(shape)]
+    shapes = map(vectors.reprojector(job, table, sheet.ground), vectors.shapes(job, table))
+    return [line for shape in shapes for line in vectors.outlines(shape)]

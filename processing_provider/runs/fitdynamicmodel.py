@@ -8,7 +8,7 @@ from ..job import Figures, Job
 from ..layers.monitoring.counts import read_counts
 from ..layers.monitoring.fit import fit_from
 from ..layers.monitoring.results import write_forecast, write_totals
-from ..reports.monitoring_fit import fit_report
+from ..reports.monitoring.fit import fit_report
 from ..reports.report import write_report
 
 

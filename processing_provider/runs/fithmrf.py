@@ -10,8 +10,8 @@ from ...core.errors import InputError
 from ...core.occurrence import Anisotropy, Survey, check_held_out, doubts_about, fit
 from ..job import Figures, Job
 from ..layers.occurrence.study import Study, read_study
-from ..layers.raster import is_raster, read_raster
-from ..reports.occurrence_fit import fit_report
+from ..layers.rasters.raster import is_raster, read_raster
+from ..reports.occurrence.fit import fit_report
 from ..reports.report import write_report
 
 

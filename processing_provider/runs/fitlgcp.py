@@ -5,7 +5,7 @@ from __future__ import annotations
 from ...core.intensity import Family, FitSettings, Method, fit, leave_one_out, model_to_json, score
 from ..job import Figures, Job
 from ..layers.intensity.samples import read_samples
-from ..reports.intensity_fit import doubts, fit_report
+from ..reports.intensity.fit import doubts, fit_report
 from ..reports.report import write_report
 
 

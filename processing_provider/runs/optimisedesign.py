@@ -12,10 +12,10 @@ from ..job import Figures, Job
 from ..layers.intensity import scene as inputs
 from ..layers.intensity.design_area import read_design_area
 from ..layers.intensity.given_sites import read_candidates
-from ..layers.raster import read_raster
-from ..layers.sites import read_site_rules, site_columns, write_sites
-from ..layers.writing import column, own_columns
-from ..reports.intensity_optimised import optimised_report
+from ..layers.outputs.files import column, own_columns
+from ..layers.outputs.sites import read_site_rules, site_columns, write_sites
+from ..layers.rasters.raster import read_raster
+from ..reports.intensity.optimised import optimised_report
 from ..reports.report import Report, write_report
 
 

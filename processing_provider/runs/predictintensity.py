@@ -7,9 +7,10 @@ import numpy as np
 from ...core.placement.areas import ground_areas
 from ...core.region import Region
 from ..job import Figures, Job
-from ..layers import styles
-from ..layers.area import read_region
 from ..layers.intensity import scene as inputs
+from ..layers.outputs import styles
+from ..layers.outputs.writing import write_raster
+from ..layers.rasters.area import read_region
 
 
 def run(job: Job) -> Figures:
@@ -23,8 +24,8 @@ def run(job: Job) -> Figures:
         if job.outputs.wants(name):
             low, high = np.percentile(values[shown], [2, 98])
             style = styles.ramp(float(low), float(high), shown + 1)
-            job.outputs.raster(
-                name, region.grid, list(map(scene.on_grid, values)), style, inputs.band_names(season)
+            write_raster(
+                job, name, region.grid, list(map(scene.on_grid, values)), style, inputs.band_names(season)
             )
     areas = ground_areas(region.grid, scene.cells)
     return {

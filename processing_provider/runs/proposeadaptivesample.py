@@ -13,8 +13,8 @@ from ..job import Figures, Job
 from ..layers.occurrence.policy import follower_of, read_policy
 from ..layers.occurrence.study import Study, read_request, read_study
 from ..layers.occurrence.units import class_names
-from ..layers.sites import Constraints, read_site_rules, write_sites
-from ..layers.writing import column
+from ..layers.outputs.files import column
+from ..layers.outputs.sites import Constraints, read_site_rules, write_sites
 
 
 def run(job: Job) -> Figures:

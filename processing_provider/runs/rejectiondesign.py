@@ -10,13 +10,14 @@ from ...core.errors import InputError
 from ...core.intensity import Base, Rule, acceptance_surface, draw_sites, weight_surface
 from ...core.placement.surface import Surface
 from ...core.region import Region
-from ..layers import styles
 from ..layers.intensity import scene as inputs
 from ..layers.intensity.design_area import read_design_area
 from ..layers.intensity.strata import read_strata
-from ..layers.raster import read_raster
-from ..layers.sites import read_site_rules, write_sites
-from ..layers.writing import column
+from ..layers.outputs import styles
+from ..layers.outputs.files import column
+from ..layers.outputs.sites import read_site_rules, write_sites
+from ..layers.outputs.writing import write_raster
+from ..layers.rasters.raster import read_raster
 
 if TYPE_CHECKING:
     from ..job import Figures, Job
@@ -52,8 +53,8 @@ def run(job: Job) -> Figures:
     ]
     write_sites(job, ground, sites.xy, constraints, fields)
     if job.outputs.wants("ACCEPTANCE"):
-        job.outputs.raster(
-            "ACCEPTANCE", region.grid, _maps(surface), styles.ramp(0, 1), inputs.band_names(season)
+        write_raster(
+            job, "ACCEPTANCE", region.grid, _maps(surface), styles.ramp(0, 1), inputs.band_names(season)
         )
     return {"SITES": drawn.count}
 

@@ -6,8 +6,8 @@ from ...core.occurrence import policy
 from ..job import Figures, Job
 from ..layers.occurrence.policy import read_problem
 from ..layers.occurrence.study import read_study
-from ..reports.policy import policy_report
-from ..reports.policy_words import doubts, is_worth_it, verdict
+from ..reports.occurrence.policy import policy_report
+from ..reports.occurrence.policy_words import doubts, is_worth_it, verdict
 from ..reports.report import write_report
 
 

@@ -4,8 +4,8 @@ import pytest
 from nextsite.core import jit
 from nextsite.core.errors import Cancelled
 from nextsite.core.occurrence import PottsModel, Survey, grid_graph
-from nextsite.core.occurrence.sampling import Chain
-from nextsite.core.occurrence.sampling_kernels import swendsen_wang, uniform
+from nextsite.core.occurrence.potts.mcmc import Chain
+from nextsite.core.occurrence.potts.mcmc_kernels import swendsen_wang, uniform
 from nextsite.core.progress import Progress
 from nextsite.core.threads import parallel_map
 

@@ -4,7 +4,7 @@ import pytest
 from qgis.core import QgsProcessingContext
 from qgis.gui import QgsGui, QgsProcessingGui
 
-from nextsite.processing_provider.checks import is_blank
+from nextsite.processing_provider.handover.checks import is_blank
 
 
 @pytest.mark.parametrize("dialog", ["Standard", "Batch"])

@@ -4,7 +4,7 @@ import enum
 import importlib
 import inspect
 
-from nextsite.processing_provider.layers.compat import is_null
+from nextsite.processing_provider.handover.compat import is_null
 from nextsite.processing_provider.parameters.kinds import is_optional
 
 PACKAGES = ("occurrence", "occurrence.policy", "intensity", "monitoring")

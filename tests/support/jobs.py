@@ -3,7 +3,7 @@
 from qgis.core import QgsProcessingContext, QgsProject
 
 from nextsite.processing_provider.algorithm import Algorithm, Dialog, Group
-from nextsite.processing_provider.inputs import Inputs
+from nextsite.processing_provider.handover.inputs import Inputs
 from nextsite.processing_provider.job import Job
 from nextsite.processing_provider.parameters import kinds, shared
 

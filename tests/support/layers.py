@@ -4,7 +4,7 @@ import numpy as np
 from osgeo import gdal, gdal_array, osr
 from qgis.core import QgsFeature, QgsGeometry, QgsVectorLayer
 
-from nextsite.processing_provider.layers.compat import is_null, make_field
+from nextsite.processing_provider.handover.compat import is_null, make_field
 
 # G is 10 x 10 cells of 100 m in UTM zone 33 north.
 G_CRS = "EPSG:32633"

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from nextsite.core.monitoring.moments import Moments
+from nextsite.core.monitoring.designs.moments import Moments
 
 
 def random_moments(seed, size, years=1):

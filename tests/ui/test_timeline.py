@@ -10,7 +10,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QSize
 
-from nextsite.processing_provider.layers.timeline import midnight
+from nextsite.processing_provider.layers.outputs.timeline import midnight
 from nextsite.ui.band_player import show_bands_at
 from support.layers import grid_g, raster
 from support.running import TEMPORARY, Log

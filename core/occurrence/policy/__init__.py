@@ -11,10 +11,10 @@ The names in `__all__` are public, and are kept from version to version. The mod
 """
 
 from .following import Follower
-from .judging import Outcome
 from .policy import Policy
 from .problem import Criterion, SearchProblem
 from .settings import Settings, Solver
+from .simulation.evaluation import Outcome
 from .storage import dumps, load
 from .training import Training, train
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...errors import InputError
 from ...jit import is_compiled
-from ..inference import is_weakly_coupled
-from .enumeration import count_maps
+from ..potts.inference import is_weakly_coupled
 from .limits import FEWEST_EPISODES, MAX_FEATURE_ENTRIES, maps_left
 from .problem import Criterion, SearchProblem
 from .settings import Settings, Solver
+from .simulation.enumeration import count_maps
 
 _MAX_MAP_BYTES, _MAX_DECISIONS = 500_000_000, 1_000_000
 

@@ -11,13 +11,13 @@ import numpy as np
 from ...errors import InputError
 from ...placement.spacing import Exclusion
 from ...progress import SILENT, Progress
-from ..information import SearchValue
-from ..model import PottsModel
-from ..request import Places, Proposal, Request
+from ..potts.model import PottsModel
+from ..search.request import Places, Proposal, Request
+from ..search.value_of_information import SearchValue
 from ..survey import Survey
-from .playing import next_step, suppose
 from .policy import Policy
-from .rules import STOP
+from .simulation.playing import next_step, suppose
+from .simulation.rules import STOP
 
 _ONE = np.zeros(1, dtype=np.int64)
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...jit import is_compiled
-from .enumeration import MAX_MAPS, count_maps
 from .problem import Criterion, SearchProblem
 from .settings import Settings, Solver
+from .simulation.enumeration import MAX_MAPS, count_maps
 
 MAX_FEATURE_ENTRIES, FEWEST_EPISODES = 15_000_000, 16
 _MAX_STATES, _MAX_MOVES, _MAX_WORK = 6_000_000, 80_000_000, 6e9

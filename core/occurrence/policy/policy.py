@@ -10,14 +10,14 @@ import numpy as np
 
 from ...errors import InputError
 from ...progress import Progress
-from ..model import PottsModel
-from ..request import Places
+from ..potts.model import PottsModel
+from ..search.request import Places
 from ..survey import NOT_SEEN, Survey
-from .crews import Arena
-from .features import Outlook
 from .problem import SearchProblem
-from .rules import ByGains, BySite, ByTree, Kind, Rule, Static, Tree
 from .settings import Solver
+from .simulation.features import Outlook
+from .simulation.rollouts import Arena
+from .simulation.rules import ByGains, BySite, ByTree, Kind, Rule, Static, Tree
 
 _RETRAIN = "or train a policy for these inputs"
 

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError
-from ..field import Field
-from ..inference import class_worth
-from ..model import PottsModel
-from ..picking import MOVE_SLACK
-from ..request import Places, Request, open_sites
+from ..potts.field import Field
+from ..potts.inference import class_worth
+from ..potts.model import PottsModel
+from ..search.greedy import MOVE_SLACK
+from ..search.request import Places, Request, open_sites
 from ..survey import Survey
 
 MAX_SITES = 250_000

@@ -9,14 +9,14 @@ import numpy as np
 
 from ... import modelfile
 from ...modelfile import Document
-from ..field import MAX_BETA
-from ..model import MAX_CLASSES
+from ..potts.field import MAX_BETA
+from ..potts.model import MAX_CLASSES
 from ..survey import NOT_SEEN
-from . import features
 from .policy import Origin, Policy
 from .problem import MAX_SITES, Criterion
-from .rules import STOP, Kind, Tree
 from .settings import Solver
+from .simulation import features
+from .simulation.rules import STOP, Kind, Tree
 
 FORMAT = modelfile.FileFormat("nextsite-search-policy", 1, "a search policy", "Train search policy")
 _TINY = 1e-300

@@ -10,21 +10,21 @@ from ... import lsdp
 from ...errors import InputError
 from ...progress import SILENT, Progress
 from ...seeds import spawn
-from ..inference import infer
-from . import optimal, states
-from .crews import Arena
+from ..potts.inference import infer
 from .effort import Effort, effort_for
-from .enumeration import Enumeration
-from .features import Outlook
-from .judging import Outcome, measure, measure_exactly, merit
-from .learning import GainLearner, Practice, SiteLearner, static_design
 from .limits import check_size, count_states
-from .playing import draw_worlds
 from .policy import Origin, Policy, make_rule
 from .problem import SearchProblem
-from .rules import ByGains, Kind, MostUncertain, Rule, Tree
 from .settings import Settings, Solver
-from .temporal import temporal_differences
+from .simulation.enumeration import Enumeration
+from .simulation.evaluation import Outcome, measure, measure_exactly, merit
+from .simulation.features import Outlook
+from .simulation.playing import draw_worlds
+from .simulation.rollouts import Arena
+from .simulation.rules import ByGains, Kind, MostUncertain, Rule, Tree
+from .solvers import backward_induction, states
+from .solvers.least_squares import GainLearner, Practice, SiteLearner, static_design
+from .solvers.td_lambda import temporal_differences
 
 _STAGES, _SITE_STAGES = 8, 64
 # A short campaign has weights for each step, and in a small area, for each site too.
@@ -142,12 +142,12 @@ def _decide(
 ) -> tuple[Kind, np.ndarray | Tree, np.ndarray]:
     problem, solver = arena.problem, settings.solver
     if enumeration is not None and solver == Solver.EXACT_STATIC:
-        return Kind.TREE, optimal.best_static(problem, enumeration, progress), _NO_CURVE
+        return Kind.TREE, backward_induction.best_static(problem, enumeration, progress), _NO_CURVE
     if enumeration is not None and solver in (Solver.EXACT_ADAPTIVE, Solver.TD):
         counts, share = count_states(problem, solver), 0.3 if solver == Solver.TD else 1
         table = states.list_states(problem, enumeration, counts, arena.unit_cost, progress.part(0, share))
         if solver == Solver.EXACT_ADAPTIVE:
-            return Kind.TREE, optimal.best_adaptive(table, progress), _NO_CURVE
+            return Kind.TREE, backward_induction.best_adaptive(table, progress), _NO_CURVE
         learning = progress.part(share, 1)
         return Kind.TREE, *temporal_differences(table, effort.iterations, effort.exploration, rng, learning)
 

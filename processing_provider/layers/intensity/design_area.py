@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ....core.region import Region
-from ..area import read_region
-from ..raster import read_raster, read_rasters
-
-if TYPE_CHECKING:
-    from ...job import Job
+from ...job import Job
+from ..rasters.area import read_region
+from ..rasters.raster import read_raster, read_rasters
 
 # Sites are tested against the polygons themselves, so the cells need only carry the rasters' values.
 _CELLS_WITH_VALUES, _CELLS_WITHOUT = 250_000, 20_000

@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ....core.errors import InputError
 from ....core.intensity import Design, Scene
-from .. import geometry
-from ..reading import read_table
-from ..table import Table
+from ...job import Job
+from ..geometry import vectors
+from ..tables.reading import read_table
+from ..tables.table import Table
 from .scene import calendar_days, season_days
-
-if TYPE_CHECKING:
-    from ...job import Job
 
 
 def _placed(job: Job, table: Table, scene: Scene) -> tuple[Table, np.ndarray, np.ndarray]:
     """The rows that have a position, their coordinates, and which of them are in the area."""
     grid = scene.region.grid
-    table = geometry.aligned(job, geometry.single_points(table), grid.ground)
-    xy = geometry.points(table)
+    table = vectors.aligned(job, vectors.single_points(table), grid.ground)
+    xy = vectors.points(table)
     empty = np.isnan(xy).any(axis=1)
     if empty.all():
         raise InputError(f"Layer '{table.name}' has no sites with a position. Check its filter or selection.")
@@ -33,7 +29,7 @@ def _placed(job: Job, table: Table, scene: Scene) -> tuple[Table, np.ndarray, np
     table, xy = table.subset(np.flatnonzero(~empty)), xy[~empty]
     inside = scene.everywhere.at(xy, np.zeros(len(xy), dtype=np.int64)) > 0
     if not inside.any():
-        raise geometry.misses_area(table.name, geometry.bounds_of(table.geometries), grid)
+        raise vectors.misses_area(table.name, vectors.bounds_of(table.geometries), grid)
     return table, xy, inside
 
 

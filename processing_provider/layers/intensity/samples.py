@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ....core.errors import InputError
 from ....core.geodesy import Ground
 from ....core.intensity import Family, Points, Samples
-from .. import geometry
-from ..raster import Raster, read_rasters
-from ..reading import read_table
-from ..table import Table
-
-if TYPE_CHECKING:
-    from ...job import Job
+from ...job import Job
+from ..geometry import vectors
+from ..rasters.raster import Raster, read_rasters
+from ..tables.reading import read_table
+from ..tables.table import Table
 
 _AROUND = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)])
 
@@ -35,12 +32,12 @@ def read_samples(job: Job, name: str, ground: Ground | None = None) -> Surveyed:
     table = read_table(job, name).located()
     if not len(table):
         raise InputError(f"Layer '{table.name}' has no features. Check its filter or selection.")
-    geometry.refuse_multipoints(table)
+    vectors.refuse_multipoints(table)
     rasters = read_rasters(job, "COVARIATES")
     if ground is None:
         ground = _ground(job, table, rasters)
-    table = geometry.aligned(job, table, ground)
-    xy = geometry.points(table)
+    table = vectors.aligned(job, table, ground)
+    xy = vectors.points(table)
     count_field, effort_field, fields = (
         job.text("COUNT_FIELD"),
         job.text("EFFORT_FIELD"),
@@ -55,7 +52,7 @@ def read_samples(job: Job, name: str, ground: Ground | None = None) -> Surveyed:
     columns += [table.numbers(field) for field in fields]
     faults = {
         "no position": np.isnan(xy).any(axis=1),
-        "the position 0, 0, which stands for none": geometry.at_origin(xy, ground),
+        "the position 0, 0, which stands for none": vectors.at_origin(xy, ground),
         f"no value in '{count_field}'": np.isnan(values),
         f"zero or no effort in '{effort_field}'": ~(effort > 0),
         f"no date in '{job.text('DATE_FIELD')}'": np.isnan(day),
@@ -72,7 +69,7 @@ def _ground(job: Job, table: Table, rasters: list[Raster]) -> Ground:
     """The samples' own, or for a table with no CRS, that of the first raster."""
     if not table.crs.isValid() and rasters and not rasters[0].ground.is_planar:
         return rasters[0].ground
-    return geometry.reference_ground(job, table.name, table.crs, geometry.bounds_of(table.geometries))
+    return vectors.reference_ground(job, table.name, table.crs, vectors.bounds_of(table.geometries))
 
 
 def _days_and_years(job: Job, table: Table) -> tuple[np.ndarray, np.ndarray]:
@@ -103,8 +100,8 @@ def _sampled(job: Job, raster: Raster, table: Table, xy: np.ndarray, ground: Gro
     if np.isnan(values).all():
         raise InputError(
             f"No sample of '{table.name}' lies on the covariate '{raster.name}'. In the raster's CRS the "
-            f"samples span {geometry.describe_bounds((*own.min(axis=0), *own.max(axis=0)))}, and the raster "
-            f"{geometry.describe_bounds(grid.bounds)}. A CRS may be wrong, or x and y swapped."
+            f"samples span {vectors.describe_bounds((*own.min(axis=0), *own.max(axis=0)))}, and the raster "
+            f"{vectors.describe_bounds(grid.bounds)}. A CRS may be wrong, or x and y swapped."
         )
     filled = off & ~np.isnan(values)
     if filled.any():

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,10 +23,8 @@ from ....core.intensity import (
     scene_from_prior,
 )
 from ....core.region import Region
-from ..raster import read_raster, read_rasters
-
-if TYPE_CHECKING:
-    from ...job import Job
+from ...job import Job
+from ..rasters.raster import read_raster, read_rasters
 
 _DAYS_A_YEAR = 365
 _PRIOR_SETTINGS = (

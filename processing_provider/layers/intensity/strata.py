@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,13 +10,11 @@ from ....core.errors import InputError, first_few
 from ....core.grid import Grid
 from ....core.placement.strata import Stratum
 from ....core.region import Region
-from ..geometry import POLYGON, misses_area
-from ..polygons import Shapes
-from ..reading import read_table
-from ..table import Table
-
-if TYPE_CHECKING:
-    from ...job import Job
+from ...job import Job
+from ..geometry.polygons import Shapes
+from ..geometry.vectors import POLYGON, misses_area
+from ..tables.reading import read_table
+from ..tables.table import Table
 
 MAX_STRATA = 2000
 

@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ....core.errors import InputError, first_few
 from ....core.monitoring import CountHistory, CountRecords, Network, assemble_history
+from ...job import Job
 from ...parameters.monitoring import EFFORT_COLUMN
-from .. import values
-from ..raster import read_rasters
-from ..reading import read_table
-from ..table import Table
+from ..rasters.raster import read_rasters
+from ..tables import values
+from ..tables.reading import read_table
+from ..tables.table import Table
 from .transects import Transects, raster_means, read_transects
-
-if TYPE_CHECKING:
-    from ...job import Job
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ....core.monitoring import CountHistory, DynamicFit, Priors, Sampling, fit_dynamic_model
 from ....core.progress import Progress
-
-if TYPE_CHECKING:
-    from ...job import Job
+from ...job import Job
 
 _SHORT_HISTORY = 8
 

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ....core.monitoring import DynamicFit, Forecast, TransectDesign
+from ...job import Job
 from ...parameters.monitoring import EFFORT_COLUMN
-from .. import styles
-from ..sites import site_columns
-from ..writing import Column, Features, column, own_columns
+from ..outputs import styles
+from ..outputs.files import Column, Features, column, own_columns
+from ..outputs.sites import site_columns
+from ..outputs.writing import write_features
 from .counts import Counts
 from .transects import Transects
-
-if TYPE_CHECKING:
-    from ...job import Job
 
 
 def _transect_features(transects: Transects, rows: Sequence[int], added: list[Column]) -> Features:
@@ -41,7 +39,7 @@ def write_forecast(job: Job, counts: Counts, forecast: Forecast) -> dict[str, fl
     ]
     breaks = np.quantile(each.mean[0], np.linspace(0, 1, 6)) * np.linspace(1 - 1e-9, 1 + 1e-9, 6)
     features = _transect_features(counts.transects, range(len(forecast.ar)), added)
-    job.outputs.features("FORECAST", features, styles.graduated("forecast", breaks.tolist()))
+    write_features(job, "FORECAST", features, styles.graduated("forecast", breaks.tolist()))
     total = forecast.totals
     return {"TOTAL": total.mean[0], "TOTAL_LOW": total.low[0], "TOTAL_HIGH": total.high[0]}
 
@@ -57,7 +55,7 @@ def write_totals(job: Job, counts: Counts, fit: DynamicFit, forecast: Forecast) 
         column("high", float, np.append(past.high, coming.high)),
         column("counted", int, np.append(history.counted.sum(axis=0), np.zeros(len(forecast.years)))),
     ]
-    job.outputs.features("TOTALS", Features(columns))
+    write_features(job, "TOTALS", Features(columns))
 
 
 def write_plan(job: Job, counts: Counts, forecast: Forecast, design: TransectDesign) -> None:
@@ -79,6 +77,6 @@ def write_plan(job: Job, counts: Counts, forecast: Forecast, design: TransectDes
         column("forecast", float, forecast.transects.mean[aheads, rows]),
         column("fc_sd", float, forecast.transects.sd[aheads, rows]),
     ]
-    job.outputs.features(
-        "OUTPUT", _transect_features(transects, rows, added), styles.sites(uses=sorted(set(uses)))
+    write_features(
+        job, "OUTPUT", _transect_features(transects, rows, added), styles.sites(uses=sorted(set(uses)))
     )

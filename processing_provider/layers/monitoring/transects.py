@@ -4,20 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Callable
+from typing import Any, Callable
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsPoint, QgsWkbTypes
 
 from ....core.errors import InputError, first_few
 from ....core.geodesy import Ground
-from .. import geometry, values
-from ..raster import Raster
-from ..reading import read_table
-from ..table import Table
-
-if TYPE_CHECKING:
-    from ...job import Job
+from ...job import Job
+from ..geometry import vectors
+from ..rasters.raster import Raster
+from ..tables import values
+from ..tables.reading import read_table
+from ..tables.table import Table
 
 _SAMPLES_IN_ALL = 200_000
 
@@ -73,14 +72,14 @@ def read_transects(job: Job) -> Transects:
         )
     keys = sorted(key for key, shapes in pieces.items() if shapes)
     shapes = [_joined(pieces[key]) if split else pieces[key][0] for key in keys]
-    ground = geometry.reference_ground(job, table.name, table.crs, geometry.bounds_of(shapes))
+    ground = vectors.reference_ground(job, table.name, table.crs, vectors.bounds_of(shapes))
     written = table.column(id_field)
     labels = [min(_label(written[row], key) for row in groups[key]) for key in keys]
     single, varying = _one_row_each(job, table, [groups[key] for key in keys])
     wkb_type = QgsWkbTypes.multiType(table.wkb_type) if split else table.wkb_type
     single = replace(single, geometries=shapes, wkb_type=wkb_type)
-    xy = geometry.points(single)
-    if (unplaced := geometry.at_origin(xy, ground)).any():
+    xy = vectors.points(single)
+    if (unplaced := vectors.at_origin(xy, ground)).any():
         job.progress.warn(
             f"Layer '{table.name}': {unplaced.sum():,} transect(s) lie at exactly 0, 0 "
             f"({first_few(np.array(labels)[unplaced])}). If that stands for an unknown position, correct it."
@@ -138,7 +137,7 @@ def raster_means(job: Job, transects: Transects, rasters: Sequence[Raster]) -> d
         sampled = raster.sample(np.concatenate(samples), transects.ground)
         known = ~np.isnan(sampled)
         if not known.any():
-            span = geometry.describe_bounds(geometry.bounds_of(transects.table.geometries))
+            span = vectors.describe_bounds(vectors.bounds_of(transects.table.geometries))
             raise InputError(
                 f"Layer '{raster.name}' has no value on any transect. The transects span {span}. "
                 "Check the CRS of both layers."
@@ -157,9 +156,9 @@ def raster_means(job: Job, transects: Transects, rasters: Sequence[Raster]) -> d
 
 
 def _spread_over(shape: QgsGeometry, count: int) -> list[tuple[float, float]]:
-    if shape.type() == geometry.POINT:
+    if shape.type() == vectors.POINT:
         return [(vertex.x(), vertex.y()) for vertex in shape.vertices()]
-    if shape.type() == geometry.LINE:
+    if shape.type() == vectors.LINE:
         step = shape.length() / count
         along = (shape.interpolate((k + 0.5) * step).vertexAt(0) for k in range(count if step > 0 else 0))
         return [(vertex.x(), vertex.y()) for vertex in along]

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from qgis.core import QgsWkbTypes
 
 from ....core.errors import InputError
-from .. import geometry
-from ..reading import read_table
-from ..table import Table
+from ...job import Job
+from ..geometry import vectors
+from ..tables.reading import read_table
+from ..tables.table import Table
 from .network import Network
 from .units import Units
-
-if TYPE_CHECKING:
-    from ...job import Job
 
 
 def read_links(job: Job, units: Units) -> np.ndarray:
@@ -26,8 +22,8 @@ def read_links(job: Job, units: Units) -> np.ndarray:
     fields = job.text("LINK_FROM_FIELD"), job.text("LINK_TO_FIELD")
     if all(fields) and job.text("ID_FIELD") and isinstance(units, Network):
         pairs = _by_id(table, fields, units, job.text("ID_FIELD"))
-    elif QgsWkbTypes.geometryType(table.wkb_type) == geometry.LINE:
-        pairs = _by_ends(geometry.aligned(job, table, units.ground), units)
+    elif QgsWkbTypes.geometryType(table.wkb_type) == vectors.LINE:
+        pairs = _by_ends(vectors.aligned(job, table, units.ground), units)
     else:
         raise InputError(
             f"The links '{table.name}' are not lines. Draw each as a line from one site to the other or, for "

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from .. import styles
-from ..writing import column
+from ...job import Job
+from ..outputs import styles
+from ..outputs.files import column
+from ..outputs.writing import write_features, write_raster
 from .network import Network
 from .units import Cells, Units, class_names
-
-if TYPE_CHECKING:
-    from ...job import Job
 
 
 def write_marginals(job: Job, units: Units, probabilities: np.ndarray, best: np.ndarray) -> None:
@@ -24,20 +21,23 @@ def write_marginals(job: Job, units: Units, probabilities: np.ndarray, best: np.
         ]
         if len(names) > 2:
             columns += [column(f"prob_{k}", float, chance) for k, chance in enumerate(probabilities.T)]
-        job.outputs.features(
-            "OUTPUT_SITES", units.features(columns), styles.graduated("prob", np.linspace(0, 1, 6).tolist())
+        write_features(
+            job,
+            "OUTPUT_SITES",
+            units.features(columns),
+            styles.graduated("prob", np.linspace(0, 1, 6).tolist()),
         )
     elif isinstance(units, Cells):
         shown = range(len(names)) if len(names) > 2 else [1]
         bands = [units.band(probabilities[:, k]) for k in shown]
-        job.outputs.raster("OUTPUT", units.grid, bands, styles.ramp(0, 1), [names[k] for k in shown])
-        job.outputs.raster("MAP", units.grid, [units.band(best)], styles.classes(names))
+        write_raster(job, "OUTPUT", units.grid, bands, styles.ramp(0, 1), [names[k] for k in shown])
+        write_raster(job, "MAP", units.grid, [units.band(best)], styles.classes(names))
 
 
 def write_classes(job: Job, units: Units, state: np.ndarray, classes: int) -> None:
     names = class_names(classes)
     if isinstance(units, Network):
         features = units.features([column("class", int, state)])
-        job.outputs.features("OUTPUT_SITES", features, styles.categories("class", names))
+        write_features(job, "OUTPUT_SITES", features, styles.categories("class", names))
     elif isinstance(units, Cells):
-        job.outputs.raster("OUTPUT", units.grid, [units.band(state)], styles.classes(names))
+        write_raster(job, "OUTPUT", units.grid, [units.band(state)], styles.classes(names))

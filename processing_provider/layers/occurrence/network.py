@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from qgis.core import QgsSpatialIndex, QgsWkbTypes
@@ -15,15 +14,13 @@ from ....core.errors import InputError
 from ....core.geodesy import Ground
 from ....core.grid import Grid
 from ....core.occurrence import EAST_WEST, NORTH_SOUTH, OTHER, Graph, neighbouring_points, network_graph
-from .. import geometry
-from ..polygons import Shapes, zones
-from ..raster import Raster, is_raster, read_raster
-from ..reading import read_table
-from ..table import Table
-from ..writing import Column, Features, own_columns
-
-if TYPE_CHECKING:
-    from ...job import Job
+from ...job import Job
+from ..geometry import vectors
+from ..geometry.polygons import Shapes, zones
+from ..outputs.files import Column, Features, own_columns
+from ..rasters.raster import Raster, is_raster, read_raster
+from ..tables.reading import read_table
+from ..tables.table import Table
 
 _ZONE_CELLS = 2_000_000
 
@@ -40,11 +37,11 @@ class Network:
                 "With UNITS set to features, the study area must be polygons or points, not a raster."
             )
         table = read_table(job, "AREA").located()
-        self._job, self._polygons = job, QgsWkbTypes.geometryType(table.wkb_type) == geometry.POLYGON
+        self._job, self._polygons = job, QgsWkbTypes.geometryType(table.wkb_type) == vectors.POLYGON
         self.grid = _grid_over(job, table)
-        xy = geometry.points(table)
+        xy = vectors.points(table)
         kept = ~np.isnan(xy).any(axis=1)
-        geometry.warn_of_empty(job, table, ~kept)
+        vectors.warn_of_empty(job, table, ~kept)
         if job.is_set("EXCLUDE"):
             kept[kept] = ~_within(job, "EXCLUDE", xy[kept], self.grid)
         if not kept.any():
@@ -59,7 +56,7 @@ class Network:
                 f"Layer '{table.name}': {len(self.table) - self.size} feature(s) lie exactly on another, and "
                 "are mapped as the same site."
             )
-        self._shapes = [geometry.straight_and_valid(self.table.geometries[row]) for row in self._rows]
+        self._shapes = [vectors.straight_and_valid(self.table.geometries[row]) for row in self._rows]
         job.progress.info(f"The study area is read as a network of {self.size:,} sites.")
 
     @property
@@ -134,7 +131,7 @@ class Network:
             distance, nearest = self._tree.query(np.nan_to_num(self.ground.positions(xy[known])))
             sites[known] = np.where(distance <= self._catchment[nearest], nearest, -1)
             return sites
-        for row, point in zip(known, geometry.point_geometries(xy[known])):
+        for row, point in zip(known, vectors.point_geometries(xy[known])):
             self._job.progress.check()
             near = sorted(self._index.intersects(point.boundingBox()))
             sites[row] = next((site for site in near if self._shapes[site].intersects(point)), -1)
@@ -161,11 +158,11 @@ class Network:
         return _within(job, name, self._xy, self.grid) if job.is_set(name) else None
 
     def reached(self, job: Job, table: Table) -> np.ndarray:
-        counts, reproject = np.zeros(self.size, dtype=np.int32), geometry.reprojector(job, table, self.ground)
-        for shape in map(reproject, geometry.shapes(job, table)):
+        counts, reproject = np.zeros(self.size, dtype=np.int32), vectors.reprojector(job, table, self.ground)
+        for shape in map(reproject, vectors.shapes(job, table)):
             near = np.array(self._index.intersects(shape.boundingBox()), dtype=np.int64)
-            if shape.type() == geometry.POLYGON:
-                held = near[[shape.intersects(point) for point in geometry.point_geometries(self._xy[near])]]
+            if shape.type() == vectors.POLYGON:
+                held = near[[shape.intersects(point) for point in vectors.point_geometries(self._xy[near])]]
                 sites = (
                     held if len(held) else self.locate(np.array([tuple(shape.pointOnSurface().asPoint())]))
                 )
@@ -186,8 +183,8 @@ class Network:
 
 def _grid_over(job: Job, table: Table) -> Grid:
     """Cells that are square on the ground, over the features and a margin."""
-    west, south, east, north = bounds = geometry.bounds_of(table.geometries)
-    ground = geometry.reference_ground(job, table.name, table.crs, bounds)
+    west, south, east, north = bounds = vectors.bounds_of(table.geometries)
+    ground = vectors.reference_ground(job, table.name, table.crs, bounds)
     per_x, per_y = ground.metres_per_unit((west + east) / 2, (south + north) / 2)
     side = max((east - west) * per_x, (north - south) * per_y, 1e-6) / math.sqrt(_ZONE_CELLS)
     width, height = side / per_x, side / per_y

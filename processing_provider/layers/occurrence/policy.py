@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ....core.errors import InputError
 from ....core.occurrence import Request, policy
-from ..values import listed_numbers
+from ...job import Job
+from ..tables.values import listed_numbers
 from .study import Study, read_request
-
-if TYPE_CHECKING:
-    from ...job import Job
 
 
 def read_problem(job: Job, study: Study) -> policy.SearchProblem:

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from qgis.core import QgsWkbTypes
 
 from ....core.errors import InputError
 from ....core.occurrence import Survey
-from .. import geometry
-from ..raster import Raster, is_raster, read_raster
-from ..reading import read_table
-from ..table import Table
+from ...job import Job
+from ..geometry import vectors
+from ..rasters.raster import Raster, is_raster, read_raster
+from ..tables.reading import read_table
+from ..tables.table import Table
 from .units import Units
-
-if TYPE_CHECKING:
-    from ...job import Job
 
 _MOST_VISITS = 10_000
 
@@ -47,11 +44,11 @@ def read_searches(job: Job, units: Units, survey: Survey) -> Survey:
 
 def _sites_of(job: Job, table: Table, units: Units) -> np.ndarray:
     """The site of each row, or -1 for one that the log says was set aside."""
-    table = geometry.aligned(job, table, units.ground)
-    xy = geometry.points(table)
+    table = vectors.aligned(job, table, units.ground)
+    xy = vectors.points(table)
     sites, empty = units.locate(xy), np.isnan(xy).any(axis=1)
     if (sites < 0).all() and not empty.all():
-        raise geometry.misses_area(table.name, geometry.bounds_of(table.geometries), units.grid)
+        raise vectors.misses_area(table.name, vectors.bounds_of(table.geometries), units.grid)
     for which, why in ((empty, "have no position"), ((sites < 0) & ~empty, "lie outside the study area")):
         if which.any():
             job.progress.warn(table.about(which, f"record(s) were set aside because they {why}"))
@@ -79,7 +76,7 @@ def _results(job: Job, table: Table, classes: int) -> np.ndarray:
 
 def _with_records(job: Job, units: Units, survey: Survey) -> Survey:
     table = read_table(job, "SURVEYS")
-    geometry.refuse_multipoints(table)
+    vectors.refuse_multipoints(table)
     results = _results(job, table, survey.classes)
     blank = np.isnan(results)
     if blank.any():
@@ -113,13 +110,13 @@ def _searched(job: Job, units: Units) -> np.ndarray:
     if is_raster(job, "SEARCHED"):
         return _whole_numbers(read_raster(job, "SEARCHED"), units, _MOST_VISITS, "a number of visits")
     table = read_table(job, "SEARCHED").located()
-    if QgsWkbTypes.geometryType(table.wkb_type) == geometry.POINT:
-        sites = _sites_of(job, geometry.single_points(table), units)
+    if QgsWkbTypes.geometryType(table.wkb_type) == vectors.POINT:
+        sites = _sites_of(job, vectors.single_points(table), units)
         return np.bincount(sites[sites >= 0], minlength=units.size).astype(np.int32)
     visits = units.reached(job, table)
     if not visits.any() and any(not shape.isEmpty() for shape in table.geometries):
-        placed = geometry.aligned(job, table, units.ground)
-        raise geometry.misses_area(table.name, geometry.bounds_of(placed.geometries), units.grid)
+        placed = vectors.aligned(job, table, units.ground)
+        raise vectors.misses_area(table.name, vectors.bounds_of(placed.geometries), units.grid)
     return visits
 
 
@@ -133,7 +130,7 @@ def _finds(job: Job, units: Units, classes: int) -> np.ndarray:
             f"The points of '{table.name}' do not say which of the {classes} classes was found. Give them as "
             "SURVEYS, with the class as RESULT_FIELD."
         )
-    sites = _sites_of(job, geometry.single_points(table), units)
+    sites = _sites_of(job, vectors.single_points(table), units)
     return (np.bincount(sites[sites >= 0], minlength=units.size) > 0).astype(np.int8)
 
 

@@ -4,22 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ....core.errors import InputError
 from ....core.occurrence import MAX_CLASSES, Covariate, Places, PottsModel, Request, StoredModel, Survey
-from ..area import read_region
-from ..raster import Raster, read_raster, read_rasters
-from ..values import listed_numbers
+from ...job import Job
+from ..rasters.area import read_region
+from ..rasters.raster import Raster, read_raster, read_rasters
+from ..tables.values import listed_numbers
 from .links import read_links
 from .network import Network
 from .searches import read_searches
 from .units import Cells, Units
-
-if TYPE_CHECKING:
-    from ...job import Job
 
 MAX_SITES = 60_000_000
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -11,14 +11,12 @@ from ....core.geodesy import Ground
 from ....core.grid import Grid
 from ....core.occurrence import Graph, grid_graph
 from ....core.region import Region
-from ..area import read_mask
-from ..polygons import Shapes
-from ..raster import Raster
-from ..table import Table
-from ..writing import CLASS_NODATA
-
-if TYPE_CHECKING:
-    from ...job import Job
+from ...job import Job
+from ..geometry.polygons import Shapes
+from ..outputs.files import CLASS_NODATA
+from ..rasters.area import read_mask
+from ..rasters.raster import Raster
+from ..tables.table import Table
 
 
 class Units(Protocol):

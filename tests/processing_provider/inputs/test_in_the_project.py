@@ -16,8 +16,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from nextsite.processing_provider.layers.reading import read_table
-from nextsite.processing_provider.layers.replacing import new_folder
+from nextsite.processing_provider.handover.replacing import new_folder
+from nextsite.processing_provider.layers.tables.reading import read_table
 from support.inputs import XY, clean_surveys, saved
 from support.jobs import make_job
 from support.layers import G_SOUTH, G_WEST, box, point_layer, raster, values_of, vector

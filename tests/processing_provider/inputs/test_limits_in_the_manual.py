@@ -6,23 +6,26 @@ import pytest
 
 PAGE = Path(__file__).parents[3] / "docs" / "inputs.md"
 LIMITS = {
-    "Any area": ["processing_provider.layers.area.MAX_CELLS"],
-    "Any raster": ["processing_provider.layers.raster.MAX_CELLS_READ"],
-    "Any layer": ["processing_provider.layers.reading.MAX_ROWS"],
+    "Any area": ["processing_provider.layers.rasters.area.MAX_CELLS"],
+    "Any raster": ["processing_provider.layers.rasters.raster.MAX_CELLS_READ"],
+    "Any layer": ["processing_provider.layers.tables.reading.MAX_ROWS"],
     "Occurrence maps": [
         "processing_provider.layers.occurrence.study.MAX_SITES",
-        "core.occurrence.model.MAX_CLASSES",
+        "core.occurrence.potts.model.MAX_CLASSES",
     ],
     "`trainpolicy`": [f"core.occurrence.policy.problem.MAX_{name}" for name in ("SITES", "SITE_SEARCHES")],
-    "`fitlgcp`": [f"core.intensity.model.MAX_{name}" for name in ("SAMPLES", "EXACT_SAMPLES")],
+    "`fitlgcp`": [f"core.intensity.model.lgcp.MAX_{name}" for name in ("SAMPLES", "EXACT_SAMPLES")],
     "A season": ["core.intensity.scene.MAX_SPACE_TIME_CELLS"],
     "`rejectiondesign`": [f"core.placement.drawing.MAX_{name}" for name in ("SITES", "SPACE_FILLING_SITES")],
-    "`optimisedesign`": ["core.intensity.optimising.MAX_OPTIMISED_SITES"],
-    "`evaluatedesign`": ["core.intensity.evaluation.MAX_EVALUATED_SITES"],
+    "`optimisedesign`": ["core.intensity.designs.optimising.MAX_OPTIMISED_SITES"],
+    "`evaluatedesign`": ["core.intensity.designs.evaluation.MAX_EVALUATED_SITES"],
     "Monitoring": [
         f"core.monitoring.history.MAX_{name}" for name in ("TRANSECTS", "YEARS", "TRANSECT_YEARS")
     ],
-    "`ekftransectdesign`": ["core.monitoring.rules.MAX_VISITS", "core.monitoring.forecast.MAX_PLANNED_CELLS"],
+    "`ekftransectdesign`": [
+        "core.monitoring.designs.rules.MAX_VISITS",
+        "core.monitoring.model.forecast.MAX_PLANNED_CELLS",
+    ],
     "`exportfieldsheet`": ["processing_provider.runs.exportfieldsheet.MAX_ROUTED"],
 }
 

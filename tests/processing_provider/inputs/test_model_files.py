@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from nextsite.core import modelfile
 from nextsite.core.errors import InputError
 from nextsite.core.intensity import load_model
-from nextsite.core.intensity import storage as intensity
-from nextsite.core.monitoring import model as monitoring
+from nextsite.core.intensity.model import storage as intensity
+from nextsite.core.monitoring.model import dynamic as monitoring
 from nextsite.core.occurrence import StoredModel, storage
 from nextsite.core.occurrence.policy import storage as policy
 from support.inputs import XY, clean_surveys

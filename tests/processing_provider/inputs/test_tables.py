@@ -8,7 +8,7 @@ from qgis.core import QgsApplication, QgsFeatureRequest, QgsVectorLayer
 
 from nextsite.core.errors import InputError
 from nextsite.processing_provider.layers.monitoring.counts import read_counts
-from nextsite.processing_provider.layers.reading import table_from_file, table_from_layer
+from nextsite.processing_provider.layers.tables.reading import table_from_file, table_from_layer
 from support.inputs import (
     FOR_THE_EYE,
     FOUND,

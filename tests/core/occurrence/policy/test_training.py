@@ -9,9 +9,9 @@ import pytest
 from nextsite.core.errors import InputError
 from nextsite.core.occurrence import PottsModel, Request, simulate
 from nextsite.core.occurrence.policy import Criterion, Follower, Settings, Solver, dumps, load, train
-from nextsite.core.occurrence.policy.enumeration import Enumeration
-from nextsite.core.occurrence.policy.judging import measure_exactly
-from nextsite.core.occurrence.policy.playing import Worlds, play
+from nextsite.core.occurrence.policy.simulation.enumeration import Enumeration
+from nextsite.core.occurrence.policy.simulation.evaluation import measure_exactly
+from nextsite.core.occurrence.policy.simulation.playing import Worlds, play
 from nextsite.core.progress import SILENT
 
 QUICK = {"iterations": 2, "episodes": 30, "test_maps": 60}

@@ -1,0 +1,1 @@
+"""Rejection and optimised designs, and how they are scored."""

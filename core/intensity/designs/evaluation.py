@@ -1,0 +1,196 @@
+"""Scores designs by simulating their surveys: expected variance left, and information gained."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, special
+
+from ...blas import one_blas_thread
+from ...errors import InputError
+from ...latent.field import Belief
+from ...placement.balance import voronoi_balance
+from ...placement.drawing import draw_sites
+from ...progress import SILENT, Progress
+from ...seeds import spawn
+from ...threads import parallel_map
+from ..scene import Scene
+from .criteria import Criterion, Design
+from .nodes import GROUPS, place_nodes
+from .simulated_surveys import Outcomes, analyse
+
+MAX_EVALUATED_SITES = 2000
+_EVEN_NODES, _BRIGHT_NODES, _SHARED_NODES = 2400, 600, 500
+# Beyond a billion a count is as good as exact, and larger ones would only cost precision.
+_LARGEST_LOG_COUNT = 21.0
+_BATCH_ENTRIES = 250_000
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A simulated score. `table` has a row for each independent draw, and a column for each group of nodes.
+
+    Those of one evaluator match across designs, so subtract two estimates to get the error of their gap.
+    """
+
+    table: np.ndarray
+
+    @property
+    def value(self) -> float:
+        return float(self.table.mean())
+
+    @property
+    def error(self) -> float:
+        """From the chance in the surveys, and in the nodes that stand for the area."""
+        averages = self.table.mean(axis=1), self.table.mean(axis=0)
+        return float(np.sqrt(sum(each.var(ddof=1) / len(each) for each in averages)))
+
+    def __sub__(self, other: Estimate) -> Estimate:
+        return Estimate(self.table - other.table)
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Expected average variances after the survey, and the expected KL divergence in nats."""
+
+    latent: Estimate
+    intensity: Estimate
+    information: Estimate
+
+    def by(self, criterion: Criterion) -> Estimate:
+        return (self.latent, self.intensity, self.information)[criterion]
+
+
+def check_sites(count: int) -> None:
+    """Refuse a design that cannot be scored. It is quick, so call it before making an `Evaluator`."""
+    if not 1 <= count <= MAX_EVALUATED_SITES:
+        raise InputError(
+            f"The design has {count:,} sites, and 1 to {MAX_EVALUATED_SITES:,} can be scored. "
+            "Score a large design in parts, each with its own part of the area."
+        )
+
+
+def default_draws(sites: int) -> int:
+    """How many surveys to simulate. Larger designs cost more to analyse, and vary less from draw to draw."""
+    return int(np.clip(200 * (150 / max(sites, 1)) ** 2, 20, 200))
+
+
+class Evaluator:
+    """Scores designs by every `Criterion`, by Monte Carlo (Liu and Vanhatalo, section 4).
+
+    It holds `draws` simulated fields, so that all the designs that it scores meet the same ones. On each it
+    simulates the design's observations, and analyses them by Laplace's approximation.
+    """
+
+    def __init__(
+        self, scene: Scene, rng: np.random.Generator, draws: int = 200, progress: Progress = SILENT
+    ) -> None:
+        pairs = _pairs(draws)
+        self.scene, self._draws, self._progress = scene, 2 * pairs, progress.quiet()
+        self._nodes = place_nodes(scene, _EVEN_NODES, _BRIGHT_NODES, rng, progress)
+        self._shared = self._nodes.even[:_SHARED_NODES]
+        self._shared_root = _root(self._shared.covariance(), 1e-4)
+        self._shared_normals = _mirrored(rng.standard_normal((len(self._shared), pairs)))
+        self._tilts = rng.integers(len(self._nodes.bright), size=self._draws)
+        self._site_seed, self._probe_seed = rng.integers(2**63, size=2).tolist()
+        self._even_variance, self._bright_variance = self._nodes.even.variance, self._nodes.bright.variance
+
+    @property
+    def before(self) -> tuple[float, float, float]:
+        """Each criterion's value with no new sample."""
+        latent = float(self._even_variance.mean())
+        intensity = self._nodes.second_moment * float(-np.expm1(-self._bright_variance).mean())
+        return latent, intensity if self.scene.is_log else latent, 0.0
+
+    @one_blas_thread()
+    def score(self, design: Design, progress: Progress = SILENT, draws: int | None = None) -> Scores:
+        """The design's scores. With `draws`, only so many of the simulated fields are used."""
+        check_sites(len(design))
+        total = min(self._draws, 2 * _pairs(draws or self._draws))
+        order = np.lexsort((design.days, *design.xy.T))
+        sites = self.scene.belief(design.xy[order], design.days[order], self._progress)
+        cov = sites.covariance()
+        self._progress.check()
+        truth, uniforms = self._simulate(sites, cov)
+        self._progress.check()
+        to_even, to_bright = sites.covariance(self._nodes.even), sites.covariance(self._nodes.bright)
+        self._progress.check()
+        overlap = np.array([(part @ part.T).ravel() / part.shape[1] for part in np.hsplit(to_even, GROUPS)])
+        before = self._even_variance.reshape(GROUPS, -1).mean(axis=1)
+        likelihood, effort = self.scene.likelihood, self.scene.effort
+        noise = 1 / likelihood.planned_precision(effort, np.minimum(sites.mean, _LARGEST_LOG_COUNT))
+        self._progress.check()
+        usual = np.linalg.inv(cov + np.diag(noise + 1e-9 * cov.diagonal().max() + 1e-300))
+        size = int(np.clip(_BATCH_ENTRIES // len(sites) ** 2, 1, 25))
+
+        def survey(latent: np.ndarray, rows: slice) -> tuple[np.ndarray, np.ndarray, Outcomes]:
+            if not likelihood.is_gaussian:
+                latent = np.minimum(latent, _LARGEST_LOG_COUNT - np.log(effort))
+            y = likelihood.draw(effort, latent, uniforms[:, rows])
+            return latent, y, analyse(likelihood, effort, sites.mean, cov, y, self._progress)
+
+        def batch(start: int) -> np.ndarray:
+            progress.update(start / total)
+            rows = slice(start, min(start + size, total))
+            true, y, found = survey(truth[rows], rows)
+            latent = before - found.reduction.reshape(len(y), -1) @ overlap.T
+            information = 0.5 * found.log_det
+            if not likelihood.is_gaussian:
+                # log p(y | f) - log p(y), less a term of mean zero that takes out much of its noise.
+                fit = likelihood.log_kernel(y, effort, true) - likelihood.log_kernel(y, effort, found.latent)
+                gap = truth[rows] - sites.mean
+                luck = found.weights * (found.latent - sites.mean) - (gap @ usual) * gap
+                information += (fit + 0.5 * luck).sum(axis=1) + 0.5 * np.vdot(usual, cov)
+            information = np.repeat(information[:, None], GROUPS, axis=1)
+            if not self.scene.is_log:
+                return np.array([latent, latent, information])
+            tilted = survey(truth[rows] + 2 * to_bright[:, self._tilts[rows]].T, rows)[2]
+            return np.array([latent, self._intensity_variance(tilted, to_bright), information])
+
+        values = np.hstack(parallel_map(batch, range(0, total, size)))
+        return Scores(*map(Estimate, values.reshape(3, -1, 2, GROUPS).mean(axis=2)))
+
+    def balance(self, design: Design) -> float:
+        """How unevenly the sites share the ground: 0 is even, and random sites give about 0.3."""
+        rng, ground = np.random.default_rng(self._probe_seed), self.scene.region.grid.ground
+        count = int(np.clip(100 * len(design), 5000, 100_000))
+        probes = draw_sites(self.scene.everywhere, count, rng, progress=self._progress).sites
+        return voronoi_balance(ground.positions(design.xy), ground.positions(probes.xy))
+
+    def _simulate(self, sites: Belief, cov: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The true field at the sites, given its shared values; and the luck of each observation."""
+        cross = self._shared.covariance(sites)
+        through = linalg.solve_triangular(self._shared_root, cross, lower=True)
+        own, luck = spawn(np.random.default_rng(self._site_seed), 2)
+        normals = _mirrored(own.standard_normal((len(sites), self._draws // 2)))
+        rest = _root(cov - through.T @ through, 1e-8) @ normals
+        uniforms = np.clip(luck.random((len(sites), self._draws, 2)).T, 1e-12, 1 - 1e-12)
+        return sites.mean + (through.T @ self._shared_normals + rest).T, uniforms
+
+    def _intensity_variance(self, tilted: Outcomes, to_bright: np.ndarray) -> np.ndarray:
+        """Var(λ | y) = E[λ² | y] (1 - exp(-v)), whose plain average rests on rare huge counts.
+
+        So fields are drawn with odds in proportion to λ², which shifts their mean by twice a covariance.
+        What is left to average lies between 0 and 1.
+        """
+        lost = np.array([np.einsum("ij,ij->j", each @ to_bright, to_bright) for each in tilted.reduction])
+        variance = np.maximum(self._bright_variance - lost, 0)
+        share = special.softmax(2 * (tilted.weights @ to_bright - lost), axis=1)
+        membership = self._nodes.bright_group[:, None] == np.arange(GROUPS)
+        return GROUPS * self._nodes.second_moment * (share * -np.expm1(-variance)) @ membership
+
+
+def _pairs(draws: int) -> int:
+    """Fields come in mirrored pairs, and an error needs at least two of those."""
+    return max(-(-draws // 2), 2)
+
+
+def _mirrored(normals: np.ndarray) -> np.ndarray:
+    """Each field is paired with its opposite, so that a rich season offsets a poor one."""
+    return np.stack([normals, -normals], axis=2).reshape(len(normals), -1)
+
+
+def _root(cov: np.ndarray, jitter: float) -> np.ndarray:
+    """A Cholesky factor, with a share `jitter` of the largest variance added to each."""
+    return linalg.cholesky(cov + (jitter * cov.diagonal().max() + 1e-300) * np.eye(len(cov)), lower=True)

@@ -1,0 +1,51 @@
+"""The points at which averages over the area and the season are taken."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...latent.field import Belief
+from ...placement.drawing import draw_sites
+from ...progress import Progress
+from ..scene import Scene
+
+GROUPS = 8
+_POOL = 4
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """`even` cover ground and days alike; `bright` follow E[λ²], which has the average `second_moment`.
+
+    The variance of the intensity λ sits where λ is large, which even points can all but miss.
+    The nodes fall into `GROUPS` that each cover the area: runs of `even`, and those of `bright_group`.
+    """
+
+    even: Belief
+    bright: Belief
+    second_moment: float
+    bright_group: np.ndarray
+
+
+def place_nodes(scene: Scene, even: int, bright: int, rng: np.random.Generator, progress: Progress) -> Nodes:
+    pool = draw_sites(
+        scene.everywhere, _POOL * even if bright else even, rng, progress=progress.quiet()
+    ).sites
+    spread = scene.belief(pool.xy[:even], scene.days[pool.step[:even]], progress)
+    if not bright or not scene.is_log:
+        return Nodes(spread, spread, 1.0, np.arange(even) * GROUPS // even)
+    # Neighbours are put together: picking at a stride along a Halton sequence would resonate with it.
+    groups = np.array_split(np.arange(len(pool)), GROUPS)
+    pool = pool[np.concatenate([group[cKDTree(pool.xy[group], leafsize=1).indices] for group in groups])]
+    mean, variance = scene.moments(pool.xy, progress.quiet())
+    logs = 2 * (mean.astype(float) + variance).T
+    running = np.cumsum(np.exp(logs - logs.max()))
+    picks = np.searchsorted(running, (np.arange(bright) + rng.random(bright)) / bright * running[-1])
+    place, step = np.divmod(picks, scene.steps)
+    average = float(np.exp(min(logs.max(), 600)) * running[-1] / logs.size)
+    return Nodes(
+        spread, scene.belief(pool.xy[place], scene.days[step], progress), average, place * GROUPS // len(pool)
+    )

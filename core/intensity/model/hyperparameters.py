@@ -1,0 +1,147 @@
+"""The terms that the samples call for, and the search for their most probable parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Callable
+
+import numpy as np
+from scipy import optimize
+
+from ...latent.covariance import (
+    SEASON,
+    SPACE,
+    YEAR,
+    Points,
+    Term,
+    covariate_input,
+    log_parameters,
+    with_log_parameters,
+)
+from ...latent.evidence import Evidence
+from ...latent.laplace import Data, NotConverged
+from ...latent.likelihood import Family, Likelihood
+from ...progress import Progress
+
+INTERCEPT_VARIANCE = 10.0
+_DAY_UNIT = 30.0
+# In the log of each parameter's unit.
+_BOUND = 9.0
+_MOST_EVALUATIONS = 200
+
+EvidenceFunction = Callable[..., Evidence]
+
+
+@dataclass(frozen=True)
+class Space:
+    """The parameters as a vector x: the logs of their ratios to those of `units` and `likelihood`."""
+
+    units: tuple[Term, ...]
+    likelihood: Likelihood
+    level: float
+
+    def unpack(self, x: np.ndarray) -> tuple[tuple[Term, ...], Likelihood]:
+        logs = log_parameters(self.units)
+        terms = with_log_parameters(self.units, logs + x[: len(logs)])
+        return terms, replace(
+            self.likelihood, parameter=self.likelihood.parameter * np.exp(x[len(logs) :].sum())
+        )
+
+    @property
+    def signs(self) -> np.ndarray:
+        """+1 where the prior is on the parameter (variances), -1 where on its inverse (length scales, r)."""
+        signs = [sign for term in self.units if term.inputs for sign in (1, *[-1] * len(term.inputs))]
+        own = {Family.POISSON: [], Family.NEGATIVE_BINOMIAL: [-1], Family.GAUSSIAN: [1]}
+        return np.array(signs + own[self.likelihood.family], dtype=float)
+
+    @property
+    def start(self) -> np.ndarray:
+        """Modest variances, and length scales at which a product of many correlations is not yet zero."""
+        x = []
+        for term in self.units:
+            if term.inputs:
+                longer = 0.0 if SPACE in term.inputs else 0.5 + 0.5 * np.log(len(term.inputs))
+                x += [-0.7 if term.inputs == (SPACE,) else -1.2, *[longer] * len(term.inputs)]
+        return np.array(x + [-1.0 if self.likelihood.is_gaussian else 0.5] * (len(self.signs) - len(x)))
+
+    def log_prior(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """Half Student-t with 4 degrees of freedom and scale 1, as a density of x; and its gradient."""
+        square = np.exp(2 * self.signs * x)
+        value = (self.signs * x - 2.5 * np.log1p(square / 4)).sum()
+        return float(value), self.signs * (1 - 5 * square / (4 + square))
+
+
+def parameter_space(points: Points, data: Data, joint: bool, by_year: bool) -> Space:
+    """Each term whose input varies. Units come from distinct values, so repeat visits do not move them."""
+    rate = data.y.sum() / data.effort.sum()
+    if data.likelihood.is_gaussian:
+        level, unit = rate, float(np.var(data.y / data.effort)) or 1.0
+        likelihood = Likelihood(Family.GAUSSIAN, unit * float(np.mean(data.effort)))
+    else:
+        level, unit = np.log(max(rate, 0.5 / data.effort.sum())), 1.0
+        likelihood = Likelihood(data.likelihood.family, 1.0)
+    terms = [Term(INTERCEPT_VARIANCE * unit)]
+    spreads = {covariate_input(j): float(np.unique(z).std()) for j, z in enumerate(points.covariates.T)}
+    spreads = {name: spread for name, spread in spreads.items() if spread > 0}
+    terms += [Term(unit, (name,), (spread,)) for name, spread in spreads.items()]
+    if joint and len(spreads) > 1:
+        terms.append(Term(unit, tuple(spreads), tuple(spreads.values())))
+    reach = float(np.sqrt(np.unique(points.positions, axis=0).var(axis=0).sum())) / 3
+    terms.append(Term(unit, (SPACE,), (reach,)))
+    if by_year and np.ptp(points.year) > 0:
+        terms.append(Term(unit, (SPACE, YEAR), (reach, max(float(np.unique(points.year).std()), 1.0))))
+    if np.ptp(points.day) > 0:
+        terms.append(Term(unit, (SEASON,), (_DAY_UNIT,)))
+    return Space(tuple(terms), likelihood, float(level))
+
+
+class Objective:
+    """The negated log posterior of x and its gradient. Each mode starts from the last good one."""
+
+    def __init__(
+        self, space: Space, points: Points, data: Data, evidence: EvidenceFunction, progress: Progress
+    ) -> None:
+        self._space, self._points, self._data, self._evidence = space, points, data, evidence
+        self._progress, self._calls = progress, 0
+        self.latent: np.ndarray | None = None
+        self._lowest = np.inf
+
+    def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        self._calls += 1
+        self._progress.update(self._calls / (self._calls + 2 * len(x)))
+        terms, likelihood = self._space.unpack(x)
+        data = replace(self._data, likelihood=likelihood)
+        try:
+            found = self._evidence(terms, self._space.level, self._points, data, self.latent, self._progress)
+        except NotConverged:
+            if np.isinf(self._lowest):
+                raise
+            return self._lowest + 1e3, np.zeros(len(x))  # the line search steps back
+        prior, slope = self._space.log_prior(x)
+        if -found.value - prior < self._lowest:
+            self._lowest, self.latent = -found.value - prior, found.latent
+        return -found.value - prior, -found.gradient - slope
+
+    def uncertainty(self, x: np.ndarray) -> np.ndarray:
+        """S with S S' the inverse Hessian at x, from differences of the gradient."""
+        step, here = 0.02, self(x)[1]
+        hessian = np.array([self(x + step * unit)[1] - here for unit in np.eye(len(x))]) / step
+        values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
+        return vectors / np.sqrt(np.maximum(values, 0.25))
+
+
+def minimise(objective: Objective, start: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, bool]:
+    """L-BFGS in z, with x = start + scale z. It stops where a unit of z gains under 0.05 in log density."""
+
+    def position(z: np.ndarray) -> np.ndarray:
+        return start + scale @ z
+
+    def scaled(z: np.ndarray) -> tuple[float, np.ndarray]:
+        x = position(z)
+        beyond = x - np.clip(x, -_BOUND, _BOUND)
+        value, gradient = objective(x - beyond)
+        return value + 50 * beyond @ beyond, (np.where(beyond == 0, gradient, 0) + 100 * beyond) @ scale
+
+    options = {"gtol": 0.05, "ftol": 1e-11, "maxcor": 40, "maxfun": _MOST_EVALUATIONS, "maxls": 10}
+    result = optimize.minimize(scaled, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
+    return np.clip(position(result.x), -_BOUND, _BOUND), bool(np.abs(result.jac).max() < 0.5)

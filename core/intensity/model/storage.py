@@ -1,0 +1,99 @@
+"""The model file. It holds the samples, from which the posterior is rebuilt."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from ... import modelfile
+from ...latent.covariance import SEASON, SPACE, YEAR, Points, Term, covariate_input
+from ...latent.laplace import Data
+from ...latent.likelihood import Family, Likelihood
+from ...latent.posterior import condition
+from ...latent.prior import Prior, Slopes
+from ...progress import SILENT, Progress
+from .lgcp import MAX_ANCHORS, MAX_EXACT_SAMPLES, MAX_SAMPLES, Model, Samples
+
+FORMAT = modelfile.FileFormat("nextsite-lgcp", 1, "an intensity model", "Fit an intensity model")
+_FAMILIES = ("poisson", "negative_binomial", "gaussian")
+
+
+def model_to_json(model: Model) -> str:
+    """The text of a model file. It holds the samples and their positions, so share it as you would them."""
+    samples, prior = model.samples, model.posterior.field.prior
+    content = {
+        "likelihood": _FAMILIES[model.likelihood.family],
+        "likelihood_parameter": model.likelihood.parameter,
+        "level": prior.level,
+        "terms": [vars(term) for term in prior.terms],
+        "slopes": None if prior.slopes is None else vars(prior.slopes),
+        "covariate_names": samples.covariate_names,
+        "planar": samples.planar,
+        "positions": samples.points.positions,
+        "day": samples.points.day,
+        "year": samples.points.year,
+        "covariates": samples.points.covariates,
+        "values": samples.values,
+        "effort": samples.effort,
+        "mode": model.posterior.mode.latent,
+        "anchors": model.anchors,
+    }
+    return modelfile.dumps(FORMAT, content)
+
+
+def load_model(path: str | Path, progress: Progress = SILENT) -> Model:
+    """Read and check a model file, and rebuild its posterior."""
+    file = modelfile.load(path, FORMAT)
+    if file.text("likelihood") not in _FAMILIES:
+        raise file.damaged("'likelihood' is not one that NextSite knows")
+    family = Family(_FAMILIES.index(file.text("likelihood")))
+    likelihood = Likelihood(family, file.number("likelihood_parameter", 1e-100, 1e100))
+    names = tuple(file.texts("covariate_names"))
+    values = file.array("values", (None,), -1e50 if likelihood.is_gaussian else 0, 1e50)
+    n = len(values)
+    if not 1 <= n <= (MAX_SAMPLES if file.has("anchors") else MAX_EXACT_SAMPLES):
+        raise file.damaged("it has no samples, or too many")
+    points = Points(
+        file.array("positions", (n, 3), -1e12, 1e12),
+        file.array("day", (n,), -1e4, 1e4),
+        file.array("year", (n,), -1e6, 1e6),
+        file.array("covariates", (n, len(names)), -1e50, 1e50),
+    )
+    samples = Samples(points, values, file.array("effort", (n,), 1e-50, 1e50), names, file.flag("planar"))
+    anchors = None
+    if file.has("anchors"):
+        anchors = file.array("anchors", (None,), 0, n - 1).astype(np.int64)
+        if not 1 <= len(anchors) <= MAX_ANCHORS:
+            raise file.damaged("it has no anchors, or too many")
+    prior, mode = _read_prior(file, len(names)), file.array("mode", (n,), -1e50, 1e50)
+    data = Data(values, samples.effort, likelihood)
+    try:
+        posterior = condition(
+            prior, points, data, None if anchors is None else points[anchors], mode, progress
+        )
+    except np.linalg.LinAlgError as error:
+        raise file.damaged("its covariance is not a valid one") from error
+    return Model(samples, likelihood, posterior, anchors)
+
+
+def _read_prior(file: modelfile.Document, covariates: int) -> Prior:
+    known = {SPACE, YEAR, SEASON, *map(covariate_input, range(covariates))}
+    terms = []
+    for section in file.sections("terms"):
+        inputs = tuple(section.texts("inputs"))
+        if not known.issuperset(inputs) or (SEASON in inputs and len(inputs) > 1):
+            raise file.damaged("a term has an unknown input")
+        scales = section.array("scales", (len(inputs),), 1e-50, 1e50)
+        terms.append(Term(section.number("variance", 1e-100, 1e100), inputs, tuple(scales.tolist())))
+    if not any(term.inputs == (SPACE,) for term in terms):
+        raise file.damaged("it has no spatial term")
+    slopes = None
+    if file.has("slopes"):
+        section = file.section("slopes")
+        days = section.array("days", (None,), -1e4, 1e4)
+        if not 1 <= len(days) <= 1000:
+            raise file.damaged("'slopes' has the wrong length")
+        precision = section.array("precision", days.shape, 0, 1e100)
+        slopes = Slopes(days, precision, section.array("shift", days.shape, -1e100, 1e100))
+    return Prior(tuple(terms), file.number("level", -1e50, 1e50), slopes)

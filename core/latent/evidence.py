@@ -1,0 +1,110 @@
+"""The Laplace marginal likelihood and its analytic gradient, exactly or with a sparse covariance.
+
+The gradient in any covariance parameter is Σ M ⊙ dK for one matrix, M = ½(v a' + a v' - R), where
+R = W½ B⁻¹ W½, a holds the mode's weights, and v = ½ a + u carries the movement of the mode.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ..blas import one_blas_thread
+from ..progress import Progress
+from .blocks import Blocked, Partition
+from .covariance import Points, Term, contract, covariance
+from .laplace import Data, Dense, Mode, Operator, find_mode
+from .likelihood import Family
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`gradient` is in the terms' log parameters, and then in the likelihood's, if it has one."""
+
+    value: float
+    gradient: np.ndarray
+    latent: np.ndarray
+
+
+def _through_the_mode(
+    operator: Operator, data: Data, mode: Mode, inverse_diagonal: np.ndarray
+) -> tuple[np.ndarray, list[float]]:
+    """v, and the gradient in the likelihood's own parameter."""
+    likelihood, leverage = data.likelihood, 1 - inverse_diagonal
+    pull = -0.5 * leverage * likelihood.curvature_slope(data.effort, mode.latent)
+    u = mode.root * mode.factor.solve(pull / mode.root)
+    if likelihood.family == Family.POISSON:
+        return 0.5 * mode.weights + u, []
+    density, gradient, curvature = likelihood.parameter_slopes(data.y, data.effort, mode.latent)
+    own = density.sum() - 0.5 * leverage @ curvature + u @ operator.times(gradient)
+    return 0.5 * mode.weights + u, [float(own)]
+
+
+def _weight_matrix(inverse: np.ndarray, root: np.ndarray, a: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """The lower triangle of M, in the memory of the lower triangle of B⁻¹."""
+    inverse *= root
+    inverse *= -0.5 * root[:, None]
+    return linalg.blas.dsyr2(0.5, a, v, a=inverse, lower=1, overwrite_a=1)
+
+
+def exact_evidence(
+    terms: Sequence[Term],
+    level: float,
+    points: Points,
+    data: Data,
+    start: np.ndarray | None,
+    progress: Progress,
+) -> Evidence:
+    operator = Dense(covariance(terms, points))
+    mode = find_mode(operator, np.full(len(points), level), data, start, progress)
+    progress.check()
+    inverse = mode.factor.inverse_lower_triangle()
+    progress.check()
+    v, own = _through_the_mode(operator, data, mode, inverse.diagonal())
+    gradient = contract(terms, _weight_matrix(inverse, mode.root, mode.weights, v), points)
+    return Evidence(mode.log_marginal, np.append(gradient, own), mode.latent)
+
+
+@one_blas_thread()
+def sparse_evidence(
+    partition: Partition,
+    terms: Sequence[Term],
+    level: float,
+    points: Points,
+    data: Data,
+    start: np.ndarray | None,
+    progress: Progress,
+) -> Evidence:
+    """With U = K_nm K_mm⁻¹, and N as M without its diagonal blocks, the gradient is
+
+    Σ_blocks M ⊙ dK + 2 Σ (N U) ⊙ dK_nm - Σ (U' N U) ⊙ dK_mm.
+    """
+    operator = Blocked(terms, points, partition, progress)
+    mode = find_mode(operator, np.full(len(points), level), data, start, progress)
+    factor, root, a, low_rank = mode.factor, mode.root, mode.weights, operator.low_rank
+    shared = factor.solved @ linalg.lapack.dtrtri(factor.core.lower, lower=1)[0].T
+    diagonal = -np.einsum("ij,ij->i", shared, shared)
+    for block, inverse in zip(partition.blocks, factor.inverses):
+        diagonal[block] += inverse.diagonal()
+    v, own = _through_the_mode(operator, data, mode, diagonal)
+    # Between blocks M is of low rank: left right'.
+    shared *= root[:, None]
+    right = np.column_stack([shared, a, v])
+    swapped = [*range(shared.shape[1]), -1, -2]
+    projected = right.T @ low_rank
+    inducing = points[partition.inducing]
+    gradient, among = np.zeros(1), np.zeros((len(inducing),) * 2)
+    for block, inverse in zip(partition.blocks, factor.inverses):
+        progress.check()
+        left = 0.5 * right[block][:, swapped]
+        within = left @ right[block].T
+        across = left @ projected - within @ low_rank[block]
+        within -= 0.5 * root[block, None] * inverse * root[block]
+        among += low_rank[block].T @ across
+        gradient = gradient + contract(terms, within, points[block])
+        gradient += 2 * contract(terms, across @ operator.whiten, points[block], inducing)
+    gradient -= contract(terms, operator.whiten.T @ among @ operator.whiten, inducing)
+    return Evidence(mode.log_marginal, np.append(gradient, own), mode.latent)

@@ -1,0 +1,1 @@
+"""Choosing transects, and scoring the choice."""

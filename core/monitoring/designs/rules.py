@@ -1,0 +1,113 @@
+"""What a year's set of transects must obey."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ...errors import InputError, first_few
+
+MAX_VISITS = 1_000
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The limits of each year: at most `count` transects, at most `budget` of `costs`, or both.
+
+    `costs` (by default 1) and `fixed` (must be visited) follow the order of the history's ids. Fixed
+    transects count towards the limits. `min_distance` is in metres between centres, and does not part two
+    fixed ones.
+    """
+
+    count: int | None = None
+    budget: float | None = None
+    costs: np.ndarray | None = None
+    fixed: np.ndarray | None = None
+    min_distance: float = 0.0
+
+
+class Limits:
+    """`Rules`, checked against a network and a number of years."""
+
+    def __init__(self, rules: Rules, ids: tuple[str, ...], positions: np.ndarray, years: int) -> None:
+        size, names = len(ids), np.array(ids)
+        self.size = size
+        self.costs = np.ones(size) if rules.costs is None else np.asarray(rules.costs, dtype=float)
+        self.fixed = (
+            np.zeros(size, dtype=bool) if rules.fixed is None else np.asarray(rules.fixed, dtype=bool)
+        )
+        self.count = size if rules.count is None else rules.count
+        # Costs such as 0.1 + 0.2 must fit a budget of 0.3.
+        self.budget = np.inf if rules.budget is None else rules.budget * (1 + 1e-9)
+        self.needs_count = rules.budget is None
+        self.min_distance = rules.min_distance
+        if self.costs.shape != (size,) or self.fixed.shape != (size,):
+            raise InputError(f"`costs` and `fixed` need one value for each of the {size:,} transects.")
+        if rules.count is None and rules.budget is None:
+            raise InputError("Say how many transects can be visited in a year, or give a budget.")
+        if not 1 <= self.count <= size:
+            raise InputError(
+                f"{self.count:,} transects were asked for, but there are {size:,}. Ask for 1 to {size:,}."
+            )
+        unpriced = ~(np.isfinite(self.costs) & (self.costs >= 0))
+        if unpriced.any():
+            raise InputError(
+                f"These transects have an empty or negative cost: {first_few(names[unpriced])}. Fill it in."
+            )
+        if self.fixed.sum() > self.count:
+            raise InputError(
+                f"{self.fixed.sum():,} transects must be visited, but only "
+                f"{self.count:,} can be. Raise the number."
+            )
+        least = self.costs[self.fixed].sum() if self.fixed.any() else self.costs.min()
+        if not least <= self.budget:
+            what = "transects that must be visited cost" if self.fixed.any() else "cheapest transect costs"
+            raise InputError(f"The budget is {rules.budget:g}, but the {what} {least:g}. Raise the budget.")
+        self.most = min(self.count, int((np.cumsum(np.sort(self.costs)) <= self.budget).sum()))
+        if self.most * years > MAX_VISITS:
+            raise InputError(
+                f"The plan could hold {self.most * years:,} visits, and the limit is {MAX_VISITS:,}. "
+                "Plan fewer transects or fewer years, or one region at a time."
+            )
+        self._clashes = cdist(positions, positions) < rules.min_distance if rules.min_distance > 0 else None
+
+    @property
+    def prices(self) -> np.ndarray:
+        """The costs as divisors of a gain: a free transect is very cheap, unless all are free."""
+        return np.maximum(self.costs, 1e-6 * self.costs.max()) if self.costs.any() else np.ones(self.size)
+
+    def cells(self, by_year: list[np.ndarray]) -> np.ndarray:
+        """Each year's transects as one array of cells."""
+        return np.concatenate([own + year * self.size for year, own in enumerate(by_year)])
+
+    def clear_of(self, chosen: np.ndarray) -> np.ndarray:
+        """The transects that are not chosen, and far enough from all that are."""
+        clear = (
+            np.ones(self.size, dtype=bool) if self._clashes is None else ~self._clashes[chosen].any(axis=0)
+        )
+        clear[chosen] = False
+        return clear
+
+    def can_add(self, chosen: np.ndarray) -> np.ndarray:
+        affordable = self.costs <= self.budget - self.costs[chosen].sum()
+        return self.clear_of(chosen) & affordable & (len(chosen) < self.count)
+
+    def can_swap(self, chosen: np.ndarray) -> np.ndarray:
+        """Whether each chosen transect (a row) may be replaced by each other (a column)."""
+        allowed = self.costs - self.costs[chosen, None] <= self.budget - self.costs[chosen].sum()
+        if self._clashes is not None:
+            allowed &= self._clashes[chosen].sum(axis=0) == self._clashes[chosen]
+        allowed[:, chosen] = False
+        allowed[self.fixed[chosen]] = False
+        return allowed
+
+    def fill_in_order(self, order: np.ndarray) -> np.ndarray:
+        """The fixed transects, then as many others as fit, taken in this order."""
+        chosen = np.flatnonzero(self.fixed)
+        if self._clashes is None and self.needs_count:
+            return np.append(chosen, order[~self.fixed[order]][: self.count - len(chosen)])
+        while (allowed := self.can_add(chosen)[order]).any():
+            chosen = np.append(chosen, order[allowed.argmax()])
+        return chosen

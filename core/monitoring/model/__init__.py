@@ -1,0 +1,1 @@
+"""The dynamic count model: fitting, forecasting and storing it."""

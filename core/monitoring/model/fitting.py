@@ -1,0 +1,243 @@
+"""Fit the dynamic count model, and estimate the network's total in every past year."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError, first_few
+from ...progress import SILENT, Progress
+from ..history import CountHistory, years_to_last_count
+from ..summary import Estimate
+from . import uncounted
+from .correlation import EXACT_LIMIT, NEIGHBOURS, RangeLadder, separated
+from .dynamic import DynamicModel
+from .mcmc.chain import Target
+from .mcmc.sampler import Draws, sample
+from .settings import Priors, Sampling
+
+CONVERGED_RHAT = 1.05
+_USABLE_ESS = 100
+_FEWEST_FOR_RANGE = 4
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A scalar of the model. `trace` is `(chains, iterations)`, in the parameter's own units.
+
+    `ess` is its bulk effective sample size, and `rhat` its rank-normalised R-hat (Vehtari and others 2021).
+    """
+
+    name: str
+    trace: np.ndarray
+    ess: float
+    rhat: float
+
+    @property
+    def estimate(self) -> Estimate:
+        """The posterior's mean, spread and interval."""
+        return Estimate.of(self.trace.ravel())
+
+
+@dataclass(frozen=True)
+class DynamicFit:
+    """A model, and what its report shows.
+
+    `parameters` has the keys `intercept`, `trend` (with two years or more), `covariate:NAME`, `sigma2`,
+    `mean_ar` and `range` (in a spatial model), and `sd_ar` and `start_variance` if they are learned. `totals`
+    estimates the sum of the expected counts in each year of the history. `iterations` is for each chain, with
+    its warm-up. `is_exact` is false where the fit used Vecchia's approximation.
+    """
+
+    model: DynamicModel
+    parameters: dict[str, Parameter]
+    totals: Estimate
+    iterations: int
+    is_exact: bool
+
+    @property
+    def min_ess(self) -> float:
+        return min(parameter.ess for parameter in self.parameters.values())
+
+    @property
+    def max_rhat(self) -> float:
+        return max(parameter.rhat for parameter in self.parameters.values())
+
+
+def fit_dynamic_model(
+    history: CountHistory,
+    rng: np.random.Generator,
+    *,
+    spatial: bool = True,
+    priors: Priors | None = None,
+    sampling: Sampling | None = None,
+    ceiling: float = 3.0,
+    progress: Progress = SILENT,
+) -> DynamicFit:
+    """Sample the posterior of `DynamicModel` (Wikle and Royle 2005) by MCMC.
+
+    Without `spatial`, the transects' yearly noise is independent. A fit that has not converged is returned
+    all the same, with a warning to `progress` and `model.converged` false.
+
+    Where nobody counted, a transect exceeds the regression by at most `ceiling` times the most that any
+    counted transect has.
+    """
+    priors, sampling = priors or Priors(), sampling or Sampling()
+    if not 1 <= ceiling <= 1e6:
+        raise InputError(f"The ceiling on forecasts must be from 1 to 1,000,000, not {ceiling:g}.")
+    seen = history.counted.any(axis=1)
+    points = _points(history, seen, progress) if spatial else None
+    regressors, centres, scales = _standardised(history, progress)
+    ladder = None if points is None else RangeLadder(points[seen], priors, progress)
+    if ladder and not ladder.is_exact:
+        progress.info(
+            f"With over {EXACT_LIMIT} counted transects, the fit relates each to {NEIGHBOURS} neighbours "
+            "(Vecchia's approximation)."
+        )
+    free = np.isfinite(scales)
+    target = Target(
+        history.counts[seen], np.log(history.effort[seen]), regressors[seen][..., free], priors, ladder
+    )
+    wanted = int(np.clip(min(2.4e7 / history.counts.size, 1e6 / len(seen)), 300, 2_000))
+    draws = sample(target, sampling, wanted, rng, progress.part(0, 0.95))
+
+    names = np.array(["intercept", "trend", *(f"covariate:{name}" for name in history.covariate_names)])
+    keys = [*names[free].tolist(), *target.scalar_names]
+    units = np.append(scales[free], np.ones(len(target.scalar_names)))
+    parameters = {
+        key: Parameter(key, draws.traces[..., k] / units[k], float(draws.ess[k]), float(draws.rhat[k]))
+        for k, key in enumerate(keys)
+    }
+    scalars = dict(zip(keys, draws.scalars.T))
+    scaled = np.zeros((len(draws.scalars), len(scales)))
+    scaled[:, free] = draws.scalars[:, : free.sum()]
+    ar, states, highest = _every_state(history, draws, scalars, points, priors, ceiling, rng, progress)
+    highest_rate = float(np.nanmax(history.counts / history.effort))
+    totals = np.empty((len(scaled), len(history.years)))
+    for t in range(totals.shape[1]):
+        progress.check()
+        log_rates = scaled @ regressors[:, t].T + states[..., t + 1]
+        totals[:, t] = (
+            np.exp(np.minimum(log_rates, uncounted.top_log_rate(highest_rate, ceiling)))
+            @ history.usual_effort
+        )
+    model = DynamicModel(
+        ids=history.ids,
+        first_year=history.first_year,
+        counts=history.counts,
+        covariate_names=history.covariate_names,
+        centres=centres,
+        coefficients=scaled / scales,
+        noise_variance=scalars["sigma2"],
+        range_metres=scalars.get("range"),
+        # Rounded here, so that a model read from its file gives exactly what this one gives.
+        ar=ar.round(3),
+        states=np.clip(states[..., -1].astype(float), uncounted.LOWEST_STATE, 1e3).round(3),
+        highest_state=highest.round(3),
+        highest_rate=highest_rate,
+        ceiling=ceiling,
+        converged=_judge(draws, sampling, progress),
+    )
+    progress.update(1)
+    return DynamicFit(model, parameters, Estimate.of(totals), draws.iterations, not ladder or ladder.is_exact)
+
+
+def _points(history: CountHistory, seen: np.ndarray, progress: Progress) -> np.ndarray | None:
+    if len(np.unique(history.positions[seen].round(2), axis=0)) < _FEWEST_FOR_RANGE:
+        progress.warn(
+            f"Fewer than {_FEWEST_FOR_RANGE} different places have counts, which cannot show a spatial "
+            "correlation. The transects are taken as independent."
+        )
+        return None
+    points, moved = separated(history.positions)
+    if moved.any():
+        progress.info(
+            f"{moved.sum():,} transects have nearly the same centre as another, and are taken to lie half "
+            f"the usual spacing from it: {first_few(np.array(history.ids)[moved])}."
+        )
+    return points
+
+
+def _standardised(history: CountHistory, progress: Progress) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`(n, T, 2 + p)` regressors, centres (but for the intercept), and scales (infinite if left out)."""
+    years = np.broadcast_to(history.years, history.counts.shape)
+    raw = np.dstack([years, history.covariates])
+    centres = np.append(history.years.mean(), history.covariates[history.counted].mean(axis=0))
+    scales = raw[history.counted].std(axis=0)
+    if len(history.years) == 1:
+        progress.warn(
+            "One year of counts cannot show a trend or how transects persist. The trend is set to zero."
+        )
+    scales[scales == 0] = np.inf
+    scaled = np.dstack([np.ones(years.shape), (raw - centres) / scales])
+    varying = scaled[history.counted][:, np.append(True, np.isfinite(scales))]
+    if np.linalg.matrix_rank(varying, tol=1e-6 * len(varying) ** 0.5) < varying.shape[1]:
+        raise InputError(
+            f"The covariates ({first_few(history.covariate_names)}) repeat each other or the year, so their "
+            "effects cannot be told apart. Leave one of them out."
+        )
+    return scaled, centres, np.append(1.0, scales)
+
+
+def _every_state(
+    history: CountHistory,
+    draws: Draws,
+    scalars: dict[str, np.ndarray],
+    points: np.ndarray | None,
+    priors: Priors,
+    ceiling: float,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Draws of the coefficient and the states of every transect, and of the highest counted state."""
+    counted, variance = history.counted, scalars["sigma2"]
+    seen = counted.any(axis=1)
+    order = np.argsort(~seen, kind="stable")
+    back, number, new = np.argsort(order), len(variance), int((~seen).sum())
+    known = draws.states[..., 1:][:, counted[seen]]
+    highest = known.max(axis=1).astype(float)
+    # A run of zeros says only that a state is low, so the spread is read from the counts above zero.
+    spread = np.maximum((known[:, history.counts[counted] > 0].astype(float) ** 2).mean(axis=1), variance)
+    first = counted[seen].argmax(axis=1) + 1
+    vague = scalars.get("start_variance", np.full(number, priors.start_variance))
+    uncounted.tame_starts(draws.states, draws.ar, first, variance, vague, spread, rng)
+    ar, states, noise = draws.ar, draws.states, draws.noise
+    if new:
+        progress.info(
+            f"{new:,} transects were never counted. Their forecasts rest on the covariates and on the other "
+            f"transects: {first_few(np.array(history.ids)[~seen])}."
+        )
+        places = history.positions if points is None else points
+        more = uncounted.noise_elsewhere(noise, places[order], variance, scalars.get("range"), rng, progress)
+        borrowed = np.take_along_axis(ar, rng.integers(ar.shape[1], size=(number, new)), axis=1)
+        starts = np.zeros((number, new, states.shape[2]), dtype=states.dtype)
+        starts[..., 0] = np.sqrt(spread)[:, None] * rng.standard_normal((number, new))
+        ar = np.concatenate([ar, borrowed], axis=1)[:, back]
+        states = np.concatenate([states, starts], axis=1)[:, back]
+        noise = np.concatenate([noise, more.astype(noise.dtype)], axis=1)[:, back]
+    ceilings = highest + np.log(ceiling)
+    uncounted.carry_forward(states, noise, ar, years_to_last_count(history.counts), ceilings)
+    return ar, np.minimum(states, ceilings[:, None, None], out=states), highest
+
+
+def _judge(draws: Draws, sampling: Sampling, progress: Progress) -> bool:
+    ess, rhat = draws.ess.min(), draws.rhat.max()
+    figures = (
+        f"after {draws.iterations:,} iterations of {sampling.chains} chains, the smallest effective sample "
+        f"is {ess:,.0f} and the largest R-hat {rhat:.3f}"
+    )
+    converged = bool(rhat < CONVERGED_RHAT and ess >= min(_USABLE_ESS, sampling.target_ess))
+    if not converged:
+        progress.warn(
+            f"The fit did not converge: {figures}. Treat its results as rough. Raise the limit on "
+            "iterations, set a later first year, or turn off the spatial correlation."
+        )
+    elif ess < sampling.target_ess:
+        progress.warn(
+            f"The chains agree, but stopped short of {sampling.target_ess:,} effective draws: {figures}. "
+            "Raise the limit on iterations for steadier interval ends."
+        )
+    else:
+        progress.info(f"The fit converged: {figures}.")
+    return converged

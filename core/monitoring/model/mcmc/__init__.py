@@ -1,0 +1,1 @@
+"""The Markov chain sampler of the dynamic count model."""

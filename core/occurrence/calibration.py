@@ -1,0 +1,71 @@
+"""Whether the model's probabilities come true at sites that it has not seen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from .potts.fitting import Fit
+from .survey import Survey
+
+_BIN_EDGES = (0, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 1.01)
+_FEWEST_IN_A_BIN = 8
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOutCheck:
+    """Mean log probabilities of the results, with the model and with one probability for the whole map.
+
+    For groups of sites with like predictions: the mean `predicted` occupancy, the `observed` one after
+    allowing for missed detections, its standard error, and the number of `sites`.
+    """
+
+    log_score: float
+    flat_log_score: float
+    predicted: np.ndarray
+    observed: np.ndarray
+    standard_error: np.ndarray
+    sites: np.ndarray
+
+
+def check_held_out(survey: Survey, fit: Fit) -> HeldOutCheck | None:
+    """None if no site has been searched."""
+    if not len(fit.observed):
+        return None
+    likelihood, found = survey.likelihood()[fit.observed], survey.seen[fit.observed] > 0
+    miss = np.where(found, 0, survey.miss_chance()[fit.observed])
+    detect = 1 - survey.miss_chance()[fit.observed]
+    # The likelihood leaves out the chance of detecting a find, which is the same under every model.
+    constant = float(np.log(np.where(found & (detect > 0), detect, 1)).mean())
+    log_score = float(np.log(np.sum(fit.held_out * likelihood, axis=1)).mean()) + constant
+    if survey.classes == 2:
+        share = _occupancy(found, miss)[0]
+        flat = np.array([1 - share, share])
+    else:
+        flat = likelihood.mean(axis=0)
+    predicted = 1 - fit.held_out[:, 0]
+    bins = np.digitize(predicted, _BIN_EDGES)
+    groups = [bins == each for each in np.unique(bins) if np.sum(bins == each) >= _FEWEST_IN_A_BIN]
+    rows = [(predicted[g].mean(), *_occupancy(found[g], miss[g]), g.sum()) for g in groups]
+    columns = np.reshape(rows, (-1, 4)).T
+    return HeldOutCheck(log_score, float(np.log(likelihood @ flat).mean()) + constant, *columns)
+
+
+def _occupancy(found: np.ndarray, miss: np.ndarray) -> tuple[float, float]:
+    """The most likely share of occupied sites, and its standard error."""
+    finds, empty = found.sum(), 1 - miss[~found]
+
+    def loss(share: float) -> float:
+        return -(finds * np.log(share) + np.log1p(-share * empty).sum())
+
+    share = float(minimize_scalar(loss, bounds=(1e-6, 1 - 1e-6), method="bounded").x)
+    # Half a find and half an empty search keep the error above zero at either end.
+    softened = (share * len(found) + 0.5) / (len(found) + 1)
+    information = (
+        (finds + 0.5) / softened**2
+        + np.sum((empty / (1 - softened * empty)) ** 2)
+        + 0.5 / (1 - softened) ** 2
+    )
+    return share, float(information**-0.5)

@@ -1,0 +1,1 @@
+"""Imagined campaigns, in which policies are trained and measured."""

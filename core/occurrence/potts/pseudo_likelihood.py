@@ -1,0 +1,100 @@
+"""The M step's score: how well each observed site is predicted from a simulated state of its neighbours."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...jit import kernel
+from ..survey import Survey
+
+
+class ObservedSites:
+    """The sites whose results say anything. The others add nothing to the score but damping."""
+
+    def __init__(self, survey: Survey) -> None:
+        likelihood, miss = survey.likelihood(), survey.miss_chance()
+        self.sites = np.flatnonzero(np.ptp(likelihood, axis=1) > 0)
+        self.likelihood = likelihood[self.sites]
+        self.detectability = np.where(miss < 1, 1 - miss, 1)[self.sites]
+        self._graph = tuple(survey.graph.adjacency[:3])
+        self._design = survey.design()[self.sites]
+        self.parameters = (survey.classes - 1) * self._design.shape[1] + 2
+
+    def __len__(self) -> int:
+        return len(self.sites)
+
+    def _run(
+        self, vector: np.ndarray, state: np.ndarray, blocks: np.ndarray | None, curvature: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        blocks = np.zeros(len(self), dtype=np.int32) if blocks is None else blocks
+        gradient = np.zeros((blocks.max(initial=0) + 1, self.parameters))
+        information, prior = np.zeros((self.parameters * curvature,) * 2), np.empty_like(self.likelihood)
+        observed = self.sites, self.likelihood, self.detectability, self._design, blocks
+        _score(self._graph, observed, vector, state, gradient, information, prior)
+        return gradient, information + np.tril(information, -1).T, prior
+
+    def score(self, vector: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient of Σ log P(oᵢ | neighbours), and its Fisher information."""
+        gradient, information, _ = self._run(vector, state, None, curvature=True)
+        return gradient[0], information
+
+    def score_by_block(self, vector: np.ndarray, state: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+        return self._run(vector, state, blocks, curvature=False)[0]
+
+    def given_neighbours(self, vector: np.ndarray, state: np.ndarray) -> np.ndarray:
+        """P(xᵢ | neighbours), before the site's own results."""
+        return self._run(vector, state, None, curvature=False)[2]
+
+
+@kernel
+def _score(
+    graph: tuple[np.ndarray, ...],
+    observed: tuple[np.ndarray, ...],
+    vector: np.ndarray,
+    state: np.ndarray,
+    gradient: np.ndarray,
+    information: np.ndarray,
+    prior: np.ndarray,
+) -> None:
+    start, neighbour, direction = graph
+    sites, likelihood, detectability, design, blocks = observed
+    classes, terms, count = likelihood.shape[1], design.shape[1], len(vector)
+    features, mean = np.zeros((classes, count)), np.empty(count)
+    for row in range(len(sites)):
+        for k in range(classes):
+            features[k, count - 2] = features[k, count - 1] = 0.0
+            for term in range(terms if k else 0):
+                features[k, (k - 1) * terms + term] = design[row, term]
+        for slot in range(start[sites[row]], start[sites[row] + 1]):
+            across = 0.5 if direction[slot] == 2 else 1.0 - direction[slot]
+            features[state[neighbour[slot]], count - 2] += across
+            features[state[neighbour[slot]], count - 1] += 1.0 - across
+        largest = -np.inf
+        for k in range(classes):
+            energy = 0.0
+            for j in range(count):
+                energy += features[k, j] * vector[j]
+            prior[row, k] = energy
+            largest = max(largest, energy)
+        total = evidence = 0.0
+        for k in range(classes):
+            prior[row, k] = np.exp(max(prior[row, k] - largest, -200.0)) if prior[row, k] < largest else 1.0
+            total += prior[row, k]
+            evidence += prior[row, k] * likelihood[row, k]
+        for j in range(count):
+            mean[j] = 0.0
+        for k in range(classes):
+            surprise = prior[row, k] * (likelihood[row, k] / evidence - 1 / total)
+            prior[row, k] /= total
+            for j in range(count):
+                gradient[blocks[row], j] += surprise * features[k, j]
+                mean[j] += prior[row, k] * features[k, j]
+        # The share of a site's information that survives missed detections.
+        kept = (
+            detectability[row] * prior[row, 0] / (1 - detectability[row] + detectability[row] * prior[row, 0])
+        )
+        for k in range(classes):
+            for j in range(len(information)):
+                weight = kept * prior[row, k] * (features[k, j] - mean[j])
+                for other in range(j + 1):
+                    information[j, other] += weight * (features[k, other] - mean[other])

@@ -1,0 +1,129 @@
+"""The next batch of searches. One large batch is a static design; repeated batches are an adaptive one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...errors import InputError
+from ...progress import SILENT, Progress
+from ..potts.field import Field
+from ..survey import Survey
+from . import strategies
+from .batch import Batch
+from .greedy import along_route, best_first
+from .request import Places, Proposal, Request, check_request, open_sites
+from .strategies import Ranking, Strategy
+from .value_of_information import SearchValue
+
+# Once this share of all occurrences would have been found, the results check the model by themselves.
+_CHECKS_FADE = (0.3, 0.45)
+
+
+def propose(
+    survey: Survey,
+    field: Field,
+    probabilities: np.ndarray,
+    places: Places,
+    request: Request,
+    rng: np.random.Generator,
+    progress: Progress = SILENT,
+) -> Proposal:
+    """Choose the next searches, given the field of the survey so far and its `(sites, classes)` marginals."""
+    if request.strategy == Strategy.TRAINED_POLICY:
+        raise InputError("A trained policy proposes its own sites: follow it with `policy.Follower`.")
+    check_request(survey, field, request)
+    value = SearchValue(field, probabilities, survey.next_detection(), request.miss_cost, request.interest)
+    for site in request.legacy_sites.tolist():
+        value.plan(site)
+    is_open = open_sites(survey, field, request)
+    candidates = rng.permutation(np.flatnonzero(is_open))
+    batch = Batch(is_open, places, request)
+    ranking = _ranking(
+        survey, probabilities, value, candidates, batch.cost, places, request, rng, progress.part(0, 0.6)
+    )
+    checks = _checks(survey, probabilities, candidates, batch.cost, request, rng)
+
+    def offers(start: np.ndarray | None) -> Iterator[tuple[int, float]]:
+        for site in _stream(candidates, ranking, checks, batch, places, request, start):
+            yield site, float(value.gains(np.array([site]))[0])
+
+    return batch.fill(offers, progress.part(0.6, 1), value.plan)
+
+
+def _ranking(
+    survey: Survey,
+    probabilities: np.ndarray,
+    value: SearchValue,
+    candidates: np.ndarray,
+    cost: np.ndarray,
+    places: Places,
+    request: Request,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Ranking:
+    strategy = request.strategy
+    if strategy == Strategy.VALUE_OF_INFORMATION:
+        return strategies.by_value(value, candidates, cost, progress)
+    if strategy == Strategy.MUTUAL_INFORMATION:
+        return strategies.by_mutual_information(value, candidates)
+    if strategy == Strategy.MOST_UNCERTAIN:
+        return strategies.most_uncertain(probabilities[candidates], request.miss_cost)
+    if strategy == Strategy.MOST_LIKELY:
+        return Ranking(1 - probabilities[candidates, 0])
+    if strategy == Strategy.ADAPTIVE_CLUSTER:
+        return strategies.adaptive_cluster(survey, candidates)
+    if strategy == Strategy.REGULAR:
+        affordable = (request.budget or np.inf) / cost[candidates].mean()
+        count = int(max(1, min(request.count or np.inf, affordable)))
+        return strategies.regular(survey.graph, candidates, count, places.positions, rng)
+    return Ranking(np.zeros(len(candidates)))  # the candidates are already shuffled
+
+
+def _checks(
+    survey: Survey,
+    probabilities: np.ndarray,
+    candidates: np.ndarray,
+    cost: np.ndarray,
+    request: Request,
+    rng: np.random.Generator,
+) -> tuple[Ranking, float]:
+    """The order of the random checks, and their share of the batch."""
+    # A check would end a batch that must pay its way.
+    if (
+        request.strategy != Strategy.VALUE_OF_INFORMATION
+        or request.cell_value is not None
+        or not request.explore
+    ):
+        return Ranking(np.empty(0)), 0.0
+    matters = 1 if request.interest is None else request.interest[candidates]
+    ranking, share = strategies.checks(
+        (1 - probabilities.max(axis=1)[candidates]) * matters, cost[candidates], rng
+    )
+    covered = 1 - survey.miss_chance().mean()
+    return ranking, request.explore * share * float(np.interp(covered, _CHECKS_FADE, (1, 0)))
+
+
+def _stream(
+    candidates: np.ndarray,
+    ranking: Ranking,
+    checks: tuple[Ranking, float],
+    batch: Batch,
+    places: Places,
+    request: Request,
+    start: np.ndarray | None,
+) -> Iterator[int]:
+    if request.longest_move is not None:
+        origin = None if start is None else places.ground.positions(start)[0]
+        positions = places.positions(candidates)
+        yield from along_route(candidates, ranking, batch.allows, positions, origin, request.longest_move)
+        return
+    best, random = (best_first(candidates, each, batch.allows) for each in (ranking, checks[0]))
+    while True:
+        taken = len(batch.sites)
+        is_check = int((taken + 1) * checks[1]) > int(taken * checks[1])
+        site = next(random if is_check else best, None)
+        if site is None:
+            return
+        yield site

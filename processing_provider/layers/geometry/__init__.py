@@ -1,0 +1,1 @@
+"""Points, lines and polygons, cleaned and placed on the study area."""

@@ -1,0 +1,1 @@
+"""Arrays, written as styled layers."""

@@ -1,0 +1,195 @@
+"""How outputs look when they load. All colours are safe for colour-blind readers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsCategorizedSymbolRenderer,
+    QgsColorRampShader,
+    QgsEditorWidgetSetup,
+    QgsExpression,
+    QgsGraduatedSymbolRenderer,
+    QgsPalettedRasterRenderer,
+    QgsPalLayerSettings,
+    QgsRasterShader,
+    QgsRendererCategory,
+    QgsRendererRange,
+    QgsSingleBandPseudoColorRenderer,
+    QgsSymbol,
+    QgsTextFormat,
+    QgsVectorLayerSimpleLabeling,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtGui import QColor
+
+from ...handover.loading import Style
+from . import timeline
+
+VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
+BLUES = ("#e3f0f8", "#a9cfe5", "#5a9bc8")
+CLASS_COLOURS = ("#e8e8e8", "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442")
+_MARKER_SIZE = 2.6
+_USES = (
+    ("base", "Survey", "#d55e00"),
+    ("replacement", "Replacement", "#ffffff"),
+    ("legacy", "Legacy", "#56b4e9"),
+)
+
+
+def ramp(low: float, high: float, band: int = 1, colours: Sequence[str] = VIRIDIS) -> Style:
+    """A continuous raster."""
+    digits = 2 - math.floor(math.log10(high - low)) if 0 < high - low < math.inf else 2
+    low, high = round(low, digits), round(high, digits)  # the legend shows every digit
+    stops = np.linspace(low, high if high > low else low + 1, len(colours)).tolist()
+
+    def apply(layer: Any) -> None:
+        scale = QgsColorRampShader(stops[0], stops[-1])
+        item = QgsColorRampShader.ColorRampItem
+        scale.setColorRampItemList([item(at, QColor(c), f"{at:.3g}") for at, c in zip(stops, colours)])
+        scale.setSourceColorRamp(scale.createColorRamp())
+        shader = QgsRasterShader(stops[0], stops[-1])
+        shader.setRasterShaderFunction(scale)
+        renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
+        renderer.setClassificationMin(stops[0])
+        renderer.setClassificationMax(stops[-1])
+        layer.setRenderer(renderer)
+
+    return apply
+
+
+def through_time(style: Style, band_names: Sequence[str]) -> Style:
+    """The same style; and if the bands are days, one that the temporal controller can play."""
+    days = timeline.days_of(band_names)
+
+    def apply(layer: Any) -> None:
+        style(layer)
+        timeline.play_bands(layer, days)
+
+    return apply if days else style
+
+
+def classes(labels: Sequence[str]) -> Style:
+    """A raster of the classes 0, 1, …"""
+
+    def apply(layer: Any) -> None:
+        entries = [
+            QgsPalettedRasterRenderer.Class(value, QColor(CLASS_COLOURS[value % len(CLASS_COLOURS)]), label)
+            for value, label in enumerate(labels)
+        ]
+        layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, entries))
+
+    return apply
+
+
+def _symbol(layer: Any, colour: str, size: float = _MARKER_SIZE) -> QgsSymbol:
+    symbol = QgsSymbol.defaultSymbol(layer.geometryType())
+    symbol.setColor(QColor(colour))
+    if layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry:
+        symbol.setSize(size)
+    elif layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry:
+        symbol.setWidth(0.9)
+    return symbol
+
+
+def plain(colour: str, outline: str | None = None) -> Style:
+    """Every feature alike."""
+
+    def apply(layer: Any) -> None:
+        symbol = _symbol(layer, colour)
+        if outline is not None:
+            symbol.symbolLayer(0).setStrokeColor(QColor(outline))
+        layer.renderer().setSymbol(symbol)
+
+    return apply
+
+
+def categories(field: str, labels: Sequence[str], size: float = _MARKER_SIZE) -> Style:
+    """Features of the classes 0, 1, …"""
+
+    def apply(layer: Any) -> None:
+        entries = [
+            QgsRendererCategory(value, _symbol(layer, CLASS_COLOURS[value % len(CLASS_COLOURS)], size), label)
+            for value, label in enumerate(labels)
+        ]
+        layer.setRenderer(QgsCategorizedSymbolRenderer(QgsExpression.quotedColumnRef(field), entries))
+
+    return apply
+
+
+def graduated(field: str, breaks: Sequence[float], size: float = _MARKER_SIZE) -> Style:
+    """Features coloured by a field, in up to five classes between these rising breaks."""
+    edges = np.unique(np.asarray(breaks, dtype=float)).tolist()
+    spans = list(zip(edges, edges[1:] or edges))
+    shades = np.linspace(0, len(VIRIDIS) - 1, len(spans)).round().astype(int).tolist()
+
+    def apply(layer: Any) -> None:
+        ranges = [
+            QgsRendererRange(low, high, _symbol(layer, VIRIDIS[shade], size), f"{low:.3g} to {high:.3g}")
+            for (low, high), shade in zip(spans, shades)
+        ]
+        layer.setRenderer(QgsGraduatedSymbolRenderer(QgsExpression.quotedColumnRef(field), ranges))
+
+    return apply
+
+
+def sites(results: Mapping[str, int] | None = None, uses: Sequence[str] = ()) -> Style:
+    """Sites marked by use and labelled by rank. `results` turns the `result` field into a pick list."""
+    kinds = [(*kind, _MARKER_SIZE) for kind in _USES if kind[0] in uses or not uses]
+    return lambda layer: _style_sites(layer, '"use"', kinds, '"rank"', results)
+
+
+def campaign_sites(results: Mapping[str, int] | None) -> Style:
+    """The latest round's open sites stand out; those that are done, or were passed over, recede."""
+    state = (
+        "CASE WHEN \"result\" > 0 THEN 'found' WHEN \"result\" = 0 THEN 'empty' "
+        'WHEN "round" < maximum("round") THEN \'skipped\' ELSE "use" END'
+    )
+    kinds = [(*kind, _MARKER_SIZE) for kind in _USES[:2]]
+    kinds += [("found", "Done: found", "#0072b2", 1.5), ("empty", "Done: none", "#e8e8e8", 1.5)]
+    kinds.append(("skipped", "Not visited", "#888888", 0.9))
+    label = f"if({state} IN ('base', 'replacement'), \"rank\", NULL)"
+    return lambda layer: _style_sites(layer, state, kinds, label, results)
+
+
+def _style_sites(
+    layer: Any,
+    by: str,
+    kinds: Sequence[tuple[str, str, str, float]],
+    label: str,
+    results: Mapping[str, int] | None,
+) -> None:
+    entries = [
+        QgsRendererCategory(value, _symbol(layer, colour, size), name) for value, name, colour, size in kinds
+    ]
+    layer.setRenderer(QgsCategorizedSymbolRenderer(by, entries))
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(_labels(layer, label)))
+    layer.setLabelsEnabled(True)
+    timeline.play_sites(layer)
+    layer.setDisplayExpression('"site_id"')
+    if results:
+        # QGIS's own token for NULL in a value map.
+        picks = [{"Not surveyed yet": "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"}]
+        picks += [{name: str(value)} for name, value in results.items()]
+        layer.setEditorWidgetSetup(
+            layer.fields().indexOf("result"), QgsEditorWidgetSetup("ValueMap", {"map": picks})
+        )
+
+
+def _labels(layer: Any, expression: str) -> QgsPalLayerSettings:
+    text = QgsTextFormat()
+    text.setSize(7)
+    halo = text.buffer()
+    halo.setEnabled(True)
+    halo.setSize(0.6)
+    text.setBuffer(halo)
+    labels = QgsPalLayerSettings()
+    labels.fieldName, labels.isExpression = expression, True
+    labels.dist = 1.3
+    if layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry:
+        labels.placement = QgsPalLayerSettings.Placement.Line
+    labels.setFormat(text)
+    return labels

@@ -1,0 +1,1 @@
+"""Attribute tables and text files: headers, numbers, dates and words."""

@@ -1,0 +1,72 @@
+"""Tables laid out for the eye: a title above the header, blank rows, repeated headers and totals."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from ...handover.compat import is_null
+
+Row = Sequence[Any]
+
+_HEADER_WITHIN = 30
+_MADE_UP_NAME = re.compile(r"field_?\d+", re.IGNORECASE)
+_FIGURE = re.compile(r"[-+−]?[\d\s.,:/'-]+(?:[eE][-+]?\d+)?")
+_YEAR = re.compile(r"(?:18|19|20)\d\d")
+_TOTAL = re.compile(
+    r"(?:grand |sub-? ?|overall )?(?:totals?|sum|summe|summa|gesamt|totale|totaal|totalt)(?: \d{4})? ?:?",
+    re.IGNORECASE,
+)
+
+
+def text_of(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell.strip()
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if is_null(cell) else str(cell)
+
+
+def is_made_up(name: str) -> bool:
+    """Whether GDAL or QGIS named this field, for want of a header."""
+    return bool(_MADE_UP_NAME.fullmatch(name))
+
+
+def is_blank(row: Row) -> bool:
+    return not any(map(text_of, row))
+
+
+def header_row(rows: Sequence[Row]) -> int:
+    """The first of the leading rows with the most names. A year is a name, as in a wide table."""
+
+    def names(row: Row) -> int:
+        texts = set(map(text_of, row)) - {""}
+        return sum(bool(_YEAR.fullmatch(text)) or not _FIGURE.fullmatch(text) for text in texts)
+
+    leading = rows[:_HEADER_WITHIN]
+    return max(range(len(leading)), key=lambda index: names(leading[index]))
+
+
+def field_names(header: Row) -> list[str]:
+    """A different name for each column."""
+    names: dict[str, None] = {}
+    for position, cell in enumerate(header, 1):
+        name = " ".join(text_of(cell).split()) or f"field_{position}"
+        while name in names:
+            name = f"{name}_{position}"
+        names[name] = None
+    return list(names)
+
+
+def is_total(row: Row, last: bool) -> bool:
+    """Whether the row is labelled as a total. Amid the records it must also leave a cell empty."""
+    for cell in row:
+        if isinstance(cell, str) and cell.strip():
+            return bool(_TOTAL.fullmatch(cell.strip())) and (last or not all(map(text_of, row)))
+    return False
+
+
+def repeats(row: Row, names: list[str]) -> bool:
+    """Whether the row is the header again, as where files were joined."""
+    return len(names) > 1 and text_of(row[-1]) == names[-1] and list(map(text_of, row)) == names
