@@ -105,7 +105,8 @@ print(len(application.processingRegistry().algorithms()), *science, flush=True)
 plugin.unload()
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
-    assert done.stdout.split() == ["15"], done.stderr
+    dialogs = list((ROOT / "processing_provider/algorithms").glob("[!_]*.py"))
+    assert done.stdout.split() == [str(len(dialogs))], done.stderr
 
 
 def test_every_algorithm_has_help_tags_a_page_and_help_on_every_parameter(provider):
