@@ -19,7 +19,10 @@ MAX_BYTES = 500_000_000
 
 @dataclass(frozen=True)
 class FileFormat:
-    """`name` is the file's `format`; `title` and `maker` are for messages; `version` is the newest."""
+    """`name` is the file's `format`, and `version` the newest.
+
+    `title`, and the function that writes it (`maker`), are for messages.
+    """
 
     name: str
     version: int

@@ -140,7 +140,7 @@ class Job:
         return np.array(tuple(self.algorithm.parameterAsPoint(self.parameters, name, self.context, crs)))
 
     def sources(self, name: str) -> list[Source]:
-        """A parameter's layers. `layers.reading` and `layers.raster` read their values."""
+        """A parameter's layers. `layers.tables` and `layers.rasters` read their values."""
         return self._inputs.sources.get(name, [])
 
     def source(self, name: str) -> Source | None:

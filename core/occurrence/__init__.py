@@ -1,11 +1,12 @@
 """Occurrence maps: a hidden Potts field with imperfect detection, and adaptive search (Peyrard et al. 2013).
 
-    survey = Survey.blank(grid_graph(inside)).after(searched_sites, results)
-    model = fit(survey, rng).model
-    marginals = map_survey(model, survey, rng)
-    proposal, chances = propose_for(model, survey, places, Request(count=40), rng)
+    survey = Survey.on_grid(grid, inside, searched_xy, results)
+    model = fit(survey, rng=1).model
+    probabilities = predict(model, survey, rng=1).occupied
+    next_xy = survey.places.xy(design(model, survey, Request(count=40), rng=1).sites)
+    save(model, "model.json")  # and `load`
 
-`map_survey` and `propose_for` work at any size. Beneath them, `PottsModel.field` gives the `Field` that
+`predict` and `design` work at any size. Beneath them, `PottsModel.field` gives the `Field` that
 `infer` maps, `propose` searches and `simulate` draws from. `compare` rehearses whole campaigns, and the
 `policy` package plans one ahead. `check_held_out`, `doubts_about`, `doubt_about_gaps` and
 `occupied_interval` say how far to trust a result. `StoredModel` is the model file.
@@ -17,19 +18,20 @@ from .calibration import HeldOutCheck, check_held_out
 from .covariates import Covariate
 from .diagnostics import doubt_about_gaps, doubts_about
 from .graph import EAST_WEST, NORTH_SOUTH, OTHER, Graph, grid_graph, neighbouring_points, network_graph
+from .places import Places
 from .potts.field import Field
 from .potts.fitting import Anisotropy, Fit, fit
 from .potts.inference import PLANNING_EFFORT, Marginals, Method, infer
 from .potts.mcmc import simulate
-from .potts.model import MAX_CLASSES, PottsModel
+from .potts.model import PottsModel
 from .potts.occupancy import occupied_interval
 from .rehearsal import Comparison, Rehearsal, compare
 from .search.proposal import propose
-from .search.request import Places, Proposal, Request
+from .search.request import Proposal, Request
 from .search.strategies import Strategy
 from .storage import StoredModel
-from .survey import NOT_SEEN, Survey
-from .workflow import map_survey, propose_for
+from .survey import MAX_CLASSES, NOT_SEEN, Survey
+from .workflow import design, load, map_survey, predict, propose_for, save
 
 __all__ = [
     "EAST_WEST",
@@ -57,16 +59,20 @@ __all__ = [
     "Survey",
     "check_held_out",
     "compare",
+    "design",
     "doubt_about_gaps",
     "doubts_about",
     "fit",
     "grid_graph",
     "infer",
+    "load",
     "map_survey",
     "neighbouring_points",
     "network_graph",
     "occupied_interval",
+    "predict",
     "propose",
     "propose_for",
+    "save",
     "simulate",
 ]

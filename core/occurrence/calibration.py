@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from .. import arguments
 from .potts.fitting import Fit
-from .survey import Survey
+from .survey import Survey, checked_survey
 
+# The bins are narrow near zero, where most sites of a rare species lie.
 _BIN_EDGES = (0, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 1.01)
 _FEWEST_IN_A_BIN = 8
 
@@ -31,7 +33,9 @@ class HeldOutCheck:
 
 
 def check_held_out(survey: Survey, fit: Fit) -> HeldOutCheck | None:
-    """None if no site has been searched."""
+    """How well `fit` predicts each result of its `survey` from the others. None if there is no result."""
+    checked_survey(survey)
+    arguments.instance("fit", fit, Fit)
     if not len(fit.observed):
         return None
     likelihood, found = survey.likelihood()[fit.observed], survey.seen[fit.observed] > 0

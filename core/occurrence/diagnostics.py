@@ -5,17 +5,21 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+from .. import arguments
 from .potts.fitting import BETA_SD, Fit
 from .potts.model import PottsModel
-from .survey import NOT_SEEN, Survey
+from .survey import NOT_SEEN, Survey, checked_survey
 
 # Above this coupling a four-neighbour field orders.
 _ORDERING_BETA = 0.88
+# An ordered field is sure of sites this far from any result, where it knows only the prevalence.
 _GAP = 5
 
 
 def doubts_about(survey: Survey, fit: Fit) -> list[str]:
     """Warnings of what the survey leaves undetermined in this fit, each with its cure."""
+    checked_survey(survey)
+    arguments.instance("fit", fit, Fit)
     doubts = [] if fit.converged else [
         "The fit did not converge: the estimates were still drifting. Treat them as rough, and fit again "
         "when there are more results."
@@ -30,8 +34,8 @@ def doubts_about(survey: Survey, fit: Fit) -> list[str]:
     elif not empty.any():
         doubts.append(
             "There are finds but no empty searches, so the data cannot determine how common the species is "
-            "(α), and the model will overstate it. Give the searches that found nothing (SURVEYS or "
-            "SEARCHED), or the chance of a report without a search (PASSIVE_DETECTION)."
+            "(α), and the model will overstate it. Give the searches that found nothing (`visits`), or "
+            "the chance of a report without a search (`passive_detection`)."
         )
     else:
         doubts += _partial_doubts(survey, fit, found)
@@ -39,7 +43,7 @@ def doubts_about(survey: Survey, fit: Fit) -> list[str]:
         kind = "untreated" if survey.treated[fit.observed].any() else "treated"
         doubts.append(
             f"No {kind} site has a result, so the data cannot determine the effect of treatment. "
-            "ALPHA and ALPHA_TREATED differ only by the prior."
+            "`alpha` and `alpha_treated` differ only by the prior."
         )
     return doubts
 
@@ -49,8 +53,8 @@ def _partial_doubts(survey: Survey, fit: Fit, found: np.ndarray) -> list[str]:
     unexplained = np.count_nonzero(found & (survey.miss_chance() == 1))
     if unexplained:
         doubts.append(
-            f"{unexplained:,} find(s) lie where nobody searched, while PASSIVE_DETECTION is 0. They count as "
-            "occupied, but make the species seem commoner than it is. Set PASSIVE_DETECTION if they are "
+            f"{unexplained:,} find(s) lie where nobody searched, while `passive_detection` is 0. They count "
+            "as occupied, but make the species seem commoner than it is. Set `passive_detection` if they are "
             "reports."
         )
     absent = np.setdiff1d(np.arange(survey.classes), survey.seen)
@@ -68,6 +72,7 @@ def _partial_doubts(survey: Survey, fit: Fit, found: np.ndarray) -> list[str]:
 
 def doubt_about_gaps(model: PottsModel, survey: Survey) -> str | None:
     """A strongly coupled field fills a wide gap with one class, and is sure of it on no evidence."""
+    arguments.instance("model", model, PottsModel).check_suits(survey)
     graph, beta = survey.graph, (model.beta + model.beta_y) / 2
     if beta < (_ORDERING_BETA if graph.inside is not None and not graph.diagonals else _ORDERING_BETA / 2):
         return None

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
+from .. import arguments
+from ..errors import InputError
 from ..jit import kernel
 
 # The direction of an edge, which picks its coupling. Diagonals and further links take the mean of the two.
@@ -112,18 +114,34 @@ def _distinct(pairs: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
 
 
 def grid_graph(inside: np.ndarray, diagonals: bool = False, links: np.ndarray | None = None) -> Graph:
-    """The true cells of a mask, with four neighbours or eight. `links` are further pairs of sites."""
+    """The true cells of the `(rows, cols)` mask `inside`, numbered in reading order.
+
+    Each has four neighbours, or with `diagonals` eight. `links` are `(m, 2)` further pairs of sites.
+    """
+    cure = "Give False where there is no data."
+    if np.asarray(inside).dtype != bool or np.ndim(inside) != 2:
+        inside = arguments.array("inside", inside, (None, None), cure=cure)
     inside = np.asarray(inside, dtype=bool)
-    extra = _distinct(links)[0]
+    size = int(np.count_nonzero(inside))
+    if not size:
+        raise InputError("`inside` has no true cell, so there is no site to map.")
+    extra = _distinct(None if links is None else arguments.wholes("links", links, (None, 2), 0, size - 1))[0]
     if len(extra):
         step = np.abs(np.diff(np.argwhere(inside)[extra], axis=1)[:, 0])
         extra = extra[(step.max(axis=1) if diagonals else step.sum(axis=1)) > 1]
     directions = np.full(len(extra), OTHER, dtype=np.uint8)
-    return Graph(int(np.count_nonzero(inside)), extra, directions, inside, diagonals)
+    return Graph(size, extra, directions, inside, diagonals)
 
 
 def network_graph(size: int, pairs: np.ndarray, directions: np.ndarray | None = None) -> Graph:
-    """Any pairs of sites. `directions` holds EAST_WEST, NORTH_SOUTH or OTHER for each."""
+    """`size` sites, joined by the `(m, 2)` `pairs`.
+
+    `directions` holds EAST_WEST, NORTH_SOUTH or OTHER for each pair; by default OTHER.
+    """
+    size = arguments.whole("size", size, 1)
+    pairs = arguments.wholes("pairs", pairs, (None, 2), 0, size - 1)
+    if directions is not None:
+        directions = arguments.wholes("directions", directions, (len(pairs),), 0, OTHER)
     distinct, rows = _distinct(pairs)
     kinds = np.full(len(rows), OTHER) if directions is None else np.asarray(directions)[rows]
     return Graph(size, distinct, kinds.astype(np.uint8))
@@ -133,8 +151,10 @@ def neighbouring_points(positions: np.ndarray, diagonals: bool) -> np.ndarray:
     """Pairs of distinct points with no other point between them (the Gabriel graph).
 
     On a regular lattice these are its four neighbours. With `diagonals`, points that are among each
-    other's eight nearest are joined too.
+    other's eight nearest are joined too. `positions` is `(n, 2)` or `(n, 3)`, in metres.
     """
+    positions = arguments.array("positions", positions, (None, None))
+    # A point has at most six Gabriel neighbours of like distance; twice that leaves room for uneven ones.
     count = min(13, len(positions))
     if count < 2:
         return np.empty((0, 2), dtype=np.int32)

@@ -8,16 +8,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .. import arguments
 from ..errors import InputError
 from ..progress import SILENT, Progress
+from ..seeds import Seed, generator
 from ..threads import parallel_map
+from .places import Places, check_places
 from .potts.field import Field
 from .potts.fitting import estimate
 from .potts.inference import PLANNING_EFFORT, infer
 from .potts.mcmc import simulate
 from .potts.model import PottsModel
 from .search.proposal import propose
-from .search.request import Places, Request, check_request, open_sites
+from .search.request import Request, check_request, open_sites
 from .search.strategies import Strategy
 from .survey import NOT_SEEN, Survey
 
@@ -45,6 +48,16 @@ class Rehearsal:
     refit: bool = False
     truth: np.ndarray | None = None
     follower: Follower | None = None
+
+    def __post_init__(self) -> None:
+        arguments.instance("model", self.model, PottsModel).check_suits(self.survey)
+        arguments.instance("request", self.request, Request)
+        check_places(self.places, self.survey.graph)
+        for name in ("rounds", "first_count"):
+            arguments.keep(self, **{name: arguments.whole(name, getattr(self, name))})
+        if self.truth is not None:
+            truth = arguments.wholes("truth", self.truth, self.survey.seen.shape, 0, self.survey.classes - 1)
+            arguments.keep(self, truth=truth.astype(np.int8))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +131,7 @@ def _search_round(
 
     Late in a campaign, fewer sites may be open than a batch holds.
     """
-    available = int(np.count_nonzero(open_sites(survey, field, request)))
+    available = int(np.count_nonzero(open_sites(survey, request)))
     if not available:
         return survey, 0.0
     request = replace(request, count=min(request.count or available, available))
@@ -171,16 +184,23 @@ def compare(
     plan: Rehearsal,
     strategies: Sequence[Strategy],
     replicates: int,
-    rng: np.random.Generator,
+    rng: Seed,
     progress: Progress = SILENT,
 ) -> Comparison:
-    """Play every strategy on the same maps, with the same luck in detection."""
+    """Play every strategy on the same maps, with the same luck in detection.
+
+    Each of the `strategies` plays `replicates` campaigns. `rng` is an integer seed or a generator.
+    """
+    plan, rng = arguments.instance("plan", plan, Rehearsal), generator(rng)
+    replicates = arguments.whole("replicates", replicates, 1)
+    strategies = [arguments.choice("strategies", each, Strategy) for each in np.ravel(strategies)]
+    if not strategies:
+        raise InputError("`strategies` is empty. Give at least one to rehearse.")
     if Strategy.TRAINED_POLICY in strategies and plan.follower is None:
-        raise InputError("The trained policy cannot be rehearsed without a policy (POLICY).")
-    field = plan.model.field(plan.survey)
-    check_request(plan.survey, field, plan.request)
+        raise InputError("The trained policy cannot be rehearsed without a policy (`follower`).")
+    check_request(plan.survey, plan.request)
     if plan.first_count:
-        check_request(plan.survey, field, replace(plan.request, count=plan.first_count, budget=None))
+        check_request(plan.survey, replace(plan.request, count=plan.first_count, budget=None))
     seed = int(rng.integers(2**63))
     games = [(strategy, replicate) for replicate in range(replicates) for strategy in strategies]
     worlds = parallel_map(lambda each: _World(plan, (seed, each), progress.quiet()), range(replicates))

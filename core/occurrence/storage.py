@@ -1,16 +1,17 @@
-"""The occurrence MODEL file."""
+"""The occurrence model file."""
 
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from .. import modelfile
+from .. import arguments, modelfile
 from .covariates import Covariate
 from .potts.field import MAX_BETA
-from .potts.model import MAX_CLASSES, PottsModel
+from .potts.model import PottsModel
+from .survey import MAX_CLASSES
 
-FORMAT = modelfile.FileFormat("nextsite-occurrence-model", 1, "an occurrence model", "Fit occurrence model")
+FORMAT = modelfile.FileFormat("nextsite-occurrence-model", 1, "an occurrence model", "occurrence.save")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,19 @@ class StoredModel:
     detection_rasters: tuple[str, ...] = ()
     cell_metres: float | None = None
 
+    def __post_init__(self) -> None:
+        arguments.instance("model", self.model, PottsModel, "Take the `model` of a `fit`.")
+        arguments.number("detection", self.detection, 0, 1)
+        arguments.number("passive_detection", self.passive_detection, 0, 1)
+
+    @classmethod
+    def around(cls, model: PottsModel) -> StoredModel:
+        """A bare model, whose covariate terms are stored as they are, without names."""
+        terms = cls(model).model.coefficients.shape[1] - 2
+        return cls(model, covariates=tuple(Covariate(f"term {term + 1}") for term in range(terms)))
+
     def dumps(self) -> str:
+        """The text of its file."""
         content = {
             "classes": self.model.classes,
             "neighbours": 8 if self.diagonals else 4,
@@ -47,6 +60,7 @@ class StoredModel:
 
     @classmethod
     def load(cls, path: str | Path) -> StoredModel:
+        """Open a file of any released version."""
         file = modelfile.load(path, FORMAT)
         covariates = tuple(
             Covariate(

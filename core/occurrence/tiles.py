@@ -30,7 +30,8 @@ class Tile:
 
     def survey(self, whole: Survey) -> Survey:
         names = ("visits", "seen", "detection", "passive_detection", "treated", "covariates")
-        return replace(whole, graph=self.graph, **{name: self.part(getattr(whole, name)) for name in names})
+        parts = {name: self.part(getattr(whole, name)) for name in names}
+        return replace(whole, graph=self.graph, places=whole.places and whole.places.of(self.sites), **parts)
 
 
 class Tiling:

@@ -17,7 +17,39 @@ STRATEGIES = (
 )
 
 # Words in the messages of `core`, and what a dialog calls them. See `wording`.
-DIALOG_TERMS: dict[str, str] = {}
+DIALOG_TERMS: dict[str, str] = {
+    "'occurrence.save'": "'Fit occurrence model'",
+    "'policy.save'": "'Train search policy'",
+    "`graph` and `places`": "AREA, CELL_SIZE, EXCLUDE, NEIGHBOURS and LINKS",
+    "in `survey`": "as SURVEYS, SEARCHED and FINDS",
+    "to `Covariate.continuous`": "under COVARIATES",
+    "`complete` to False": "METHOD to simulated-field EM",
+    "without `paper_features`": "with its default FEATURES",
+    "Use larger cells or": "Use larger cells (CELL_SIZE) or",
+    "`visits`": "SURVEYS or SEARCHED",
+    "`longest_move`": "MAX_MOVE",
+    "`target`": "TARGET_ACCURACY",
+    "`episodes`": "BATCH",
+    "`follower`": "POLICY",
+    "`solver`": "METHOD",
+    **{
+        f"`{name}`": name.upper()
+        for name in (
+            "accessible",
+            "alpha",
+            "alpha_treated",
+            "class_costs",
+            "criterion",
+            "detection",
+            "interest",
+            "method",
+            "model",
+            "passive_detection",
+            "start",
+            "test_maps",
+        )
+    },
+}
 
 
 def area() -> list[Parameter]:

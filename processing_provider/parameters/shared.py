@@ -18,7 +18,7 @@ DIALOG_TERMS: dict[str, str] = {
 
 
 def area(types: Sequence[Any] = (RASTER, POLYGONS)) -> list[Parameter]:
-    """Read by `layers.area.read_region`."""
+    """Read by `layers.rasters.area.read_region`."""
     return [
         kinds.layer(
             "AREA",
@@ -53,7 +53,7 @@ def area(types: Sequence[Any] = (RASTER, POLYGONS)) -> list[Parameter]:
 
 
 def site_constraints() -> list[Parameter]:
-    """Read by `layers.sites.read_site_rules`."""
+    """Read by `layers.outputs.sites.read_site_rules`."""
     return [
         kinds.number(
             "MIN_DISTANCE",

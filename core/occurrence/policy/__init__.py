@@ -1,7 +1,7 @@
 """Trained search policies: plan a whole campaign ahead (Bonneau et al. 2013).
 
 `train` takes a `SearchProblem` and gives a `Training`, which holds a `Policy` and how it measured beside its
-rivals; `Settings` choose the `Solver` and the effort. `dumps` and `load` store a policy, and a `Follower`
+rivals; `Settings` choose the `Solver` and the effort. `save` and `load` store a policy, and a `Follower`
 gives its next sites from the results so far:
 
     policy = train(SearchProblem(survey, model, places, count=20), rng).policy
@@ -15,7 +15,7 @@ from .policy import Policy
 from .problem import Criterion, SearchProblem
 from .settings import Settings, Solver
 from .simulation.evaluation import Outcome
-from .storage import dumps, load
+from .storage import dumps, load, save
 from .training import Training, train
 
 __all__ = [
@@ -29,5 +29,6 @@ __all__ = [
     "Training",
     "dumps",
     "load",
+    "save",
     "train",
 ]

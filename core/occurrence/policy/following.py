@@ -8,11 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ... import arguments
 from ...errors import InputError
 from ...placement.spacing import Exclusion
 from ...progress import SILENT, Progress
+from ..places import Places, check_places
 from ..potts.model import PottsModel
-from ..search.request import Places, Proposal, Request
+from ..search.request import Proposal, Request, check_shapes
 from ..search.value_of_information import SearchValue
 from ..survey import Survey
 from .policy import Policy
@@ -38,6 +40,9 @@ class Follower:
     def __init__(
         self, policy: Policy, survey: Survey, model: PottsModel, places: Places, progress: Progress = SILENT
     ) -> None:
+        arguments.instance("policy", policy, Policy, "Take the `policy` of a `train`, or `load` one.")
+        arguments.instance("model", model, PottsModel).check_suits(survey)
+        check_places(places, survey.graph)
         self._rule = policy.rule(survey, model, places, progress)
         self.problem, self._progress = self._rule.arena.problem, progress
         # No trained rule draws from it.
@@ -78,7 +83,9 @@ class Follower:
         return other
 
     def record(self, sites: np.ndarray, results: np.ndarray) -> None:
-        """Searches just made, in order."""
+        """Searches just made, in order: `(n,)` sites and their results."""
+        sites = arguments.wholes("sites", sites, (None,), 0, self.problem.size - 1)
+        results = arguments.wholes("results", results, sites.shape, 0, self.problem.classes - 1)
         for site, result in zip(sites.tolist(), results.tolist()):
             self._progress.check()
             self._crew.search(_ONE, _one(site), _one(result))
@@ -95,8 +102,8 @@ class Follower:
         if lacking.any():
             raise InputError(
                 f"The policy was trained after earlier surveys, and the results of {lacking.sum():,} of "
-                "their site(s) are now missing or different. Give all the results so far, old and new, as "
-                "SURVEYS, SEARCHED and FINDS, or train the policy again."
+                "their site(s) are now missing or different. Give all the results so far, old and new, "
+                "in `survey`, or train the policy again."
             )
         results = {}
         for site in np.flatnonzero(visits).tolist():
@@ -172,6 +179,7 @@ class Follower:
         It reads the request's `count` (else one step), `budget` (for this batch), `start` (where the crew
         stands), `accessible`, `revisit`, `rules` and `legacy_sites`. Costs and aims are the policy's own.
         """
+        check_shapes(self.problem.survey, request)
         stream = self._stream(request)
         base = [site for _, site in zip(range(request.count or self.problem.per_step), stream)]
         spares = self._spares(request, base) if base and request.rules.replacements else []
@@ -185,7 +193,7 @@ class Follower:
             if site is None:
                 raise InputError(
                     f"Only {len(sites) - len(base)} of the {request.rules.replacements} replacements "
-                    "fitted the policy's moves and budget, and MIN_DISTANCE. Ask for fewer."
+                    "fitted the policy's moves and budget, and `min_distance`. Ask for fewer."
                 )
             sites.append(site)
         return sites[len(base) :]
@@ -227,7 +235,9 @@ class Follower:
         problem = self.problem
         if problem.longest_move is None:
             if request.start is not None:
-                raise InputError("START has no effect, because the policy has no longest move. Leave it out.")
+                raise InputError(
+                    "`start` has no effect, because the policy has no longest move. Leave it out."
+                )
             return
         given = replace(problem, start=request.start).origin
         if request.start is not None and (self.strayed or not np.linalg.norm(given - problem.origin) < 1e-3):
@@ -235,5 +245,5 @@ class Follower:
         elif self.strayed:
             raise InputError(
                 f"{self.strayed:,} search(es) are not those that the policy would have chosen one step at a "
-                "time, so it cannot tell where the crew stands. Give the crew's last site as START."
+                "time, so it cannot tell where the crew stands. Give the crew's last site as `start`."
             )

@@ -12,9 +12,15 @@ from .problem import Criterion, SearchProblem
 from .settings import Settings, Solver
 from .simulation.enumeration import MAX_MAPS, count_maps
 
-MAX_FEATURE_ENTRIES, FEWEST_EPISODES = 15_000_000, 16
-_MAX_STATES, _MAX_MOVES, _MAX_WORK = 6_000_000, 80_000_000, 6e9
-_MAX_DESIGNS, _MAX_LSPI_SITES = 120_000, 1000
+# The features of one batch: 120 MB as doubles, before the copies that the regression makes.
+MAX_FEATURE_ENTRIES = 15_000_000
+# With fewer campaigns in a batch, the regression fits noise.
+FEWEST_EPISODES = 16
+# The exact methods' tables of states and of moves between them, which must fit in an office computer.
+_MAX_STATES, _MAX_MOVES = 6_000_000, 80_000_000
+# Maps summed over, static designs compared, and unknowns of LSPI's dense solve: minutes of work at most.
+_MAX_WORK, _MAX_DESIGNS, _MAX_LSPI_SITES = 6e9, 120_000, 1000
+# Plain Python against compiled loops.
 _SLOWER_UNCOMPILED = 100
 
 
@@ -35,12 +41,12 @@ def check_size(problem: SearchProblem, settings: Settings) -> None:
             f"it keeps a weight for each of {problem.size:,} sites at each of {problem.horizon:,} searches"
         )
         name = "LSDP with the paper's features" if solver == Solver.LSDP else method_name(solver)
-        instead = "LSDP with its default FEATURES; or for a static design, propose one large batch"
+        instead = "LSDP without `paper_features`; or for a static design, propose one large batch"
         raise _too_large(name, cause, instead)
     if problem.criterion == Criterion.MAP and count_maps(problem) > MAX_MAPS:
         raise InputError(
             "The MAP criterion lists every possible map, which it can for 20 unknown sites of two classes, "
-            f"or 12 of three. This area has {np.sum(problem.field.known < 0):,}. Set CRITERION to MPM."
+            f"or 12 of three. This area has {np.sum(problem.field.known < 0):,}. Set `criterion` to MPM."
         )
 
 
@@ -50,7 +56,7 @@ def method_name(solver: Solver) -> str:
 
 
 def _too_large(method: str, cause: str, instead: str = "LSDP") -> InputError:
-    return InputError(f"This problem is too large for {method}: {cause}. Set METHOD to {instead}.")
+    return InputError(f"This problem is too large for {method}: {cause}. Set `solver` to {instead}.")
 
 
 def _check_maps(problem: SearchProblem, method: str, instead: str = "LSDP") -> None:
@@ -80,7 +86,7 @@ def count_states(problem: SearchProblem, solver: Solver) -> list[int]:
     method = method_name(solver)
     if problem.per_step > 1:
         raise InputError(
-            f"{method[0].upper()}{method[1:]} plans one site a step. For several, set METHOD to LSDP."
+            f"{method[0].upper()}{method[1:]} plans one site a step. For several, set `solver` to LSDP."
         )
     _check_maps(problem, method)
     ways, sites = np.ones(1), np.flatnonzero(problem.is_open)

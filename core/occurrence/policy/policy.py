@@ -10,8 +10,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...progress import Progress
+from ..places import Places
 from ..potts.model import PottsModel
-from ..search.request import Places
 from ..survey import NOT_SEEN, Survey
 from .problem import SearchProblem
 from .settings import Solver
@@ -53,7 +53,7 @@ class Origin:
     def check(self, survey: Survey, model: PottsModel, places: Places) -> None:
         """Refuse any other area or model."""
         size, classes = len(self.alphas), self.alphas.shape[1] + 1
-        area = f"Give the AREA, CELL_SIZE, EXCLUDE, NEIGHBOURS and LINKS of its training, {_RETRAIN}."
+        area = f"Give the `graph` and `places` of its training, {_RETRAIN}."
         if survey.graph.size != size:
             raise InputError(
                 f"The policy was trained for another area: it has {size:,} sites, and this one has "
@@ -71,8 +71,8 @@ class Origin:
         for name, then, given in (
             ("β", self.couplings, now.couplings),
             ("α (with treatment and covariates)", self.alphas, now.alphas),
-            ("DETECTION", self.detection, now.detection),
-            ("PASSIVE_DETECTION", self.passive_detection, now.passive_detection),
+            ("`detection`", self.detection, now.detection),
+            ("`passive_detection`", self.passive_detection, now.passive_detection),
         ):
             worst = np.abs(then - given).argmax()
             if abs(then.flat[worst] - given.flat[worst]) > 1e-4:
@@ -82,7 +82,7 @@ class Origin:
 def _other_model(name: str, then: float, now: float) -> InputError:
     return InputError(
         f"The policy was trained for another model: its {name} was {then:.5g}, and here it is {now:.5g}. "
-        f"Give the MODEL, or the stated values, and the detection rates of its training, {_RETRAIN}."
+        f"Give the `model`, or the stated values, and the detection rates of its training, {_RETRAIN}."
     )
 
 

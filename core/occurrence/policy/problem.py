@@ -8,16 +8,20 @@ from functools import cached_property
 
 import numpy as np
 
+from ... import arguments
 from ...errors import InputError
+from ..places import Places, check_places
 from ..potts.field import Field
 from ..potts.inference import class_worth
 from ..potts.model import PottsModel
 from ..search.greedy import MOVE_SLACK
-from ..search.request import Places, Request, open_sites
+from ..search.request import Request, check_shapes, open_sites
 from ..survey import Survey
 
+# Training keeps the belief of each simulated crew about every site, after each of its searches.
 MAX_SITES = 250_000
 MAX_SITE_SEARCHES = 50_000_000
+# Even at a detection of 0.2, so many empty searches leave a chance of 1% of a miss.
 MAX_VISITS = 20
 # With a target, a site short of it counts as this many searches of average cost.
 SHORTFALL_SEARCHES = 10
@@ -63,6 +67,21 @@ class SearchProblem:
     miss_cost: float = 1.0
     target: float | None = None
 
+    def __post_init__(self) -> None:
+        arguments.instance("model", self.model, PottsModel).check_suits(self.survey)
+        check_places(self.places, self.survey.graph)
+        names = ("count", "budget", "cost", "accessible", "interest", "start", "longest_move", "miss_cost")
+        shared = Request(**{name: getattr(self, name) for name in names})
+        check_shapes(self.survey, shared)
+        arguments.keep(
+            self,
+            **{name: getattr(shared, name) for name in names},
+            per_step=arguments.whole("per_step", self.per_step, 1),
+            criterion=arguments.choice("criterion", self.criterion, Criterion),
+        )
+        if self.target is not None:
+            arguments.number("target", self.target, 0, 1)
+
     @property
     def size(self) -> int:
         return self.survey.graph.size
@@ -78,7 +97,7 @@ class SearchProblem:
     @cached_property
     def is_open(self) -> np.ndarray:
         request = Request(cost=self.cost, revisit=self.revisit, accessible=self.accessible)
-        return open_sites(self.survey, self.field, request)
+        return open_sites(self.survey, request)
 
     @cached_property
     def detection(self) -> np.ndarray:
@@ -156,8 +175,8 @@ class SearchProblem:
         """Refuse a campaign that cannot be planned, before any work is spent on it."""
         if self.count is None and self.budget is None and self.target is None:
             raise InputError(
-                "Say when the campaign ends: give the number of searches (N), a budget (BUDGET) or a target "
-                "accuracy (TARGET_ACCURACY)."
+                "Say when the campaign ends: give the number of searches (`count`), a budget (`budget`) or a "
+                "target accuracy (`target`)."
             )
         if self.size > MAX_SITES:
             raise InputError(
@@ -169,20 +188,14 @@ class SearchProblem:
             or not (np.isfinite(self.factors) & (self.factors > 0)).all()
         ):
             raise InputError(
-                f"CLASS_COSTS needs one factor above zero for each of the {self.classes} classes."
+                f"`class_costs` needs one factor above zero for each of the {self.classes} classes."
             )
-        if self.per_step < 1 or (self.count is not None and self.count < 1):
-            raise InputError(
-                "The number of searches (N) and the sites of a step (PER_STEP) must be 1 or more."
-            )
-        if (self.site_costs <= 0).any():
-            raise InputError("Every cost (COST) must be above zero, or no data where a site is out of reach.")
-        if self.target is not None and not 0 <= self.target <= 1:
-            raise InputError(f"TARGET_ACCURACY is a share from 0 to 1, not {self.target:g}.")
         if self.target is not None and self.criterion != Criterion.MPM:
-            raise InputError("TARGET_ACCURACY counts correct sites, so it needs CRITERION set to MPM.")
+            raise InputError("`target` counts correct sites, so it needs `criterion` set to MPM.")
         if self.start is not None and self.longest_move is None:
-            raise InputError("START has no effect without a longest move (MAX_MOVE). Give both, or neither.")
+            raise InputError(
+                "`start` has no effect without a longest move (`longest_move`). Give both, or neither."
+            )
         self._check_searches()
 
     def _check_searches(self) -> None:
@@ -191,27 +204,27 @@ class SearchProblem:
             raise InputError(
                 f"{self.count or 'Some'} searches were asked for, but only {possible} can be made in the "
                 f"{self.size} sites: none where the class is known or the site is out of reach, and a second "
-                "only where the first may have missed. Ask for fewer, or check ACCESSIBLE, COST and "
-                "DETECTION."
+                "only where the first may have missed. Ask for fewer, or check `accessible`, `cost` and "
+                "`detection`."
             )
         if not self.stake[self.field.known < 0].any():
             raise InputError(
-                "The class of every site of interest (INTEREST) is known, so no search is needed."
+                "The class of every site of interest (`interest`) is known, so no search is needed."
             )
         first = self.is_open & self.in_reach(self.origin[None])[0]
         if not first.any():
             raise InputError(
-                f"No site that can be searched lies within the longest move (MAX_MOVE) of "
-                f"{self.longest_move:g} m from START. Check the point and its CRS, or allow longer moves."
+                f"No site that can be searched lies within the longest move (`longest_move`) of "
+                f"{self.longest_move:g} m from `start`. Check the point and its CRS, or allow longer moves."
             )
         if self.needed[first].min() > self.spendable:
             raise InputError(
                 f"The budget of {self.budget:g} pays for no search: the cheapest needs "
-                f"{self.needed[first].min():g}. Raise BUDGET."
+                f"{self.needed[first].min():g}. Raise `budget`."
             )
         if self.horizon * self.size > MAX_SITE_SEARCHES:
             raise InputError(
                 f"Up to {self.horizon:,} searches in {self.size:,} sites are too many to train for: their "
-                f"product may be {MAX_SITE_SEARCHES:,}. Limit the searches with N, use larger cells, or use "
-                "the value of information strategy, which needs no training."
+                f"product may be {MAX_SITE_SEARCHES:,}. Limit the searches with `count`, use larger cells, "
+                "or use the value of information strategy, which needs no training."
             )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ...errors import InputError
+from ... import arguments
 
 
 class Solver(IntEnum):
@@ -40,11 +40,12 @@ class Settings:
     exploration: float | None = None
 
     def __post_init__(self) -> None:
+        arguments.keep(self, solver=arguments.choice("solver", self.solver, Solver))
         for name, least in (("iterations", 0), ("episodes", 1), ("test_maps", 2)):
-            if getattr(self, name) is not None and getattr(self, name) < least:
-                raise InputError(f"`{name}` must be at least {least}, not {getattr(self, name)}.")
-        if self.exploration is not None and not 0 <= self.exploration <= 1:
-            raise InputError(f"`exploration` is a share from 0 to 1, not {self.exploration:g}.")
+            if getattr(self, name) is not None:
+                arguments.keep(self, **{name: arguments.whole(name, getattr(self, name), least)})
+        if self.exploration is not None:
+            arguments.number("exploration", self.exploration, 0, 1)
 
     @property
     def by_site(self) -> bool:

@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ... import modelfile
+from ... import arguments, modelfile
 from ...modelfile import Document
 from ..potts.field import MAX_BETA
-from ..potts.model import MAX_CLASSES
-from ..survey import NOT_SEEN
+from ..survey import MAX_CLASSES, NOT_SEEN
 from .policy import Origin, Policy
 from .problem import MAX_SITES, Criterion
 from .settings import Solver
 from .simulation import features
 from .simulation.rules import STOP, Kind, Tree
 
-FORMAT = modelfile.FileFormat("nextsite-search-policy", 1, "a search policy", "Train search policy")
+FORMAT = modelfile.FileFormat("nextsite-search-policy", 1, "a search policy", "policy.save")
 _TINY = 1e-300
 
 
@@ -28,6 +27,11 @@ def _short(values: np.ndarray | None) -> np.ndarray | None:
         return None
     values = values.astype(int) if values.dtype == bool else values
     return values[:1] if (values == values[0]).all() else values
+
+
+def save(policy: Policy, path: str | Path) -> None:
+    """Write a policy file, whole or not at all."""
+    modelfile.save(path, dumps(policy))
 
 
 def dumps(policy: Policy) -> str:
@@ -44,6 +48,7 @@ def dumps(policy: Policy) -> str:
         rule.update(sites=decisions.sites, children=decisions.children)
     else:
         rule.update(features=features.NAMES if policy.kind == Kind.GAINS else None, weights=decisions)
+    arguments.instance("policy", policy, Policy, "Take the `policy` of a `train`.")
     content = {
         "method": policy.solver.name.lower(),
         "value": policy.value,

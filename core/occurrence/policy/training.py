@@ -6,10 +6,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ... import lsdp
+from ... import arguments, lsdp
 from ...errors import InputError
 from ...progress import SILENT, Progress
-from ...seeds import spawn
+from ...seeds import Seed, generator, spawn
 from ..potts.inference import infer
 from .effort import Effort, effort_for
 from .limits import check_size, count_states
@@ -26,6 +26,7 @@ from .solvers import backward_induction, states
 from .solvers.least_squares import GainLearner, Practice, SiteLearner, static_design
 from .solvers.td_lambda import temporal_differences
 
+# A long campaign shares one set of weights between neighbouring steps, so that each set has enough data.
 _STAGES, _SITE_STAGES = 8, 64
 # A short campaign has weights for each step, and in a small area, for each site too.
 _SHORT_CAMPAIGN, _SITE_WEIGHTS_UP_TO = 12, 100
@@ -53,7 +54,7 @@ class Training:
 
 def train(
     problem: SearchProblem,
-    rng: np.random.Generator,
+    rng: Seed,
     settings: Settings | None = None,
     progress: Progress = SILENT,
 ) -> Training:
@@ -62,9 +63,10 @@ def train(
     The default is least-squares dynamic programming, starting from value of information: the worth of a
     search is a weighted sum of its features, and each stage's weights are fitted to simulated campaigns, from
     the last stage back. A problem too large for the solver raises `InputError` at once.
+    `rng` is an integer seed or a generator.
     """
-    settings = settings or Settings()
-    problem.check()
+    settings, rng = arguments.instance("settings", settings or Settings(), Settings), generator(rng)
+    arguments.instance("problem", problem, SearchProblem).check()
     check_size(problem, settings)
     effort = effort_for(problem, settings)
     setting_up, learning, testing = spawn(rng, 3)
@@ -121,7 +123,7 @@ def _set_stopping_point(
     if arena.first.totals[0, 0] >= target - 1e-9:
         raise InputError(
             "Without any search, the map is already expected to have "
-            f"{arena.first.totals[0, 0] / sites:.1%} of the sites right. Raise TARGET_ACCURACY above that, "
+            f"{arena.first.totals[0, 0] / sites:.1%} of the sites right. Raise `target` above that, "
             "or search nothing."
         )
     worlds = draw_worlds(problem, max(effort.test_maps // 4, 8), rng, progress)

@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ... import arguments
+from ...errors import InputError
 from ..graph import Graph
 
 # Stronger pulls would overflow the float32 odds of the vectorised kernels.
@@ -26,6 +28,15 @@ class Field:
     log_weight: np.ndarray
     beta: float
     beta_y: float
+
+    def __post_init__(self) -> None:
+        size = arguments.instance("graph", self.graph, Graph).size
+        arguments.number("beta", self.beta, 0, MAX_BETA)
+        arguments.number("beta_y", self.beta_y, 0, MAX_BETA)
+        if np.ndim(self.log_weight) != 2 or len(self.log_weight) != size:
+            raise InputError(
+                f"`log_weight` must have the shape ({size}, classes), and has {np.shape(self.log_weight)}."
+            )
 
     @property
     def classes(self) -> int:
@@ -76,3 +87,11 @@ class Field:
         """Marginals from the probability of class 1, with known sites exactly 0 or 1."""
         occupied = np.where(self.known < 0, np.clip(occupied, 0, 1), self.known).astype(float)
         return np.column_stack([1 - occupied, occupied])
+
+
+def checked_field(field: Field) -> Field:
+    """Its values are checked here and not as it is made, since a fit makes one at every step."""
+    arguments.instance("field", field, Field, "`PottsModel.field` makes one from a survey.")
+    if not field.log_weight.max() < np.inf:
+        raise InputError("`log_weight` must hold finite numbers, or -inf for a class that is ruled out.")
+    return field

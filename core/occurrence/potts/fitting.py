@@ -7,9 +7,11 @@ from enum import IntEnum
 
 import numpy as np
 
+from ... import arguments
 from ...errors import InputError
 from ...progress import SILENT, Progress
-from ..survey import NOT_SEEN, Survey
+from ...seeds import Seed, generator
+from ..survey import NOT_SEEN, Survey, checked_survey
 from .field import MAX_BETA
 from .mcmc import Chain
 from .model import PottsModel
@@ -18,7 +20,9 @@ from .sandwich import held_out_predictions, parameter_covariance
 
 # The weak prior: means are 0 but for β. Covariates are standardised.
 ALPHA_SD, TREATMENT_SD, EFFECT_SD, BETA_MEAN, BETA_SD = 2.5, 2.5, 1.0, 0.5, 0.75
+# Iterations between checks of convergence.
 _ROUND = 60
+# One simulated map says little about parameters further than this from those that it was drawn under.
 _LONGEST_STEP = 0.3
 
 
@@ -177,7 +181,7 @@ def _fit(
 
 def fit(
     survey: Survey,
-    rng: np.random.Generator,
+    rng: Seed,
     anisotropy: Anisotropy = Anisotropy.NO,
     complete: bool = False,
     progress: Progress = SILENT,
@@ -186,12 +190,14 @@ def fit(
 
     With `complete`, every site has been searched and its result is taken as its true class.
     """
+    survey, rng = checked_survey(survey), generator(rng)
+    anisotropy = arguments.choice("anisotropy", anisotropy, Anisotropy)
     if complete:
         unsearched = np.count_nonzero((survey.visits == 0) & (survey.seen == NOT_SEEN))
         if unsearched:
             raise InputError(
                 f"Pseudo-likelihood needs a complete map, but {unsearched:,} of the {survey.graph.size:,} "
-                "sites have no result. Set METHOD to simulated-field EM."
+                "sites have no result. Set `complete` to False."
             )
         survey = replace(survey, detection=1.0)
     if anisotropy != Anisotropy.BY_BIC:

@@ -7,19 +7,23 @@ from enum import IntEnum
 
 import numpy as np
 
+from ... import arguments
 from ...errors import InputError
 from ...progress import SILENT, Progress
-from ...seeds import spawn
+from ...seeds import Seed, generator, spawn
 from ...threads import parallel_map
 from .belief_propagation import propagate
-from .field import Field
+from .field import Field, checked_field
 from .mcmc import Chain
 from .variable_elimination import exact_marginals, plan_elimination
 
 # Table entries: what is quick enough to be chosen unasked, and what fits in about 1 GB.
 _QUICK_EXACT, _LARGEST_EXACT = 4_000_000, 120_000_000
+# Cluster updates forget their start within about this many steps.
 _FIRST_STAGE = 12
+# From here on, two long chains serve better than four short ones.
 _MANY_SITES = 200_000
+# The mean Monte Carlo error of a probability that a map may have: what belief propagation has at its worst.
 _CONVERGED_ERROR = 0.02
 
 
@@ -69,6 +73,7 @@ class Marginals:
 
     def best_map(self, miss_cost: float = 1.0) -> np.ndarray:
         """The class of least expected loss, where a missed occurrence costs `miss_cost` false alarms."""
+        miss_cost = arguments.number("miss_cost", miss_cost, above=0)
         best, leading = np.zeros(len(self.probabilities), dtype=np.int8), self.probabilities[:, 0] / miss_cost
         for k in range(1, self.probabilities.shape[1]):
             best[self.probabilities[:, k] > leading] = k
@@ -99,12 +104,17 @@ def is_weakly_coupled(field: Field) -> bool:
 
 def infer(
     field: Field,
-    rng: np.random.Generator,
+    rng: Seed,
     method: Method = Method.AUTOMATIC,
     progress: Progress = SILENT,
     effort: Effort = MAPPING_EFFORT,
 ) -> Marginals:
-    """Automatic is exact where that is quick, belief propagation where coupling is weak, and else MCMC."""
+    """The probability of each class at each site of a Potts `field`.
+
+    The automatic `method` is exact where that is quick, belief propagation where coupling is weak, and else
+    MCMC, which runs for as long as `effort` allows. `rng` is an integer seed or a generator.
+    """
+    field, rng, method = checked_field(field), generator(rng), arguments.choice("method", method, Method)
     if method in (Method.AUTOMATIC, Method.EXACT):
         plan = plan_elimination(field, _LARGEST_EXACT if method == Method.EXACT else _QUICK_EXACT)
         if plan is not None:
@@ -113,7 +123,7 @@ def infer(
         if method == Method.EXACT:
             raise InputError(
                 f"The exact method cannot handle these {field.graph.size:,} sites: it suits areas up to "
-                "about 20 cells wide, or 14 if they are long. Set METHOD to automatic or to MCMC."
+                "about 20 cells wide, or 14 if they are long. Set `method` to automatic or to MCMC."
             )
     weak = is_weakly_coupled(field)
     if method == Method.BELIEF_PROPAGATION or (method == Method.AUTOMATIC and weak):

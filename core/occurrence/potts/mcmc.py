@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...progress import SILENT, Progress
-from .field import Field
+from ...seeds import Seed, generator
+from .field import Field, checked_field
 from .mcmc_kernels import gibbs_on_graph, gibbs_on_lattice, swendsen_wang, swendsen_wang_on_lattice
 from .mcmc_numpy import gibbs_on_lattice_in_numpy, swendsen_wang_in_numpy, swendsen_wang_on_lattice_in_numpy
 
@@ -148,8 +149,8 @@ class Chain:
         return means
 
 
-def simulate(field: Field, rng: np.random.Generator, progress: Progress = SILENT) -> np.ndarray:
-    """One map drawn from the field: the class of each site."""
-    chain = Chain(field, rng)
+def simulate(field: Field, rng: Seed, progress: Progress = SILENT) -> np.ndarray:
+    """One map drawn from the field: the `(sites,)` classes. `rng` is an integer seed or a generator."""
+    chain = Chain(checked_field(field), generator(rng))
     chain.advance(200, progress)
     return chain.state

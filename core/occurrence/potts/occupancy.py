@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ... import arguments
 from ...progress import SILENT, Progress
-from ...seeds import spawn
+from ...seeds import Seed, generator, spawn
 from ...threads import parallel_map
 from ..graph import EAST_WEST, NORTH_SOUTH
 from ..survey import Survey
@@ -18,6 +19,7 @@ from .model import PottsModel
 _Z95 = 1.959964
 # Above this many cells, the spread is estimated from a sample of tiles.
 _MOST_DRAWN_WHOLE = 150_000
+# 240 draws in all give a standard deviation to about a twentieth.
 _SAMPLED_TILES, _TILE_SIDE, _TILE_MARGIN, _TILE_DRAWS = 8, 64, 12, 30
 
 
@@ -25,14 +27,18 @@ def occupied_interval(
     model: PottsModel,
     survey: Survey,
     marginals: Marginals,
-    rng: np.random.Generator,
+    rng: Seed,
     progress: Progress = SILENT,
 ) -> tuple[float, float]:
     """A 95% interval for the number of occupied sites, from maps drawn given the results.
 
     A fitted model's parameter uncertainty widens it, by the delta method: the slope of the expected count
     in a parameter is the count's covariance with that parameter's sufficient statistic.
+    `marginals` are those of this model and survey.
     """
+    arguments.instance("model", model, PottsModel).check_suits(survey)
+    probabilities, rng = arguments.instance("marginals", marginals, Marginals).probabilities, generator(rng)
+    arguments.array("marginals.probabilities", probabilities, (survey.graph.size, survey.classes))
     size, occupied = survey.graph.size, marginals.occupied
     if size > _MOST_DRAWN_WHOLE and can_be_tiled(survey.graph):
         variance, slope = _from_tiles(model, survey, marginals, occupied, rng, progress)

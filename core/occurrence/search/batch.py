@@ -10,7 +10,8 @@ import numpy as np
 from ...errors import InputError
 from ...placement.spacing import Exclusion
 from ...progress import Progress
-from .request import Places, Proposal, Request
+from ..places import Places
+from .request import Proposal, Request
 
 # Given where the crew starts, the best allowed site at each turn, with its gain.
 Offers = Callable[[Optional[np.ndarray]], Iterator[tuple[int, float]]]
@@ -87,7 +88,7 @@ class Batch:
             if not taken:
                 raise InputError(
                     f"The budget of {request.budget:g} pays for no search: the cheapest costs {cheapest:g}. "
-                    "Raise BUDGET."
+                    "Raise `budget`."
                 )
             return (
                 f"The budget ran out after {taken} of the {request.count} searches."
@@ -101,8 +102,8 @@ class Batch:
         if request.longest_move is not None and self._is_open.any():
             return InputError(
                 f"Only {taken} of the {wanted} searches fitted: no open site was left within the longest "
-                f"move (MAX_MOVE) of {request.longest_move:g} m. Allow longer moves, change the start or ask "
-                "for fewer."
+                f"move (`longest_move`) of {request.longest_move:g} m. Allow longer moves, change the "
+                "start or ask for fewer."
             )
         if request.rules.min_distance > 0:
             return request.rules.shortfall(taken, wanted)

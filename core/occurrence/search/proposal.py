@@ -6,14 +6,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ... import arguments
 from ...errors import InputError
 from ...progress import SILENT, Progress
-from ..potts.field import Field
+from ...seeds import Seed, generator
+from ..places import Places, check_places
+from ..potts.field import Field, checked_field
 from ..survey import Survey
 from . import strategies
 from .batch import Batch
 from .greedy import along_route, best_first
-from .request import Places, Proposal, Request, check_request, open_sites
+from .request import Proposal, Request, check_request, open_sites
 from .strategies import Ranking, Strategy
 from .value_of_information import SearchValue
 
@@ -27,17 +30,22 @@ def propose(
     probabilities: np.ndarray,
     places: Places,
     request: Request,
-    rng: np.random.Generator,
+    rng: Seed,
     progress: Progress = SILENT,
 ) -> Proposal:
     """Choose the next searches, given the field of the survey so far and its `(sites, classes)` marginals."""
+    check_request(survey, request)
+    check_places(places, survey.graph)
+    shape, rng = (survey.graph.size, survey.classes), generator(rng)
+    probabilities = arguments.array("probabilities", probabilities, shape, -1e-6, 1 + 1e-6)
+    if checked_field(field).log_weight.shape != shape:
+        raise InputError("`field` is that of another survey. Make it with `model.field(survey)`.")
     if request.strategy == Strategy.TRAINED_POLICY:
         raise InputError("A trained policy proposes its own sites: follow it with `policy.Follower`.")
-    check_request(survey, field, request)
     value = SearchValue(field, probabilities, survey.next_detection(), request.miss_cost, request.interest)
     for site in request.legacy_sites.tolist():
         value.plan(site)
-    is_open = open_sites(survey, field, request)
+    is_open = open_sites(survey, request) & (field.known < 0)
     candidates = rng.permutation(np.flatnonzero(is_open))
     batch = Batch(is_open, places, request)
     ranking = _ranking(

@@ -21,7 +21,7 @@ SURE = 0.2
 
 
 class Strategy(IntEnum):
-    """How the next searches are chosen. The values are the positions of STRATEGY."""
+    """How the next searches are chosen."""
 
     VALUE_OF_INFORMATION = 0
     MOST_UNCERTAIN = 1

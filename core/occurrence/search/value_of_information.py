@@ -18,7 +18,9 @@ from ..potts.inference import class_worth
 from . import value_of_information_kernels
 from .value_of_information_kernels import WINDOW
 
+# Sites to a thread's job: few enough that cancelling is prompt.
 _CHUNK = 25_000
+# Past this many candidates, all are first scored on the sites within two steps.
 _MOST_UNSCREENED, _SCREENING_WINDOW = 200_000, 13
 
 

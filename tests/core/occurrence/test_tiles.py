@@ -24,6 +24,7 @@ from nextsite.core.occurrence import (
     workflow,
 )
 from nextsite.core.occurrence.potts import occupancy
+from nextsite.core.occurrence.potts import tiled as potts_tiled
 from nextsite.core.occurrence.potts.inference import Effort
 from nextsite.core.occurrence.search import value_of_information
 from nextsite.core.placement.spacing import SiteRules
@@ -49,7 +50,7 @@ def survey():
 
 def use_tiles(monkeypatch):
     for name, value in (("MOST_UNTILED", 100), ("TILE_SIDE", 32), ("TILE_MARGIN", 12)):
-        monkeypatch.setattr(workflow, name, value)
+        monkeypatch.setattr(potts_tiled, name, value)
 
 
 def test_a_map_made_in_tiles_is_the_map_made_whole(survey, monkeypatch):
@@ -69,8 +70,8 @@ def test_a_sliver_at_the_edge_has_chains_as_long_as_a_full_tile_and_no_longer(su
         return found
 
     use_tiles(monkeypatch)
-    monkeypatch.setattr(workflow, "infer", noted)
-    monkeypatch.setattr(workflow, "MAPPING_EFFORT", Effort(draws=1e9, site_steps=4 * 56**2 * 60.5))
+    monkeypatch.setattr(potts_tiled, "infer", noted)
+    monkeypatch.setattr(potts_tiled, "MAPPING_EFFORT", Effort(draws=1e9, site_steps=4 * 56**2 * 60.5))
     tiled = workflow.map_survey(MODEL, survey, rng(), Method.MCMC)
     assert max(notes) > 5 * min(notes)
     assert all("4 chains of 60 steps" in note for note in notes.values())
@@ -128,5 +129,5 @@ def test_a_map_too_large_to_hold_at_once_can_be_mapped_in_tiles_but_not_fitted(s
     use_tiles(monkeypatch)
     monkeypatch.setattr("nextsite.core.occurrence.survey.MAX_SITES_AT_ONCE", 4000)
     assert workflow.map_survey(MODEL, survey, rng()).converged
-    with pytest.raises(InputError, match=r"can take 4,000.*CELL_SIZE"):
+    with pytest.raises(InputError, match=r"can take 4,000.*larger cells"):
         fit(survey, rng())

@@ -19,7 +19,9 @@ WINDOW, _DEPTH, _LINKS = 41, 4, 128
 # The kinds of gain: in correct sites with credit for nearing a decision, the same without that credit, in
 # squared error, and in entropy.
 FORESEEING, IMMEDIATE, SQUARED, INFORMATION = range(4)
-_BLUR = 2 / np.pi * FORESIGHT
+# The mean of |margin + noise| is about √(margin² + 2/π · its variance). Kernels take this among their `aims`:
+# numba's cache would keep an old value of a constant that comes from another file.
+BLUR = 2 / np.pi * FORESIGHT
 
 
 class Windows(NamedTuple):
@@ -77,7 +79,7 @@ def _describe(
 ) -> None:
     """A site's two leading classes and the margin between them, and how it moves each neighbour."""
     start, neighbour, reverse, pull = graph
-    stake, worth = aims
+    stake, worth, blur = aims
     slopes, leaders, terms = local
     classes, first, second = len(worth), 1, 0
     if classes > 2:
@@ -91,7 +93,7 @@ def _describe(
     leaders[site, 0], leaders[site, 1] = first, second
     variance = belief[site, first] * (1 - belief[site, first]) * ((worth[first] + worth[second]) / 2) ** 2
     margin = (worth[first] * belief[site, first] - worth[second] * belief[site, second]) / 2
-    terms[site, 0], terms[site, 1] = margin, _BLUR * variance
+    terms[site, 0], terms[site, 1] = margin, blur * variance
     terms[site, 2], terms[site, 3] = stake[site], stake[site] / (2 * variance + 1e-9)
     for slot in range(start[site], start[site + 1]):
         other, back, mass = neighbour[slot], reverse[slot], 0.0
@@ -137,7 +139,7 @@ def refresh(
     """Work out afresh the gains of the touched sites of each crew in `rows`."""
     sites, slots, ends, counts = windows
     beliefs, messages, all_slopes, all_leaders, all_terms, gains, is_open = state
-    stake, worth = aims
+    stake, worth, _ = aims
     size, classes = beliefs.shape[1:]
     channels, zero = all_slopes.shape[1], np.float32(0)
     response, step = np.empty((channels, WINDOW), np.float32), np.empty(classes, np.float32)

@@ -168,4 +168,4 @@ class Crews:
                 self.is_open,
             )
             windows, detection = tuple(arena.windows), arena.problem.detection
-            gains.refresh(arena.graph, windows, arena.aims, detection, state, touched, rows)
+            gains.refresh(arena.graph, windows, (*arena.aims, gains.BLUR), detection, state, touched, rows)

@@ -84,7 +84,7 @@ def best_static(problem: SearchProblem, enumeration: Enumeration, progress: Prog
         if not enough.any():
             raise InputError(
                 "No static design reaches the target: the best gets "
-                f"{correct.max() / problem.stake.sum():.1%} right. Lower TARGET_ACCURACY, or allow more "
+                f"{correct.max() / problem.stake.sum():.1%} right. Lower `target`, or allow more "
                 "searches."
             )
         criterion = np.where(enough & (cost <= cost[enough].min() * (1 + 1e-9)), correct, -np.inf)

@@ -155,12 +155,12 @@ def test_td_gets_nine_tenths_of_the_way_from_random_to_optimal(grid):
     ],
 )
 def test_a_problem_that_is_too_large_is_refused_with_the_method_to_use(grid, solver, side, count):
-    with pytest.raises(InputError, match=r"too large.*Set METHOD to LSDP"):
+    with pytest.raises(InputError, match=r"too large.*Set `solver` to LSDP"):
         solved(grid(side, side, count=count), solver)
 
 
 def test_the_map_criterion_is_refused_where_it_cannot_be_computed(grid):
-    with pytest.raises(InputError, match="Set CRITERION to MPM"):
+    with pytest.raises(InputError, match="Set `criterion` to MPM"):
         solved(grid(10, 10, count=2, criterion=Criterion.MAP), Solver.LSDP)
 
 

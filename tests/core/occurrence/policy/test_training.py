@@ -197,9 +197,9 @@ def test_a_policy_needs_the_surveys_that_it_was_trained_after(grid):
 @pytest.mark.parametrize(
     ("terms", "settings", "words"),
     [
-        ({"cost": np.arange(9.0)}, {}, "above zero"),
-        ({"per_step": 0}, {}, "1 or more"),
-        ({"count": 0}, {}, "1 or more"),
+        ({"cost": np.arange(9.0)}, {}, "above (zero|0)"),
+        ({"per_step": 0}, {}, "at least 1"),
+        ({"count": 0}, {}, "at least 1"),
         ({"target": 80}, {}, "from 0 to 1"),
         ({}, {"test_maps": 1}, "at least 2"),
         ({}, {"exploration": 90}, "from 0 to 1"),

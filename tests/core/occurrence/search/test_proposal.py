@@ -113,7 +113,7 @@ def test_a_route_starts_at_the_start_and_moves_in_short_steps(strategy):
 
 
 def test_a_route_that_cannot_start_says_which_rule_stopped_it():
-    with pytest.raises(InputError, match=r"Only 0 of the 3.*MAX_MOVE"):
+    with pytest.raises(InputError, match=r"Only 0 of the 3.*longest_move"):
         proposed(potts.blank(5, 5), count=3, start=np.array([50.0, 50.0]), longest_move=2.0)
 
 
