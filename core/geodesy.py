@@ -9,6 +9,7 @@ import numpy as np
 import pyproj
 
 from . import projections
+from .errors import InputError
 
 _LONLAT = "EPSG:4326"
 _WGS84 = pyproj.Geod(ellps="WGS84")
@@ -16,8 +17,18 @@ _WGS84 = pyproj.Geod(ellps="WGS84")
 TRUE_SCALE_TOLERANCE = 0.005
 
 
-def _pairs(xy: np.ndarray) -> np.ndarray:
-    return np.asarray(xy, dtype=float).reshape(-1, 2)
+def as_pairs(xy: np.ndarray) -> np.ndarray:
+    """`(n, 2)` floats, from rows of x and y or from one point. NaN stands for no position."""
+    try:
+        pairs = np.asarray(xy, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("Coordinates must be numbers, in rows of x and y.") from None
+    if pairs.size and pairs.shape[-1:] != (2,):
+        raise InputError(
+            f"Coordinates must have the shape (n, 2), and have {pairs.shape}. Give a row of x and y for each "
+            "point."
+        )
+    return pairs.reshape(-1, 2)
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,10 @@ class Ground:
     """
 
     crs: str | None = None
+
+    def __post_init__(self) -> None:
+        if not (self.crs is None or isinstance(self.crs, str)):
+            raise InputError(f'`crs` must be WKT, a code such as "EPSG:4326", or None, not {self.crs!r:.60}.')
 
     @cached_property
     def _kind(self) -> projections.Kind | None:
@@ -49,7 +64,7 @@ class Ground:
 
     def lonlat(self, xy: np.ndarray) -> np.ndarray:
         """WGS 84 longitude (-180 to 180) and latitude; NaN with no CRS."""
-        xy = _pairs(xy)
+        xy = as_pairs(xy)
         if self.is_planar:
             return np.full(xy.shape, np.nan)
         lonlat = projections.transform(self.crs, _LONLAT, xy)
@@ -59,13 +74,16 @@ class Ground:
         return lonlat
 
     def from_lonlat(self, lonlat: np.ndarray) -> np.ndarray:
-        return projections.transform(_LONLAT, self.crs, _pairs(lonlat))
+        """`(n, 2)` coordinates in this CRS, from WGS 84 longitudes and latitudes."""
+        if self.is_planar:
+            raise InputError("Longitudes and latitudes have no place on a `Ground` with no CRS. Give it one.")
+        return projections.transform(_LONLAT, self.crs, as_pairs(lonlat))
 
     def convert(self, xy: np.ndarray, target: Ground) -> np.ndarray:
         """The same places in the CRS of `target`. Where either has no CRS, they are taken as they are."""
         if self.is_planar or target.is_planar or self == target:
-            return _pairs(xy)
-        return projections.transform(self.crs, target.crs, _pairs(xy))
+            return as_pairs(xy)
+        return projections.transform(self.crs, target.crs, as_pairs(xy))
 
     def positions(self, xy: np.ndarray) -> np.ndarray:
         """`(n, 3)` earth-centred metres, for k-d trees and covariance functions.
@@ -73,7 +91,7 @@ class Ground:
         Straight lines between them are shorter than the ground by 0.001% at 100 km and 0.1% at 1,000 km,
         and any covariance that is valid in space is valid on them. They do not depend on the CRS.
         """
-        xy = _pairs(xy)
+        xy = as_pairs(xy)
         if self.is_planar:
             return np.column_stack([xy, np.zeros(len(xy))])
         lon, lat = np.radians(self.lonlat(xy)).T
@@ -85,13 +103,13 @@ class Ground:
     def distance(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Geodesic metres from each `start` to its `end`. Either may be a single point."""
         if self.is_planar:
-            return np.hypot(*(_pairs(start) - _pairs(end)).T)
+            return np.hypot(*(as_pairs(start) - as_pairs(end)).T)
         a, b = np.broadcast_arrays(self.lonlat(start), self.lonlat(end))
         return np.asarray(_WGS84.inv(*a.T.tolist(), *b.T.tolist())[2], dtype=float)
 
     def rectangle_areas(self, centres: np.ndarray, width: float, height: float) -> np.ndarray:
         """Square metres of ground under small map rectangles."""
-        centres = _pairs(centres)
+        centres = as_pairs(centres)
         east, north = np.array([width / 2, 0.0]), np.array([0.0, height / 2])
         across = self.positions(centres + east) - self.positions(centres - east)
         along = self.positions(centres + north) - self.positions(centres - north)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .geodesy import Ground
+from . import arguments
+from .geodesy import Ground, as_pairs
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,18 @@ class Grid:
     rows: int
     cols: int
     ground: Ground = field(default_factory=Ground)
+
+    def __post_init__(self) -> None:
+        arguments.instance("ground", self.ground, Ground, 'Make one from a CRS: `Ground("EPSG:32633")`.')
+        arguments.keep(
+            self,
+            west=arguments.number("west", self.west),
+            north=arguments.number("north", self.north),
+            cell_width=arguments.number("cell_width", self.cell_width, above=0),
+            cell_height=arguments.number("cell_height", self.cell_height, above=0),
+            rows=arguments.whole("rows", self.rows, 1),
+            cols=arguments.whole("cols", self.cols, 1),
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -41,13 +54,15 @@ class Grid:
 
     def centres(self, cells: np.ndarray) -> np.ndarray:
         """`(n, 2)` coordinates of the cells' centres."""
-        row, col = np.divmod(np.asarray(cells, dtype=np.int64), self.cols)
+        cure = "`cells_at` gives -1 for a point off the grid: leave those out."
+        cells = arguments.wholes("cells", np.ravel(cells), (None,), 0, self.size - 1, cure=cure)
+        row, col = np.divmod(cells.astype(np.int64, copy=False), self.cols)
         x, y = self.west + (col + 0.5) * self.cell_width, self.north - (row + 0.5) * self.cell_height
         return np.column_stack([x, y])
 
     def unwrap(self, xy: np.ndarray) -> np.ndarray:
         """The same places, with longitudes on this grid's side of the 180th meridian."""
-        xy = np.array(xy, dtype=float).reshape(-1, 2)
+        xy = as_pairs(xy).copy()
         if self.ground.is_geographic:
             middle = self.west + self.cols * self.cell_width / 2
             with np.errstate(invalid="ignore"):

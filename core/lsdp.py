@@ -15,7 +15,9 @@ from scipy import linalg
 
 from .progress import SILENT, Progress
 
+# Batches that one fit may pool. Older ones cost time, and add little to a fit that keeps failing.
 _KEPT_BATCHES = 4
+# Refits of a stage whose decisions depend on each other. A band of budget seldom holds more in a row.
 _PASSES = 5
 
 

@@ -7,6 +7,7 @@ from typing import Callable
 
 import numpy as np
 
+from . import arguments
 from .grid import Grid
 
 
@@ -23,6 +24,11 @@ class Region:
     inside: np.ndarray
     edge: np.ndarray | None = None
     in_outline: Callable[[np.ndarray], np.ndarray] | None = None
+
+    def __post_init__(self) -> None:
+        shape = arguments.instance("grid", self.grid, Grid).shape
+        edge = None if self.edge is None else arguments.mask("edge", self.edge, shape)
+        arguments.keep(self, inside=arguments.mask("inside", self.inside, shape), edge=edge)
 
     @property
     def cells(self) -> np.ndarray:

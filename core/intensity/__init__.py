@@ -1,5 +1,22 @@
 """Intensity surveys with a log-Gaussian Cox process (Liu and Vanhatalo).
 
+Without QGIS, the verbs are those of every workflow: `fit`, `predict`, `design`, `save` and `load`.
+
+    import numpy as np
+    from nextsite.core import intensity
+    from nextsite.core.grid import Grid
+    from nextsite.core.region import Region
+
+    region = Region(Grid(0, 3000, 100, 100, 30, 30), np.ones((30, 30), dtype=bool))
+    rng = np.random.default_rng(0)
+    xy = rng.uniform(0, 3000, (80, 2))
+    samples = intensity.Samples.at(region.grid.ground, xy, rng.poisson(np.exp(xy[:, 0] / 1500)))
+    intensity.save(intensity.fit(samples, 0).model, "model.json")
+    prediction = intensity.predict(intensity.load("model.json"), region, 0)
+    print(prediction.expected.mean(), intensity.design(prediction, 5, 0).sites.xy)
+
+The steps beneath them give finer control:
+
 1. `fit` turns `Samples` into a `Model`, which `model_to_json` and `load_model` store and read.
    `score`, `leave_one_out` and `effects` check it. Its covariance is a sum of `Term`s, whose inputs are
    named `SPACE`, `YEAR`, `SEASON` (the day of the year, on a circle) and by `covariate_input`.
@@ -28,6 +45,7 @@ from .model.fitting import Fit, FitSettings, Method, fit
 from .model.lgcp import Model, Samples
 from .model.storage import load_model, model_to_json
 from .scene import Scene, StatedPrior, check_size, scene_from_model, scene_from_prior
+from .workflow import Prediction, design, load, predict, save
 
 __all__ = [
     "SEASON",
@@ -53,6 +71,7 @@ __all__ = [
     "Model",
     "Optimised",
     "Points",
+    "Prediction",
     "Rule",
     "Samples",
     "Scene",
@@ -66,14 +85,18 @@ __all__ = [
     "compare",
     "covariate_input",
     "default_draws",
+    "design",
     "draw_sites",
     "effects",
     "fit",
     "growth",
     "leave_one_out",
+    "load",
     "load_model",
     "model_to_json",
     "optimise",
+    "predict",
+    "save",
     "scene_from_model",
     "scene_from_prior",
     "score",

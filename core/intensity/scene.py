@@ -9,8 +9,10 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
+from .. import arguments
 from ..blas import one_blas_thread
 from ..errors import InputError
+from ..geodesy import as_pairs
 from ..latent.covariance import DAY, DAYS_A_YEAR, SEASON, SPACE, YEAR, Points, Term
 from ..latent.field import Belief, Field
 from ..latent.likelihood import Likelihood
@@ -19,10 +21,13 @@ from ..placement.surface import Surface
 from ..progress import SILENT, Progress
 from ..region import Region
 from ..threads import parallel_map
-from .model.lgcp import Model
+from .model.lgcp import Model, check_model
 
+# A mean and a variance for each take 1.6 GB.
 MAX_SPACE_TIME_CELLS = 200_000_000
+# exp(40) is more than any count, so a prior mean above it is a count that lacks its logarithm.
 _LARGEST_LOG_MEAN = 40.0
+# Days without a sample that mark the break between two seasons, and not a pause within one.
 _SHORTEST_OFF_SEASON = 90.0
 
 
@@ -42,9 +47,12 @@ class StatedPrior:
     likelihood: Likelihood = Likelihood()  # noqa: RUF009 - it is frozen
 
     def __post_init__(self) -> None:
-        scales = [scale for scale in (self.range, self.time_range) if scale is not None]
-        if not (all(0 < value < np.inf for value in (self.variance, *scales)) and self.time_variance >= 0):
-            raise InputError("A stated prior needs variances and length scales above zero.")
+        arguments.number("variance", self.variance, above=0)
+        arguments.number("time_variance", self.time_variance, 0)
+        arguments.instance("likelihood", self.likelihood, Likelihood)
+        for name in ("range", "time_range"):
+            if getattr(self, name) is not None:
+                arguments.number(name, getattr(self, name), above=0)
 
 
 @dataclass(frozen=True)
@@ -77,6 +85,9 @@ class Scene:
         return self.surface(np.ones((1, len(self.cells)), dtype=np.float32))
 
     def surface(self, acceptance: np.ndarray) -> Surface:
+        """A surface for `draw_sites`, from `(1 or steps, cells)` values of zero or more."""
+        steps = self.steps if np.ndim(acceptance) and len(acceptance) > 1 else 1
+        acceptance = arguments.array("acceptance", acceptance, (steps, len(self.cells)), 0)
         return Surface.over(self.region, self.cells, acceptance, self.steps)
 
     @cached_property
@@ -102,10 +113,14 @@ class Scene:
         return Points(positions, days, np.full(len(xy), self.year), self.covariates[slots].astype(float))
 
     def steps_of(self, days: np.ndarray) -> np.ndarray:
+        """The time step nearest to each of `(n,)` days."""
+        days = arguments.array("days", days, (None,))
         return np.abs(days[:, None] - self.days).argmin(axis=1)
 
     def belief(self, xy: np.ndarray, days: np.ndarray, progress: Progress = SILENT) -> Belief:
-        """The field at these places on these days."""
+        """The field at `(n, 2)` places on their `(n,)` days."""
+        xy = arguments.array("xy", xy, (None, 2))
+        days = arguments.array("days", days, (len(xy),))
         slots = self._slots(xy)
         points, size = self._points(xy, slots, days), self.field.tile_size
         mean, root = np.empty(len(xy)), np.empty((len(self.field.anchors), len(xy)), order="F")
@@ -121,6 +136,7 @@ class Scene:
         self, xy: np.ndarray | None = None, progress: Progress = SILENT
     ) -> tuple[np.ndarray, np.ndarray]:
         """The field's `(steps, n)` mean and variance at these places, or at all cells. It works in tiles."""
+        xy = None if xy is None else arguments.array("xy", as_pairs(xy), (None, 2))
         slots = np.arange(len(self.cells)) if xy is None else self._slots(xy)
         shape = self.steps, len(slots)
         if not len(self.field.anchors):
@@ -146,7 +162,7 @@ class Scene:
 
     def thinned(self, most: int) -> Scene:
         """The same scene on every so many rows and columns, so that about `most` cells are left."""
-        stride = int(np.ceil(np.sqrt(len(self.cells) / most)))
+        stride = int(np.ceil(np.sqrt(len(self.cells) / arguments.whole("most", most, 1))))
         row, col = np.divmod(self.cells, self.region.grid.cols)
         kept = (row % stride == 0) & (col % stride == 0)
         if not self.region.inside.ravel()[self.cells[kept]].any():
@@ -173,11 +189,24 @@ class Scene:
 
 def check_size(region: Region, steps: int) -> None:
     """Refuse a season of maps that would not fit in memory."""
-    if steps > 1 and region.grid.size * steps > MAX_SPACE_TIME_CELLS:
+    arguments.instance("region", region, Region, "Make one from a grid and a mask: `Region(grid, inside)`.")
+    if arguments.whole("steps", steps, 1) > 1 and region.grid.size * steps > MAX_SPACE_TIME_CELLS:
         raise InputError(
             f"{region.grid.size:,} cells on {steps} days make {region.grid.size * steps:,} space-time cells, "
-            f"and the limit is {MAX_SPACE_TIME_CELLS:,}. Use larger cells or a longer DAY_STEP."
+            f"and the limit is {MAX_SPACE_TIME_CELLS:,}. Use larger cells or fewer days."
         )
+
+
+def check_scene(scene: Scene) -> Scene:
+    return arguments.instance("scene", scene, Scene, "`scene_from_model` and `scene_from_prior` give one.")
+
+
+def as_maps(name: str, maps: Sequence[np.ndarray], region: Region) -> list[np.ndarray]:
+    """A list of maps on the region's grid, with NaN for no data."""
+    if not isinstance(maps, (list, tuple, np.ndarray)) or (len(maps) and np.ndim(maps[0]) != 2):
+        raise InputError(f"`{name}` must be a list of `(rows, cols)` maps. Put a single map in brackets.")
+    shape = region.grid.shape
+    return [arguments.array(f"{name}[{at}]", each, shape, missing=True) for at, each in enumerate(maps)]
 
 
 def known_cells(region: Region, maps: Sequence[np.ndarray], what: str, progress: Progress) -> np.ndarray:
@@ -186,6 +215,8 @@ def known_cells(region: Region, maps: Sequence[np.ndarray], what: str, progress:
     for values in maps:
         known &= ~np.isnan(values)
     inside, lost = np.count_nonzero(region.inside), np.count_nonzero(region.inside & ~known)
+    if not inside:
+        raise InputError("No cell is inside the study area. Check its mask.")
     if lost == inside:
         raise InputError(
             f"No cell of the study area has a value in {what}. Check that they cover the same ground."
@@ -210,17 +241,19 @@ def scene_from_prior(
 
     `mean` holds `(rows, cols)` maps of log intensity: none for zero, one, or one for each day.
     """
-    days = np.zeros(1) if days is None else np.asarray(days, dtype=float)
+    arguments.instance("prior", prior, StatedPrior)
+    days, effort = np.zeros(1) if days is None else _season(days), arguments.number("effort", effort, above=0)
     check_size(region, len(days))
+    mean = as_maps("mean", mean, region)
     if len(mean) not in (0, 1, len(days)):
         raise InputError(
             f"The prior mean has {len(mean)} maps for {len(days)} day(s). Give one, or one a day."
         )
-    cells = known_cells(region, mean, "the prior mean (PRIOR_MEAN)", progress)
+    cells = known_cells(region, mean, "the prior mean (`mean`)", progress)
     offset = np.array([band.ravel()[cells] for band in mean], dtype=np.float32) if len(mean) else None
     if offset is not None and (offset.max() > _LARGEST_LOG_MEAN or offset.min() < -1000):
         raise InputError(
-            f"The prior mean (PRIOR_MEAN) runs from {offset.min():g} to {offset.max():g}, which cannot be "
+            f"The prior mean (`mean`) runs from {offset.min():g} to {offset.max():g}, which cannot be "
             "the natural logarithm of a count. Take its logarithm, and set any placeholder value as no "
             "data."
         )
@@ -235,6 +268,13 @@ def scene_from_prior(
     return Scene(
         region, cells, days, field, prior.likelihood, np.empty((len(cells), 0)), offset, effort=effort
     )
+
+
+def _season(days: np.ndarray) -> np.ndarray:
+    days = arguments.array("days", days, (None,)).astype(float)
+    if not len(days):
+        raise InputError("`days` is empty. Give the days of the season, or None to work in space only.")
+    return days
 
 
 def _diagonal(region: Region) -> float:
@@ -260,12 +300,14 @@ def scene_from_model(
     `covariates` are `(rows, cols)` maps in the model's order. The defaults are the samples' middle day and
     effort, and the year after their last.
     """
-    samples = model.samples
+    samples, days = check_model(model).samples, None if days is None else _season(days)
+    check_size(region, 1 if days is None else len(days))
+    covariates = as_maps("covariates", covariates, region)
     if len(covariates) != len(samples.covariate_names):
         raise InputError(
             f"The model was fitted with {len(samples.covariate_names)} covariate(s) "
-            f"({', '.join(samples.covariate_names) or 'none'}), and {len(covariates)} raster(s) are given. "
-            "Give one raster for each, in that order, as COVARIATES."
+            f"({', '.join(samples.covariate_names) or 'none'}), and {len(covariates)} map(s) are given. "
+            "Give one for each, in that order, as `covariates`."
         )
     if samples.planar != region.grid.ground.is_planar:
         lacking = "model's samples" if samples.planar else "study area"
@@ -279,16 +321,15 @@ def scene_from_model(
             progress.info(f"No season is given, so the day is {days[0]:g}, the middle one of the samples.")
     elif len(days) > 1 and not model.uses(SEASON):
         progress.warn("The model was fitted without dates, so it takes all days of the season to be alike.")
-    check_size(region, len(days))
-    year = float(samples.points.year.max() + 1 if year is None else year)
+    year = arguments.number("year", samples.points.year.max() + 1 if year is None else year)
     if model.uses(YEAR):
         progress.info(f"The year is {year:g}.")
-    cells = known_cells(region, covariates, "the covariates (COVARIATES)", progress)
+    cells = known_cells(region, covariates, "the covariates (`covariates`)", progress)
     values = np.empty((len(cells), len(covariates)), dtype=np.result_type(np.float32, *covariates))
     for index, band in enumerate(covariates):
         values[:, index] = band.ravel()[cells]
     _warn_of_extrapolation(model, values, progress)
-    effort = float(np.median(samples.effort)) if effort is None else effort
+    effort = arguments.number("effort", np.median(samples.effort) if effort is None else effort, above=0)
     scene = Scene(
         region, cells, np.asarray(days, dtype=float), model.posterior.field, model.likelihood, values
     )

@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from .. import arguments
+from ..errors import InputError
+
 SPACE, YEAR, DAY, SEASON = "space", "year", "day", "season"
 DAYS_A_YEAR = 365.25
 # Blocks of this many entries stay in the processor's cache.
@@ -20,7 +23,7 @@ _LARGEST_EXPONENT = 100.0
 
 def covariate_input(index: int) -> str:
     """The name by which a `Term` refers to this column of the covariates."""
-    return f"covariate{index}"
+    return f"covariate{arguments.whole('index', index)}"
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,17 @@ class Points:
     day: np.ndarray
     year: np.ndarray
     covariates: np.ndarray
+
+    def __post_init__(self) -> None:
+        positions = arguments.array("positions", self.positions, (None, None), missing=True)
+        n = len(positions)
+        arguments.keep(
+            self,
+            positions=positions,
+            day=arguments.array("day", self.day, (n,), missing=True),
+            year=arguments.array("year", self.year, (n,), missing=True),
+            covariates=arguments.array("covariates", self.covariates, (n, None), missing=True),
+        )
 
     def __len__(self) -> int:
         return len(self.day)
@@ -74,6 +88,13 @@ class Term:
     variance: float
     inputs: tuple[str, ...] = ()
     scales: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        if isinstance(self.inputs, str) or len(self.inputs) != len(self.scales):
+            raise InputError("A `Term` needs a tuple of `inputs`, and one of `scales` for each of them.")
+        arguments.number("variance", self.variance, 0)
+        for scale in self.scales:
+            arguments.number("scales", scale, above=0)
 
     @property
     def is_seasonal(self) -> bool:

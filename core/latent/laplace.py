@@ -16,8 +16,11 @@ from ..errors import InputError
 from ..progress import SILENT, Progress
 from .likelihood import Likelihood
 
+# The mode is found to this share of the latent values, so that differences of gradients are not noise.
 _TOLERANCE = 1e-7
+# Newton's method needs about ten steps; an overshoot through exp(f) comes back by only one unit a step.
 _MOST_STEPS = 300
+# A step halved this often is below rounding.
 _MOST_HALVINGS = 40
 
 
@@ -25,7 +28,7 @@ class NotConverged(InputError):
     def __init__(self) -> None:
         super().__init__(
             "The model could not be fitted to these values. Look for placeholder counts or efforts that are "
-            "far too large or too small, or choose the negative binomial likelihood (LIKELIHOOD)."
+            "far too large or too small, or choose the negative binomial likelihood (`family`)."
         )
 
 

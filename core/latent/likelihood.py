@@ -8,9 +8,13 @@ from enum import IntEnum
 import numpy as np
 from scipy import special
 
+from .. import arguments
+
 # Keeps exp(f) finite while a search passes through absurd values.
 _LARGEST_LOG = 300.0
+# The algebra divides by the root of the curvature, which a vanishing mean would take to zero.
 _SMALLEST_CURVATURE = 1e-12
+# Above this mean the Cornish-Fisher quantile of a Poisson count is off by one at most.
 _NORMAL_ABOVE = 1e4
 
 
@@ -35,6 +39,10 @@ class Likelihood:
 
     family: Family = Family.POISSON
     parameter: float = 1.0
+
+    def __post_init__(self) -> None:
+        arguments.number("parameter", self.parameter, above=0)
+        arguments.keep(self, family=arguments.choice("family", self.family, Family))
 
     @property
     def is_gaussian(self) -> bool:

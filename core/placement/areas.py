@@ -7,6 +7,7 @@ from scipy.ndimage import map_coordinates
 
 from ..grid import Grid
 
+# Areas are measured on a lattice of so many knots a side, and on the finer one where the scale varies much.
 _KNOTS = 33
 _KNOTS_OF_A_WIDE_MAP = 257
 

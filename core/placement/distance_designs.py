@@ -14,11 +14,15 @@ from . import sequences
 from .streams import Request, thinned
 from .surface import Sites
 
+# Proposals tested against each other at once, by a table of all their distances.
 _BATCH = 256
+# Radii differ between sites, so a proposal is tested against a ring of neighbours and not only the nearest.
 _NEIGHBOURS = 8
+# Each idle batch shrinks the radii by a tenth; after this many they are nothing, so no place is left.
 _MOST_IDLE_BATCHES = 300
 # The inhibition distance, as a share of the spacing of a square or cubic grid of the same density.
 _SHARE_IN_SPACE, _SHARE_IN_SPACE_AND_TIME = 0.6, 0.7
+# Tries at a partner for each site. On a coast half of them miss, so one site in a billion stays alone.
 _PAIR_ATTEMPTS = 30
 
 

@@ -8,18 +8,20 @@ from enum import IntEnum
 
 import numpy as np
 
+from .. import arguments
 from ..errors import InputError
 from ..progress import SILENT, Progress
-from ..seeds import spawn
+from ..seeds import Seed, generator, spawn
 from . import distance_designs, streams
 from .spacing import NO_RULES, SiteRules, Spacer
 from .strata import Stratum, allocate, interleave
 from .surface import Sites, Surface
 
 MAX_SITES = 1_000_000
-MAX_SPACE_FILLING_SITES = 20_000
+MAX_SPACE_FILLING_SITES = 20_000  # its time grows with the square of the sites
 # A design is full when this many candidates in a row are too close to its sites.
 _PATIENCE = 20_000
+# Strata are filled in this many turns each.
 _TURNS = 8
 
 
@@ -100,13 +102,20 @@ class _Queue:
 def draw_sites(
     surface: Surface,
     count: int,
-    rng: np.random.Generator,
+    rng: Seed,
     base: Base = Base.HALTON,
     rules: SiteRules = NO_RULES,
     strata: Sequence[Stratum] = (),
     progress: Progress = SILENT,
 ) -> Drawn:
-    """`count` sites and the replacements. Strata that have sizes of their own overrule `count`."""
+    """Draw `count` sites, and the replacements of `rules`, with a density that follows a surface.
+
+    `surface` comes from `acceptance_surface` or `weight_surface`, and `base` is the pattern that it thins.
+    `rng` is a seed or a generator. `strata` that have sizes of their own overrule `count`.
+    """
+    arguments.instance("surface", surface, Surface, "`acceptance_surface` and `weight_surface` give one.")
+    arguments.instance("rules", rules, SiteRules)
+    count, base, rng = arguments.whole("count", count), arguments.choice("base", base, Base), generator(rng)
     parts = []
     for stratum in strata:
         progress.check()
@@ -169,7 +178,7 @@ def _check_total(total: int, base: Base) -> None:
     if not 1 <= total <= limit:
         raise InputError(
             f"{total:,} sites were asked for, and the '{base.title}' design takes 1 to {limit:,}. "
-            "Change the number of sites (N)."
+            "Change the number of sites (`count`)."
         )
 
 
@@ -179,5 +188,5 @@ def _no_room(placed: int, wanted: int, rules: SiteRules, base: Base, stratum: st
         return NoRoom(f"{rules.shortfall(placed, wanted)}{where}")
     return NoRoom(
         f"Only {placed} of the {wanted} sites fitted: the '{base.title}' design ran out of free places."
-        f"{where} Ask for fewer sites, use smaller cells, or choose another base design (BASE)."
+        f"{where} Ask for fewer sites, use smaller cells, or choose another base design (`base`)."
     )

@@ -7,6 +7,7 @@ import numpy as np
 from ..jit import kernel
 from ..progress import SILENT, Progress
 
+# 2-opt settles in about ten passes; the limit only guards against cycling on ties.
 _MOST_PASSES = 50
 
 

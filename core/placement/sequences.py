@@ -10,9 +10,9 @@ from typing import Callable
 import numpy as np
 from scipy.spatial import cKDTree
 
-DIMENSIONS = 4
+DIMENSIONS = 4  # east, south, time, and the luck that decides acceptance
 GOLDEN = (5**0.5 - 1) / 2
-_SOBOL_CELLS = 2**30
+_SOBOL_CELLS = 2**30  # scipy's Sobol points have 30 binary digits
 
 # Called with a count, a sequence gives its next `(count, 4)` points.
 Sequence = Callable[[int], np.ndarray]

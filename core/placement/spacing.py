@@ -9,9 +9,11 @@ from itertools import product
 import numpy as np
 from scipy.spatial import cKDTree
 
+from .. import arguments
 from ..errors import InputError
 from ..geodesy import TRUE_SCALE_TOLERANCE, Ground
 
+# Sites at exactly the minimum distance, such as cell centres, must not fail by their last bits.
 _ROUNDING = 1e-9
 _AROUND = np.array(list(product((-1, 0, 1), repeat=3)))
 
@@ -23,6 +25,14 @@ class SiteRules:
     min_distance: float = 0.0
     legacy: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
     replacements: int = 0
+
+    def __post_init__(self) -> None:
+        arguments.keep(
+            self,
+            min_distance=arguments.number("min_distance", self.min_distance, 0),
+            legacy=arguments.array("legacy", self.legacy, (None, 2)),
+            replacements=arguments.whole("replacements", self.replacements),
+        )
 
     def shortfall(self, placed: int, wanted: int) -> InputError:
         """The error for a design that the minimum distance has stopped."""

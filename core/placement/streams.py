@@ -14,7 +14,9 @@ from ..progress import Progress
 from . import sequences
 from .surface import Sites, Surface
 
+# Trial points placed between two looks at the cancel button.
 _LARGEST_BATCH = 2**15
+# This many misses in a row mean that the area has next to no ground.
 _MOST_MISSES = 1_000_000
 
 
@@ -56,7 +58,7 @@ def thinned(request: Request, sequence: sequences.Sequence, about: int) -> Itera
             yield sites
     raise InputError(
         "A million trial points all missed the area: its polygons cover almost nothing of their cells. "
-        "Use a smaller cell size (CELL_SIZE)."
+        "Use a grid of smaller cells."
     )
 
 

@@ -16,6 +16,7 @@ from .areas import ground_areas
 
 # Below this rate of acceptance, points are moved onto the surface instead of being thrown at it.
 _LOWEST_RATE = 0.004
+# Points that measure the cells on the outline: enough for a thousandth of a small area, and a second's work.
 _LEAST_PROBES, _MOST_PROBES = 4000, 500_000
 
 

@@ -8,7 +8,23 @@ from .kinds import Parameter, advanced
 _FIT_TITLE = "'Fit an intensity model'"
 
 # Words in the messages of `core`, and what a dialog calls them. See `wording`.
-DIALOG_TERMS: dict[str, str] = {}
+DIALOG_TERMS: dict[str, str] = {
+    "`anchors`": "ANCHORS",
+    "`base`": "BASE",
+    "`candidates`": "MAX_CANDIDATES",
+    "`covariates`": "COVARIATES",
+    "`falling_from`": "FALLING_FROM",
+    "`family`": "LIKELIHOOD",
+    "`mean`": "PRIOR_MEAN",
+    "`method`": "METHOD",
+    "`p_max`": "P_MAX",
+    "`rising_until`": "RISING_UNTIL",
+    "`weights`": "WEIGHT",
+    "Give each sample its `day`": "Set the date field (DATE_FIELD)",
+    "Use a grid of smaller cells": "Use a smaller cell size (CELL_SIZE)",
+    "larger cells or fewer days": "larger cells or a longer DAY_STEP",
+    "The cost map": "The cost raster",
+}
 
 
 def likelihood(help_text: str) -> Parameter:

@@ -12,6 +12,7 @@ from ...progress import Progress
 from ..scene import Scene
 from .criteria import Criterion, Design, working_precision
 
+# Places looked at for each candidate kept, so that there is a choice of where a sample would tell most.
 _POOL = 3
 
 

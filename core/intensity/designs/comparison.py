@@ -7,18 +7,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import arguments
 from ...placement.drawing import Base, NoRoom, draw_sites
 from ...placement.surface import Surface
 from ...progress import SILENT, Progress
-from ...seeds import spawn
+from ...seeds import Seed, generator, spawn
 from ..scene import Scene
 from .criteria import Criterion, Design
-from .evaluation import MAX_EVALUATED_SITES, Evaluator, Scores, default_draws
+from .evaluation import MAX_EVALUATED_SITES, Evaluator, Scores, check_sites, default_draws
 from .inclusion import Inclusion, acceptance_surface
-from .optimising import MAX_OPTIMISED_SITES, Goal, Optimised, optimise
+from .optimising import MAX_OPTIMISED_SITES, Goal, Optimised, check_scenes, optimise
 
+# Where the curve of gain against size is scored: closer together where it bends.
 _SHARES_OF_THE_SIZE = (0.1, 0.2, 0.35, 0.5, 0.75, 1.0)
+# Cells enough to steer a rival design of any size that can be scored.
 _MOST_CELLS = 30_000
+# Halton designs averaged, the ratio of one size tried to the next, the largest multiple of the design's
+# size, and the size up to which that multiple is still quick to score.
 _LADDERS, _LADDER_STEP, _LADDER_TOP, _QUICK_TO_SCORE = 3, 1.7, 5, 500
 
 
@@ -68,13 +73,17 @@ def compare(
     own: Entry,
     count: int,
     inclusion: Inclusion,
-    rng: np.random.Generator,
+    rng: Seed,
     progress: Progress = SILENT,
 ) -> Comparison:
     """Set a design of `count` sites, scored as `own` by this evaluator, beside others of its size.
 
     They are every `Base` with and without rejection by `inclusion`, and the optimum for each criterion.
     """
+    arguments.instance("evaluator", evaluator, Evaluator)
+    arguments.instance("own", own, Entry, "It holds a name, the evaluator's `score` and its `balance`.")
+    check_sites(count)
+    rng = generator(rng)
     others = _alternatives(evaluator, count, inclusion, rng, progress.part(0, 0.8))
     return Comparison(
         own, [own, *others], _halton_equivalents(evaluator, own.scores, count, rng, progress.part(0.8, 1))
@@ -173,13 +182,15 @@ def growth(
     scenes: Sequence[Scene],
     best: Optimised,
     draws: int | None,
-    rng: np.random.Generator,
+    rng: Seed,
     progress: Progress = SILENT,
 ) -> list[Growth]:
     """For each species, the scores of leading runs of an optimised design and of a Halton one.
 
     `draws` is the number of simulated surveys, or None for `default_draws`.
     """
+    arguments.instance("best", best, Optimised, "`optimise` gives one.")
+    scenes, rng = check_scenes(scenes), generator(rng)
     sizes = sorted({max(round(share * best.count), 1) for share in _SHARES_OF_THE_SIZE})
     halton = base_design(scenes[0], scenes[0].everywhere, best.count, Base.HALTON, rng, progress)
     curves = []

@@ -7,6 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from ... import arguments
 from ..scene import Scene
 
 
@@ -32,6 +33,10 @@ class Design:
 
     xy: np.ndarray
     days: np.ndarray
+
+    def __post_init__(self) -> None:
+        xy = arguments.array("xy", self.xy, (None, 2))
+        arguments.keep(self, xy=xy, days=arguments.array("days", self.days, (len(xy),)))
 
     def __len__(self) -> int:
         return len(self.days)

@@ -7,23 +7,27 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
+from ... import arguments
 from ...blas import one_blas_thread
 from ...errors import InputError
 from ...latent.field import Belief
 from ...placement.balance import voronoi_balance
 from ...placement.drawing import draw_sites
 from ...progress import SILENT, Progress
-from ...seeds import spawn
+from ...seeds import Seed, generator, spawn
 from ...threads import parallel_map
-from ..scene import Scene
+from ..scene import Scene, check_scene
 from .criteria import Criterion, Design
 from .nodes import GROUPS, place_nodes
 from .simulated_surveys import Outcomes, analyse
 
+# Each simulated survey factors a matrix of sites × sites several times.
 MAX_EVALUATED_SITES = 2000
+# Nodes that stand for the area, to about a percent; and those on which all designs share one true field.
 _EVEN_NODES, _BRIGHT_NODES, _SHARED_NODES = 2400, 600, 500
 # Beyond a billion a count is as good as exact, and larger ones would only cost precision.
 _LARGEST_LOG_COUNT = 21.0
+# Matrix entries of the surveys that one thread analyses together: 2 MB.
 _BATCH_ENTRIES = 250_000
 
 
@@ -64,7 +68,7 @@ class Scores:
 
 def check_sites(count: int) -> None:
     """Refuse a design that cannot be scored. It is quick, so call it before making an `Evaluator`."""
-    if not 1 <= count <= MAX_EVALUATED_SITES:
+    if not 1 <= arguments.whole("count", count) <= MAX_EVALUATED_SITES:
         raise InputError(
             f"The design has {count:,} sites, and 1 to {MAX_EVALUATED_SITES:,} can be scored. "
             "Score a large design in parts, each with its own part of the area."
@@ -73,20 +77,19 @@ def check_sites(count: int) -> None:
 
 def default_draws(sites: int) -> int:
     """How many surveys to simulate. Larger designs cost more to analyse, and vary less from draw to draw."""
-    return int(np.clip(200 * (150 / max(sites, 1)) ** 2, 20, 200))
+    return int(np.clip(200 * (150 / max(arguments.whole("sites", sites), 1)) ** 2, 20, 200))
 
 
 class Evaluator:
     """Scores designs by every `Criterion`, by Monte Carlo (Liu and Vanhatalo, section 4).
 
     It holds `draws` simulated fields, so that all the designs that it scores meet the same ones. On each it
-    simulates the design's observations, and analyses them by Laplace's approximation.
+    simulates the design's observations, and analyses them by Laplace's approximation. `rng` is a seed or a
+    generator.
     """
 
-    def __init__(
-        self, scene: Scene, rng: np.random.Generator, draws: int = 200, progress: Progress = SILENT
-    ) -> None:
-        pairs = _pairs(draws)
+    def __init__(self, scene: Scene, rng: Seed, draws: int = 200, progress: Progress = SILENT) -> None:
+        scene, rng, pairs = check_scene(scene), generator(rng), _pairs(arguments.whole("draws", draws, 1))
         self.scene, self._draws, self._progress = scene, 2 * pairs, progress.quiet()
         self._nodes = place_nodes(scene, _EVEN_NODES, _BRIGHT_NODES, rng, progress)
         self._shared = self._nodes.even[:_SHARED_NODES]
@@ -106,7 +109,8 @@ class Evaluator:
     @one_blas_thread()
     def score(self, design: Design, progress: Progress = SILENT, draws: int | None = None) -> Scores:
         """The design's scores. With `draws`, only so many of the simulated fields are used."""
-        check_sites(len(design))
+        check_sites(len(arguments.instance("design", design, Design, "Make one with `Design(xy, days)`.")))
+        draws = None if draws is None else arguments.whole("draws", draws, 1)
         total = min(self._draws, 2 * _pairs(draws or self._draws))
         order = np.lexsort((design.days, *design.xy.T))
         sites = self.scene.belief(design.xy[order], design.days[order], self._progress)
@@ -153,6 +157,7 @@ class Evaluator:
 
     def balance(self, design: Design) -> float:
         """How unevenly the sites share the ground: 0 is even, and random sites give about 0.3."""
+        check_sites(len(arguments.instance("design", design, Design, "Make one with `Design(xy, days)`.")))
         rng, ground = np.random.default_rng(self._probe_seed), self.scene.region.grid.ground
         count = int(np.clip(100 * len(design), 5000, 100_000))
         probes = draw_sites(self.scene.everywhere, count, rng, progress=self._progress).sites

@@ -7,12 +7,14 @@ from enum import IntEnum
 
 import numpy as np
 
+from ... import arguments
 from ...errors import InputError
 from ...placement.surface import Surface
 from ...progress import SILENT, Progress
 from ...region import Region
-from ..scene import Scene, check_size, known_cells
+from ..scene import Scene, as_maps, check_scene, check_size, known_cells
 
+# With a mean acceptance below this, most sites fall on a few hundredths of the area.
 _CROWDED = 0.02
 
 
@@ -37,15 +39,17 @@ class Inclusion:
     variance_factor: float = 0.5
 
     def __post_init__(self) -> None:
-        if not 0 < self.p_max <= 1:
-            raise InputError(f"The truncation (P_MAX) must be above 0 and at most 1, not {self.p_max:g}.")
+        arguments.number("p_max", self.p_max, high=1, above=0)
+        arguments.number("variance_factor", self.variance_factor, 0)
+        arguments.keep(self, rule=arguments.choice("rule", self.rule, Rule))
 
 
 def acceptance_surface(
     scene: Scene, inclusion: Inclusion | None = None, progress: Progress = SILENT
 ) -> Surface:
     """For `draw_sites`: the acceptance of each cell and day by the rule, scaled so that the highest is 1."""
-    inclusion = inclusion or Inclusion()
+    check_scene(scene)
+    inclusion = arguments.instance("inclusion", Inclusion() if inclusion is None else inclusion, Inclusion)
     if inclusion.rule == Rule.NONE:
         return scene.everywhere
     mean, variance = scene.moments(progress=progress)
@@ -66,7 +70,7 @@ def acceptance_surface(
     if values.mean() < _CROWDED:
         progress.warn(
             f"The acceptance averages only {values.mean():.2%} of its highest value, so the sites will crowd "
-            "into a small part of the area or season. To spread them, truncate it with a lower P_MAX."
+            "into a small part of the area or season. To spread them, truncate it with a lower `p_max`."
         )
     return scene.surface(values)
 
@@ -74,15 +78,21 @@ def acceptance_surface(
 def weight_surface(
     region: Region, weights: list[np.ndarray], steps: int = 1, name: str = "", progress: Progress = SILENT
 ) -> Surface:
-    """Acceptance in proportion to `(rows, cols)` weights: one map, or one for each step."""
+    """Acceptance in proportion to `(rows, cols)` weights: one map, or one for each of the `steps`.
+
+    NaN is no data. `name` is what messages call the weights.
+    """
     check_size(region, steps)
-    what = f"the weights '{name}' (WEIGHT)"
+    weights = as_maps("weights", weights, region)
+    if len(weights) not in (1, steps):
+        raise InputError(f"`weights` has {len(weights)} maps for {steps} step(s). Give one, or one a step.")
+    what = f"the weights '{name}' (`weights`)"
     cells = known_cells(region, weights, what, progress)
     values = np.array([band.ravel()[cells] for band in weights])
     if values.min() < 0:
         raise InputError(
             f"There are negative values in {what}, down to {values.min():g}. Weights must be zero or more: "
-            "set placeholders as no data, or give a raster of logarithms as PRIOR_MEAN."
+            "set placeholders as no data, or give logarithms as the prior mean (`mean`)."
         )
     if not values.any():
         raise InputError(

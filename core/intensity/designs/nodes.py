@@ -12,7 +12,9 @@ from ...placement.drawing import draw_sites
 from ...progress import Progress
 from ..scene import Scene
 
+# The spread between this many groups of nodes gives the error that comes from the nodes.
 GROUPS = 8
+# The bright nodes are picked among this many times the even ones.
 _POOL = 4
 
 

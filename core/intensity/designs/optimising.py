@@ -8,6 +8,7 @@ from typing import Callable
 
 import numpy as np
 
+from ... import arguments
 from ...blas import one_blas_thread
 from ...errors import InputError
 from ...latent.exchange import Limits, Search
@@ -15,13 +16,15 @@ from ...latent.rank_one import Ledger
 from ...placement.drawing import NoRoom
 from ...placement.spacing import NO_RULES, Exclusion, SiteRules
 from ...progress import SILENT, Progress
-from ..scene import Scene
+from ...seeds import Seed, generator
+from ..scene import Scene, check_scene
 from .candidates import choose_candidates, open_places
 from .criteria import Criterion, Design, working_precision
 from .nodes import place_nodes
 
+# The search's time grows with the cube of the sites, and is some minutes here.
 MAX_OPTIMISED_SITES = 1500
-_LARGEST_MEMORY = 4e9
+_LARGEST_MEMORY = 4e9  # bytes: half of a small laptop's
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,16 @@ class Goal:
     candidates: int = 4000
 
     def __post_init__(self) -> None:
-        if self.count is not None and self.count < 1:
-            raise InputError(f"Ask for at least one site (N), not {self.count}.")
+        if not (self.cost is None or callable(self.cost)):
+            raise InputError("`cost` must be a function that gives `(n,)` prices for `(n, 2)` places.")
+        arguments.keep(
+            self,
+            count=None if self.count is None else arguments.whole("count", self.count, 1),
+            budget=None if self.budget is None else arguments.number("budget", self.budget, 0),
+            criterion=arguments.choice("criterion", self.criterion, Criterion),
+            places=None if self.places is None else arguments.array("places", self.places, (None, 2)),
+            candidates=arguments.whole("candidates", self.candidates, 1),
+        )
         if self.places is not None and not len(self.places):
             raise InputError(
                 "There is no candidate place. Give some, or leave them out to try the whole area."
@@ -66,7 +77,7 @@ class Optimised:
 def optimise(
     scenes: Sequence[Scene],
     goal: Goal,
-    rng: np.random.Generator,
+    rng: Seed,
     rules: SiteRules = NO_RULES,
     progress: Progress = SILENT,
 ) -> Optimised:
@@ -74,9 +85,11 @@ def optimise(
 
     A planned count is taken as a Gaussian observation of the field. Sites are picked greedily by their gain
     in the criterion, exchanged one at a time, and ranked. Legacy sites are taken to be sampled too, each on
-    its best day. The result is not a probability sample.
+    its best day. The result is not a probability sample. `rng` is a seed or a generator.
     """
-    scene = scenes[0]
+    scene, rng = check_scenes(scenes)[0], generator(rng)
+    arguments.instance("goal", goal, Goal, "For ten sites it is `Goal(count=10)`.")
+    arguments.instance("rules", rules, SiteRules)
     places, costs, original = _priced_places(scene, goal, rules, rng, progress)
     most = _most_sites(goal, costs, rules)
     size, nodes = max(goal.candidates, 6 * most), int(np.clip(4 * most, 2000, 4000))
@@ -84,7 +97,7 @@ def optimise(
     if goal.places is not None and len(places) > size:
         progress.warn(
             f"About {size:,} of the {len(places):,} candidate points are tried: half spread evenly, and half "
-            "where a sample would tell most. Raise MAX_CANDIDATES to try more."
+            "where a sample would tell most. Raise `candidates` to try more."
         )
     place, pool = choose_candidates(scenes, goal.criterion, places, size, rng, progress)
     legacy = Design(rules.legacy, scene.best_days(rules.legacy))
@@ -114,6 +127,14 @@ def optimise(
     )
 
 
+def check_scenes(scenes: Sequence[Scene]) -> Sequence[Scene]:
+    if not isinstance(scenes, (list, tuple)) or not scenes:
+        raise InputError("`scenes` must be a list with a `Scene` for each species: `[scene]` for one.")
+    if len({(check_scene(each).region.grid, each.steps) for each in scenes}) > 1:
+        raise InputError("All `scenes` must share one grid and one season. Make them on the same region.")
+    return scenes
+
+
 def _ledger(
     scene: Scene, criterion: Criterion, pool: Design, nodes: int, rng: np.random.Generator, progress: Progress
 ) -> Ledger:
@@ -131,7 +152,7 @@ def _priced_places(
     scene: Scene, goal: Goal, rules: SiteRules, rng: np.random.Generator, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if goal.count is None and goal.budget is None:
-        raise InputError("Give the number of sites (N), a budget (BUDGET), or both.")
+        raise InputError("Give the number of sites (`count`), a budget (`budget`), or both.")
     size = max(goal.candidates, 6 * min(goal.count or 0, MAX_OPTIMISED_SITES))
     places = open_places(scene, size, rng, progress) if goal.places is None else goal.places
     if goal.places is None and goal.cost is not None:
@@ -142,19 +163,19 @@ def _priced_places(
     order = np.lexsort(places.T)
     order = order[np.concatenate([[True], np.diff(places[order], axis=0).any(axis=1)])]
     costs = np.ones(len(order)) if goal.cost is None else goal.cost(places[order])
+    costs = arguments.array("cost(places)", costs, order.shape, missing=True)
     priced = ~np.isnan(costs)
     if not priced.any():
         raise InputError(
-            "The cost raster (COST) has no value at any candidate site. Check that it covers the area."
+            "The cost map (`cost`) has no value at any candidate site. Check that it covers the area."
         )
     if not priced.all():
         progress.warn(
-            f"The cost raster has no value at {np.mean(~priced):.1%} of the candidate sites, which are left "
-            "out."
+            f"The cost map has no value at {np.mean(~priced):.1%} of the candidate sites, which are left out."
         )
     if costs[priced].min() < 0:
         raise InputError(
-            f"The cost raster (COST) holds negative values, down to {costs[priced].min():g}. Set them as no "
+            f"The cost map (`cost`) holds negative values, down to {costs[priced].min():g}. Set them as no "
             "data."
         )
     return places[order[priced]], costs[priced], order[priced]
@@ -166,7 +187,7 @@ def _most_sites(goal: Goal, costs: np.ndarray, rules: SiteRules) -> int:
         if goal.budget < costs.min():
             raise InputError(
                 f"The budget of {goal.budget:g} buys no site: the cheapest costs {costs.min():g}. Raise "
-                "BUDGET."
+                "`budget`."
             )
         affordable = goal.budget * (1 + 1e-12) // costs.min() if costs.min() > 0 else np.inf
         # A few cheap places do not make a large design: the search itself finds out if the limit binds.
@@ -176,7 +197,7 @@ def _most_sites(goal: Goal, costs: np.ndarray, rules: SiteRules) -> int:
     if most + rules.replacements + len(rules.legacy) > MAX_OPTIMISED_SITES:
         raise InputError(
             f"An optimised design takes at most {MAX_OPTIMISED_SITES:,} sites, with its legacy sites and "
-            "replacements, and these settings allow more. Lower N or BUDGET (without a COST raster a site "
+            "replacements, and these settings allow more. Lower `count` or `budget` (without `cost` a site "
             "costs 1), or use the rejection design."
         )
     return int(most)
@@ -187,7 +208,7 @@ def _check_memory(scenes: Sequence[Scene], candidates: int, nodes: int, sites: i
     if needed > _LARGEST_MEMORY:
         raise InputError(
             f"This search would need {needed / 1e9:.1f} GB of memory, and the limit is "
-            f"{_LARGEST_MEMORY / 1e9:g}. Lower MAX_CANDIDATES, the number of sites or the number of species."
+            f"{_LARGEST_MEMORY / 1e9:g}. Lower `candidates`, the number of sites or the number of species."
         )
 
 
@@ -216,7 +237,7 @@ def _best_design(
         progress.warn(f"{search.money_left:g} of the budget is unspent: the design is at its limit of sites.")
     elif goal.count is not None and len(best) < goal.count:
         progress.warn(
-            f"The budget is best spent on {len(best)} sites, which is fewer than the {goal.count} of N."
+            f"The budget is best spent on {len(best)} sites, which is fewer than the {goal.count} of `count`."
         )
     return best
 

@@ -12,7 +12,9 @@ from ...progress import Progress
 
 # The step after one of this size would be of the size of its square.
 _TOLERANCE = 0.02
+# Newton's method needs about five steps here, so these limits only end a case that has gone astray.
 _MOST_STEPS, _MOST_HALVINGS = 60, 30
+# So many rows of a factor fit in the processor's cache together.
 _ROWS_AT_ONCE = 16
 
 

@@ -7,16 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from ... import arguments
 from ...errors import InputError
 from ...latent.covariance import SEASON, Points, covariate_input
 from ...latent.field import Field
 from ...latent.likelihood import Likelihood
 from ...latent.prior import Prior
 from ...progress import SILENT, Progress
-from .lgcp import Model, Samples
+from .lgcp import Model, Samples, check_model
 
+# Gauss-Hermite nodes for a density, and equally likely ones for a distribution function, which has steps.
 _HERMITE = np.polynomial.hermite_e.hermegauss(40)
 _EVEN_NODES = special.ndtri((np.arange(200) + 0.5) / 200)
+# This many give the mean log score to about a fiftieth of one sample's spread.
 _MOST_LEFT_OUT = 3000
 
 
@@ -114,7 +117,8 @@ def _score(likelihood: Likelihood, samples: Samples, mean: np.ndarray, variance:
 
 def score(model: Model, samples: Samples, progress: Progress = SILENT) -> Score:
     """How well the model predicts held-out samples, which have its covariates in the same order."""
-    wanted = len(model.samples.covariate_names)
+    wanted = len(check_model(model).samples.covariate_names)
+    arguments.instance("samples", samples, Samples, "`Samples.at` makes them from coordinates.")
     if not len(samples) or samples.points.covariates.shape[1] != wanted:
         raise InputError(f"Scoring needs at least one sample, with the model's {wanted} covariate(s).")
     samples = samples.in_fixed_order()
@@ -123,6 +127,7 @@ def score(model: Model, samples: Samples, progress: Progress = SILENT) -> Score:
 
 def leave_one_out(model: Model, progress: Progress = SILENT) -> Score:
     """Each sample as predicted by all the others, from the Laplace cavity; at most 3,000, evenly taken."""
+    check_model(model)
     posterior, taken = model.posterior, slice(None, None, -(-len(model.samples) // _MOST_LEFT_OUT))
     mean, variance = _moments(posterior.field, model.samples.points[taken], progress)
     rest, curvature = posterior.unexplained[taken], posterior.mode.root[taken] ** 2
@@ -135,7 +140,7 @@ def leave_one_out(model: Model, progress: Progress = SILENT) -> Score:
 
 def effects(model: Model) -> list[Effect]:
     """The effect of each covariate, with the others at their medians, and that of the day."""
-    field, seen, found = model.posterior.field, model.samples.points, []
+    field, seen, found = check_model(model).posterior.field, model.samples.points, []
 
     def add(name: str, x: np.ndarray, points: Points, part: Prior, values: np.ndarray) -> None:
         belief = field.at(points, part)

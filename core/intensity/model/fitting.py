@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from ... import arguments
 from ...blas import one_blas_thread
 from ...errors import InputError
 from ...latent.blocks import Partition, split_in_space
@@ -19,18 +20,26 @@ from ...latent.likelihood import Family, Likelihood
 from ...latent.posterior import Posterior, choose_anchors, condition
 from ...latent.prior import Prior
 from ...progress import SILENT, Progress
+from ...seeds import Seed, generator
 from .hyperparameters import EvidenceFunction, Objective, Space, minimise, parameter_space
 from .lgcp import MAX_ANCHORS, MAX_EXACT_SAMPLES, MAX_SAMPLES, Model, Samples
 from .season_shape import with_shape
 
+# An exact fit's time grows with the cube of the samples, and passes a minute here.
 EXACT_UP_TO = 3000
+# Each adds three parameters to the search.
 MAX_COVARIATES = 30
 # Below this the exact search is quick enough without a sparse one to lead the way.
 _SMALL = 400
+# Samples above which the linear algebra library gains from its own threads.
 _WORTH_THREADS = 1500
+# Samples that tie the blocks together. They need carry only the smooth terms.
 _INDUCING = 200
+# The patch on which a sparse fit is held to an exact one: about a second's work.
 _CHECK_SAMPLES = 1000
+# Samples × anchors: 1.6 GB.
 _LARGEST_BASIS = 200_000_000
+# An error of this many posterior standard deviations adds a quarter to the squared error of the map.
 _POOR_APPROXIMATION = 0.5
 
 
@@ -59,6 +68,17 @@ class FitSettings:
     joint: bool = True
     by_year: bool = True
 
+    def __post_init__(self) -> None:
+        for name in ("rising_until", "falling_from"):
+            if getattr(self, name) is not None:
+                arguments.number(name, getattr(self, name), 0, 366)
+        arguments.keep(
+            self,
+            family=arguments.choice("family", self.family, Family),
+            method=arguments.choice("method", self.method, Method),
+            anchors=arguments.whole("anchors", self.anchors, 1),
+        )
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -75,14 +95,24 @@ class Fit:
     sparse_error: float | None = None
 
 
-def fit(samples: Samples, settings: FitSettings | None = None, progress: Progress = SILENT) -> Fit:
+def fit(
+    samples: Samples, settings: FitSettings | Seed = None, progress: Progress = SILENT, *, rng: Seed = None
+) -> Fit:
     """Fit f = level + Σ g(covariate) + g(all covariates) + g(place) + g(place, year) + g(day).
 
     Each g is a Gaussian process (Liu and Vanhatalo, sections 2 and 7), left out if its input does not vary.
     Variances and length scales are set to their posterior mode, and the posterior of f given those is
     Laplace's approximation. The result does not depend on the order of the samples.
+
+    This fit draws no random numbers. It takes a seed, as `rng` or in the place of `settings`, so that
+    `fit(data, rng)` reads the same in every workflow.
     """
-    settings = settings or FitSettings()
+    arguments.instance("samples", samples, Samples, "`Samples.at` makes them from coordinates.")
+    arguments.instance("progress", progress, Progress)
+    if settings is None or type(settings) is int or isinstance(settings, (np.integer, np.random.Generator)):
+        rng, settings = rng if settings is None else settings, FitSettings()
+    generator(rng)
+    settings = arguments.instance("settings", settings, FitSettings)
     _check(samples, settings, progress)
     samples = samples.in_fixed_order()
     points, data = samples.points, Data(samples.values, samples.effort, Likelihood(settings.family))
@@ -171,7 +201,7 @@ def _check_against_exact(model: Model, progress: Progress) -> float:
         f"differs from the exact fit's by {error:.2f} standard deviations."
     )
     if error > _POOR_APPROXIMATION:
-        progress.warn(f"{message} Fine detail is lost: raise ANCHORS, or fit the region in parts.")
+        progress.warn(f"{message} Fine detail is lost: raise `anchors`, or fit the region in parts.")
     else:
         progress.info(message)
     return error
@@ -182,7 +212,7 @@ def _check(samples: Samples, settings: FitSettings, progress: Progress) -> None:
     limit = MAX_EXACT_SAMPLES if settings.method == Method.EXACT else MAX_SAMPLES
     if len(samples) > limit:
         cure = (
-            "Choose the automatic METHOD."
+            "Choose the automatic `method`."
             if limit < MAX_SAMPLES
             else "Fit fewer years, or a part of the region."
         )
@@ -193,9 +223,6 @@ def _check(samples: Samples, settings: FitSettings, progress: Progress) -> None:
         )
     if points.covariates.shape[1] != len(samples.covariate_names):
         raise InputError("Samples need one name in `covariate_names` for each column of their covariates.")
-    arrays = values, samples.effort, points.positions, points.day, points.year, points.covariates
-    if not all(np.isfinite(array).all() for array in arrays) or (samples.effort <= 0).any():
-        raise InputError("Samples need finite values and a positive effort. Leave out those that lack them.")
     if len(np.unique(points.positions, axis=0)) < 3:
         raise InputError(
             "The samples lie at fewer than three places, which cannot show a spatial pattern. Add more, or "
@@ -204,7 +231,7 @@ def _check(samples: Samples, settings: FitSettings, progress: Progress) -> None:
     if settings.family != Family.GAUSSIAN:
         if (values < 0).any():
             raise InputError(
-                "Counts cannot be negative. Mend them, or choose the Gaussian likelihood (LIKELIHOOD)."
+                "Counts cannot be negative. Mend them, or choose the Gaussian likelihood (`family`)."
             )
         if not values.any():
             progress.warn(
@@ -214,14 +241,14 @@ def _check(samples: Samples, settings: FitSettings, progress: Progress) -> None:
     shaped = settings.rising_until is not None or settings.falling_from is not None
     if shaped and np.ptp(points.values(SEASON), axis=0).max() == 0:
         raise InputError(
-            "RISING_UNTIL and FALLING_FROM shape the effect of the day, which needs samples from several "
-            "days. Set the date field (DATE_FIELD), or clear these two."
+            "`rising_until` and `falling_from` shape the effect of the day, which needs samples from several "
+            "days. Give each sample its `day`, or leave these two out."
         )
     rising, falling = settings.rising_until, settings.falling_from
     if rising is not None and falling is not None and 0 < rising - falling < 183:
         raise InputError(
             f"The day effect cannot rise until day {rising:g} and fall from day {falling:g}, which is "
-            "earlier. Swap RISING_UNTIL and FALLING_FROM."
+            "earlier. Swap `rising_until` and `falling_from`."
         )
     for name, column in zip(samples.covariate_names, points.covariates.T):
         if np.ptp(column) == 0:

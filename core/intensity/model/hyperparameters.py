@@ -23,10 +23,13 @@ from ...latent.laplace import Data, NotConverged
 from ...latent.likelihood import Family, Likelihood
 from ...progress import Progress
 
+# Wide enough that the pooled rate, on which the intercept is centred, does not hold it back.
 INTERCEPT_VARIANCE = 10.0
+# Seasons rise and fall over about a month.
 _DAY_UNIT = 30.0
-# In the log of each parameter's unit.
+# In the log of each parameter's unit. Beyond a factor of 8,000 a term is either absent or constant.
 _BOUND = 9.0
+# A search that settles takes some tens of evaluations.
 _MOST_EVALUATIONS = 200
 
 EvidenceFunction = Callable[..., Evidence]

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ... import arguments
+from ...geodesy import Ground
 from ...latent.covariance import SPACE, Points, Term
 from ...latent.likelihood import Likelihood
 from ...latent.posterior import Posterior
 from ...placement.neighbours import median_spacing
 
+# A sparse fit holds samples × anchors numbers, and an exact one several matrices of samples × samples.
+# These limits keep each within about 2 GB.
 MAX_SAMPLES = 100_000
 MAX_EXACT_SAMPLES = 4_000
 MAX_ANCHORS = 4_000
@@ -21,6 +26,7 @@ MAX_ANCHORS = 4_000
 class Samples:
     """`(n,)` counts (or Gaussian values) with their effort. Unknown days and years are zero throughout.
 
+    `Samples.at` makes them from coordinates.
     `planar` says that the positions are on a plane, from a layer with no CRS, and not on the earth.
     """
 
@@ -29,6 +35,44 @@ class Samples:
     effort: np.ndarray
     covariate_names: tuple[str, ...] = ()
     planar: bool = False
+
+    def __post_init__(self) -> None:
+        points = arguments.instance("points", self.points, Points, "`Samples.at` takes coordinates.")
+        n, cure = len(points), "Leave out the samples that lack one."
+        arguments.array("positions", points.positions, (n, 3), cure=cure)
+        for name in ("day", "year", "covariates"):
+            arguments.array(name, getattr(points, name), getattr(points, name).shape, cure=cure)
+        arguments.keep(
+            self,
+            values=arguments.array("values", self.values, (n,), cure=cure),
+            effort=arguments.array("effort", self.effort, (n,), above=0, cure=cure),
+            covariate_names=tuple(self.covariate_names),
+        )
+
+    @staticmethod
+    def at(
+        ground: Ground,
+        xy: np.ndarray,
+        values: np.ndarray,
+        *,
+        effort: np.ndarray | None = None,
+        day: np.ndarray | None = None,
+        year: np.ndarray | None = None,
+        covariates: Mapping[str, np.ndarray] | None = None,
+    ) -> Samples:
+        """Samples at the `(n, 2)` coordinates `xy` in the CRS of `ground`.
+
+        The other arrays are `(n,)`: `effort` is 1 unless given, `day` is the day of the year, and
+        `covariates` holds one array under each name.
+        """
+        arguments.instance("ground", ground, Ground, "It is the `ground` of your grid.")
+        positions = ground.positions(arguments.array("xy", xy, (None, 2)))
+        n, named = len(positions), covariates or {}
+        columns = [arguments.array(f"covariates[{name!r}]", named[name], (n,)) for name in named]
+        days, years = (np.zeros(n) if each is None else each for each in (day, year))
+        points = Points(positions, days, years, np.reshape(columns, (len(named), n)).T)
+        efforts = np.ones(n) if effort is None else effort
+        return Samples(points, values, efforts, tuple(named), ground.is_planar)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -73,3 +117,7 @@ class Model:
     def spacing(self) -> float:
         """The median distance from a sampled place to the next, in metres."""
         return median_spacing(self.samples.points.positions)
+
+
+def check_model(model: Model) -> Model:
+    return arguments.instance("model", model, Model, "It is the `model` of what `fit` gives, or from `load`.")

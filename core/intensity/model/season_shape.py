@@ -16,9 +16,11 @@ from ...latent.covariance import DAYS_A_YEAR, Points
 from ...latent.posterior import Posterior
 from ...latent.prior import Prior, Slopes
 
+# Days between virtual observations. A quarter of the length scale leaves the curve no room to turn.
 _WIDEST_SPACING, _NARROWEST_SPACING = 10.0, 2.0
 # The year is a circle, so the fall must turn into the rise somewhere: it is left free there.
 _FREE_DAYS = 20.0
+# Turns between the two approximations, and sweeps in each turn. Both settle in under half as many.
 _MOST_ROUNDS, _SWEEPS = 12, 20
 
 

@@ -13,7 +13,7 @@ from ...latent.likelihood import Family, Likelihood
 from ...latent.posterior import condition
 from ...latent.prior import Prior, Slopes
 from ...progress import SILENT, Progress
-from .lgcp import MAX_ANCHORS, MAX_EXACT_SAMPLES, MAX_SAMPLES, Model, Samples
+from .lgcp import MAX_ANCHORS, MAX_EXACT_SAMPLES, MAX_SAMPLES, Model, Samples, check_model
 
 FORMAT = modelfile.FileFormat("nextsite-lgcp", 1, "an intensity model", "Fit an intensity model")
 _FAMILIES = ("poisson", "negative_binomial", "gaussian")
@@ -21,7 +21,7 @@ _FAMILIES = ("poisson", "negative_binomial", "gaussian")
 
 def model_to_json(model: Model) -> str:
     """The text of a model file. It holds the samples and their positions, so share it as you would them."""
-    samples, prior = model.samples, model.posterior.field.prior
+    samples, prior = check_model(model).samples, model.posterior.field.prior
     content = {
         "likelihood": _FAMILIES[model.likelihood.family],
         "likelihood_parameter": model.likelihood.parameter,

@@ -136,10 +136,10 @@ def test_the_fewest_draws_still_give_an_error():
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: Inclusion(p_max=0), "P_MAX"),
-        (lambda: StatedPrior(variance=0), "above zero"),
-        (lambda: StatedPrior(range=-5), "above zero"),
-        (lambda: Goal(0), "at least one site"),
+        (lambda: Inclusion(p_max=0), "`p_max`"),
+        (lambda: StatedPrior(variance=0), "above 0"),
+        (lambda: StatedPrior(range=-5), "above 0"),
+        (lambda: Goal(0), "at least 1"),
         (lambda: Goal(3, places=np.empty((0, 2))), "no candidate"),
         (lambda: scene_from_prior(square(), StatedPrior(), [np.zeros((10, 10))] * 2), "2 maps for 1 day"),
     ],

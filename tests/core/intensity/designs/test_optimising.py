@@ -134,12 +134,12 @@ def test_gains_fall_with_rank_and_replacements_change_no_base_site():
 @pytest.mark.parametrize(
     ("goal", "message"),
     [
-        ({}, r"\(N\), a budget"),
+        ({}, r"\(`count`\), a budget"),
         ({"count": 5000}, "at most 1,500"),
         ({"budget": 0.5}, "buys no site"),
         ({"count": 3, "places": np.array([[1.0, 1], [9, 9], [9, 9]])}, "only 2 candidates"),
         ({"count": 3, "cost": lambda xy: -xy[:, 0]}, "negative"),
-        ({"count": 50, "rules": SiteRules(500)}, r"Only \d of the 50 sites.*MIN_DISTANCE"),
+        ({"count": 50, "rules": SiteRules(500)}, r"Only \d of the 50 sites.*`min_distance`"),
         ({"count": 1400, "candidates": 100_000}, "GB of memory"),
     ],
 )

@@ -106,7 +106,7 @@ def test_the_sparse_fit_is_close_to_the_exact_one_and_says_how_close(fitted, sam
 def test_too_few_anchors_bring_a_warning(samples):
     warnings = []
     fit(samples[:150], FitSettings(method=Method.SPARSE, anchors=10), Progress(on_warning=warnings.append))
-    assert "ANCHORS" in warnings[-1]
+    assert "`anchors`" in warnings[-1]
 
 
 def test_held_out_quantiles_are_uniform_when_the_model_is_right(fitted):
