@@ -1,14 +1,23 @@
 """Monitoring networks: which transects to count next year (Wikle and Royle 2005).
 
-    history = assemble_history(Network(ids, positions), CountRecords(row_ids, years, counts))
-    fit = fit_dynamic_model(history, rng)
-    forecast = forecast_counts(fit.model, history, rng)
-    design = design_transects(forecast, history, Rules(count=20), rng)
-    chosen = [history.ids[i] for i in design.visits[0]]
+Without QGIS, the verbs are those of every workflow: `fit`, `predict`, `design`, `save` and `load`.
 
-`Priors` and `Sampling` set the fit, and `DynamicModel.to_json` and `load` store it. `check_rules` refuses a
-plan before the fit is paid for, and `forecast_cautions` names the transects that make a forecast doubtful.
-`estimate_total` updates the total once the counts are in; `simulate_counts` runs the model forward.
+    import numpy as np
+    from nextsite.core import monitoring
+
+    rng = np.random.default_rng(0)
+    network = monitoring.Network(list("ABCDEFGH"), rng.uniform(0, 50_000, (8, 2)))
+    counts = rng.poisson(rng.gamma(4, 3, (8, 1)), (8, 5)).ravel()
+    records = monitoring.CountRecords(np.repeat(network.ids, 5), np.tile(range(2020, 2025), 8), counts)
+    history = monitoring.assemble_history(network, records)
+    monitoring.save(monitoring.fit(history, 0, spatial=False).model, "model.json")
+    forecast = monitoring.predict(monitoring.load("model.json"), history, 0)
+    plan = monitoring.design(forecast, history, monitoring.Rules(count=3), 0)
+    print(forecast.totals.mean[0], [history.ids[index] for index in plan.visits[0]])
+
+`Priors` and `Sampling` set the fit. `check_rules` refuses a plan before the fit is paid for, and
+`forecast_cautions` names the transects that make a forecast doubtful. `estimate_total` updates the total once
+the counts are in; `simulate_counts` runs the model forward.
 
 In shapes, n is the transects, T the years of history, H the years to plan and S the draws.
 The names in `__all__` are public, and are kept from version to version. The modules are private.
@@ -21,13 +30,15 @@ from .designs.rules import Rules
 from .designs.scoring import Score
 from .designs.transects import TransectDesign, check_rules, design_transects
 from .history import CountHistory
+from .inputs import CountRecords, Network
 from .model.dynamic import DynamicModel
 from .model.fitting import DynamicFit, Parameter, fit_dynamic_model
 from .model.forecast import Forecast, forecast_cautions, forecast_counts
 from .model.settings import Priors, Sampling
 from .model.simulate import SimulatedCounts, simulate_counts
-from .records import CountRecords, Network, assemble_history
+from .records import assemble_history
 from .summary import Estimate
+from .workflow import design, fit, load, predict, save
 
 __all__ = [
     "CountHistory",
@@ -48,10 +59,15 @@ __all__ = [
     "TransectDesign",
     "assemble_history",
     "check_rules",
+    "design",
     "design_transects",
     "estimate_total",
+    "fit",
     "fit_dynamic_model",
     "forecast_cautions",
     "forecast_counts",
+    "load",
+    "predict",
+    "save",
     "simulate_counts",
 ]

@@ -6,14 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import arguments
 from ..errors import InputError
 
+# Beyond these sizes a fit or a plan outgrows a laptop's memory.
 MAX_TRANSECTS = 5_000
 MAX_YEARS = 150
 MAX_TRANSECT_YEARS = 120_000
 MAX_YEARS_AHEAD = 10
 MAX_COVARIATES = 30
 MAX_COUNT = 1e9
+# A longer gap before the year to plan is more likely a typing slip than a pause in the scheme.
+LONGEST_GAP = 20
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,19 @@ class CountHistory:
         return ~np.isnan(self.counts)
 
 
+def check_history(history: CountHistory) -> CountHistory:
+    """The history, if its arrays agree with each other. One may have been built or changed by hand."""
+    arguments.instance("history", history, CountHistory, "`assemble_history` makes one.")
+    size, names = len(history.ids), len(history.covariate_names)
+    years = arguments.array("history.counts", history.counts, (size, None), 0, missing=True).shape[1]
+    arguments.array("history.positions", history.positions, (size, None))
+    arguments.array("history.effort", history.effort, (size, years), above=0)
+    arguments.array("history.usual_effort", history.usual_effort, (size,), above=0)
+    arguments.array("history.covariates", history.covariates, (size, years, names))
+    arguments.array("history.planned_covariates", history.planned_covariates, (size, None, names))
+    return history
+
+
 def years_to_last_count(counts: np.ndarray) -> np.ndarray:
     """For each row, how many columns there are up to and with its last count; 0 if it has none."""
     return (~np.isnan(counts) * np.arange(1, counts.shape[1] + 1)).max(axis=1)
@@ -63,5 +80,5 @@ def check_size(transects: int, years: int) -> None:
     if years > MAX_YEARS or transects * years > MAX_TRANSECT_YEARS:
         raise InputError(
             f"{transects:,} transects over {years:,} years are too many: the limits are {MAX_YEARS} years "
-            f"and {MAX_TRANSECT_YEARS:,} transect-years. Look for a mistyped year, or set a later first year."
+            f"and {MAX_TRANSECT_YEARS:,} transect-years. Look for a wrong year, or set a later `first_year`."
         )

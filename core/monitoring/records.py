@@ -2,36 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
+from .. import arguments
 from ..errors import InputError, first_few
 from ..progress import SILENT, Progress
-from .history import MAX_COUNT, MAX_COVARIATES, MAX_YEARS_AHEAD, CountHistory, check_size
-
-_LONGEST_GAP = 20
-
-
-@dataclass(frozen=True)
-class Network:
-    """Transects: unique ids, `(n, 3)` positions in metres, and covariates that stay the same every year."""
-
-    ids: Sequence[str]
-    positions: np.ndarray
-    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class CountRecords:
-    """One row for a transect and a year. NaN is a missing value; a row with no count may carry covariates."""
-
-    ids: Sequence[str]
-    years: np.ndarray
-    counts: np.ndarray
-    effort: np.ndarray | None = None
-    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+from .history import LONGEST_GAP, MAX_COUNT, MAX_COVARIATES, MAX_YEARS_AHEAD, CountHistory, check_size
+from .inputs import CountRecords, Network
 
 
 def assemble_history(
@@ -45,8 +24,14 @@ def assemble_history(
 ) -> CountHistory:
     """The counts from `first_year` to just before `plan_year` (by default the last counted year plus one).
 
-    Transects are put in the order of their ids, so that the order of the rows has no effect.
+    `years_ahead` is how many years to plan. Transects are put in the order of their ids, so that the order
+    of the rows has no effect: indices in later results refer to the history's `ids`.
     """
+    arguments.instance("network", network, Network)
+    arguments.instance("records", records, CountRecords)
+    first_year = None if first_year is None else arguments.whole("first_year", first_year, -np.inf)
+    plan_year = None if plan_year is None else arguments.whole("plan_year", plan_year, -np.inf)
+    years_ahead = arguments.whole("years_ahead", years_ahead, -np.inf)
     _check_network(network, records, years_ahead)
     order = sorted(range(len(network.ids)), key=lambda i: (len(network.ids[i]), network.ids[i]))
     ids = tuple(network.ids[i] for i in order)
@@ -55,10 +40,10 @@ def assemble_history(
     start, end = int(rows.year[usable].min()), int(rows.year[usable].max())
     plan_year = end + 1 if plan_year is None else plan_year
     check_size(len(ids), end - start + 1)
-    if plan_year - end > _LONGEST_GAP:
+    if plan_year - end > LONGEST_GAP:
         raise InputError(
-            f"The year to plan, {plan_year}, is over {_LONGEST_GAP} years after the last count ({end}). "
-            "Check the year to plan."
+            f"The year to plan, {plan_year}, is over {LONGEST_GAP} years after the last count ({end}). "
+            "Check `plan_year`."
         )
     shape = (len(ids), plan_year + years_ahead - start)
     past, planned = slice(0, end - start + 1), slice(plan_year - start, None)
@@ -96,7 +81,7 @@ def _check_network(network: Network, records: CountRecords, years_ahead: int) ->
         raise InputError(f"Transect ids must be unique, but these repeat: {first_few(ids[times > 1])}.")
     if not np.isfinite(network.positions).all():
         lost = np.array(network.ids)[~np.isfinite(network.positions).all(axis=1)]
-        raise InputError(f"Some transects are not on the earth ({first_few(lost)}). Check the layer's CRS.")
+        raise InputError(f"Some transects are not on the earth ({first_few(lost)}). Check their CRS.")
     if not 1 <= years_ahead <= MAX_YEARS_AHEAD:
         raise InputError(f"Plan from 1 to {MAX_YEARS_AHEAD} years ahead, not {years_ahead}.")
     if shared := sorted(set(network.covariates) & set(records.covariates)):
@@ -124,7 +109,7 @@ class _Rows:
         if len(names) and (transect < 0).all():
             raise InputError(
                 f"No id in the counts ({first_few(sorted(names))}) is the id of a transect "
-                f"({first_few(ids)}). Choose the id fields that hold the same names."
+                f"({first_few(ids)}). Give both the same `ids`."
             )
         for lost, why in [
             (transect < 0, "no transect with a geometry has their id"),
@@ -172,7 +157,7 @@ def _usable_counts(
 ) -> np.ndarray:
     usable = ~np.isnan(rows.count)
     if not usable.any():
-        raise InputError("There are no counts: every count is empty. Check the count field.")
+        raise InputError("There are no counts: every count is empty. Check `counts`.")
     span = f"The counts run from {rows.year[usable].min()} to {rows.year[usable].max()}"
     for outside, why in [
         (rows.year < (-np.inf if first_year is None else first_year), f"before {first_year}, the first year"),
@@ -185,17 +170,17 @@ def _usable_counts(
             progress.info(f"Not using {(usable & outside).sum():,} counts {why}.")
         usable &= ~outside
     if not usable.any():
-        raise InputError(f"{span}, and none is left to fit. Change the first year or the year to plan.")
+        raise InputError(f"{span}, and none is left to fit. Change `first_year` or `plan_year`.")
     idle = usable & ~(rows.effort > 0)
     if idle.any():
         which = first_few(ids[i] for i in rows.transect[idle])
         progress.warn(f"Set aside {idle.sum():,} counts, as their effort is zero or empty: {which}.")
     usable &= ~idle
     if not usable.any():
-        raise InputError("No count has an effort above zero. Check the effort field, or leave it out.")
+        raise InputError("No count has an effort above zero. Check `effort`, or leave it out.")
     if not rows.count[usable].any():
         raise InputError(
-            "Every count is zero, so nothing tells one transect from another. Check the count field, or "
+            "Every count is zero, so nothing tells one transect from another. Check `counts`, or "
             "choose transects at random until the species has been seen."
         )
     return usable

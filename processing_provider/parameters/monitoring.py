@@ -8,7 +8,25 @@ from .kinds import ANY_GEOMETRY, LINES, POINTS, POLYGONS, TABLE, Parameter, adva
 EFFORT_COLUMN = "res_effort"  # in a plan, the effort that goes with `result`
 
 # Words in the messages of `core`, and what a dialog calls them. See `wording`.
-DIALOG_TERMS: dict[str, str] = {}
+DIALOG_TERMS: dict[str, str] = {
+    "`ar_mean`": "AR_MEAN",
+    "`ceiling`": "CEILING",
+    "`counts`": "the count field",
+    "`effort`": "the effort field",
+    "`first_year`": "FIRST_YEAR",
+    "`max_iterations`": "MAX_ITERATIONS",
+    "`plan_year`": "YEAR",
+    "`spatial`": "SPATIAL",
+    "`coefficient_variance`": "COEFFICIENT_VARIANCE",
+    "`ar_variance`": "AR_VARIANCE",
+    "`start_variance`": "START_VARIANCE",
+    "`noise_shape`": "SIGMA2_SHAPE",
+    "`noise_scale`": "SIGMA2_SCALE",
+    "`range_median`": "RANGE_MEDIAN",
+    "`range_log_sd`": "RANGE_LOG_SD",
+    "Give both the same `ids`.": "Choose the id fields that hold the same names.",
+    "Fit the model again.": "Fit the model again, or leave it out so that it is fitted here.",
+}
 
 
 def count_inputs() -> list[Parameter]:

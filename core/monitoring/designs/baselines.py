@@ -13,7 +13,7 @@ from .rules import Limits
 from .scoring import Score, Trials
 
 RANDOM_DESIGNS = 1_000
-_SCORED_RANDOM = 7
+_SCORED_RANDOM = 7  # odd, so that one of them is the median
 
 
 @dataclass(frozen=True)

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
+from ... import arguments
 from ...errors import InputError
-from ..model.forecast import Forecast
+from ...seeds import Seed, generator
+from ..model.forecast import Forecast, check_forecast
 from ..summary import Estimate
 from .kalman import correct_to_mode, filtered_means
 from .moments import Moments
 
-_DRAWS = 4_000
+_DRAWS = 4_000  # the ends of the interval are then within about 2% of its half-width
 
 
 def estimate_total(
     forecast: Forecast,
     visited: np.ndarray,
     counts: np.ndarray,
-    rng: np.random.Generator,
+    rng: Seed,
     *,
     of_counts: bool = False,
 ) -> Estimate:
@@ -27,8 +29,9 @@ def estimate_total(
     effort. With `of_counts`, the result is the sum of the counts themselves, had every transect been visited.
     This is a quick update by the iterated filter; fitting again with the new counts is the fuller answer.
     """
-    visited, counts = np.asarray(visited, dtype=np.int64), np.asarray(counts, dtype=float)[None]
-    _check(visited, counts[0], forecast.log_means.shape[2])
+    visited = arguments.wholes("visited", visited, (None,), -np.inf).astype(np.int64)
+    counts, rng = arguments.array("counts", counts, (None,), missing=True).astype(float)[None], generator(rng)
+    _check(visited, counts[0], check_forecast(forecast).log_means.shape[2])
     prior = Moments.of(forecast)
     own = prior.cells_of(0)
     means = filtered_means(prior, visited, counts, 0, iterated=True)[0]
@@ -43,7 +46,7 @@ def estimate_total(
 
 
 def _check(visited: np.ndarray, counts: np.ndarray, transects: int) -> None:
-    if visited.ndim != 1 or visited.shape != counts.shape:
+    if visited.shape != counts.shape:
         raise InputError("Give one count for each visited transect.")
     if ((visited < 0) | (visited >= transects)).any() or len(np.unique(visited)) < len(visited):
         raise InputError(f"The visited transects must be different indices from 0 to {transects - 1}.")

@@ -8,9 +8,9 @@ import numpy as np
 
 from .moments import Moments
 
-_MOST_STEPS = 60
-_TOLERANCE = 1e-4
-_HIGHEST_LOG = 60.0
+_MOST_STEPS = 60  # a step rises by at most one unit, and no log count is as high as this
+_TOLERANCE = 1e-4  # of a squared step in the log count
+_HIGHEST_LOG = 60.0  # keeps the square of an overshoot finite
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ import numpy as np
 from ...progress import SILENT, Progress
 from .moments import Moments
 
-_BLOCK = 400
+_BLOCK = 400  # rows between two checks for a cancel
 
 
 class Criterion(IntEnum):

@@ -12,8 +12,8 @@ from ...progress import SILENT, Progress
 from ...threads import parallel_map
 from ..model.forecast import Forecast
 
-_TAPER_RANGES = 6.0
-_BLOCK = 128
+_TAPER_RANGES = 6.0  # a true correlation is 0.002 this many ranges away, far below the chance ones
+_BLOCK = 128  # rows in one thread's job
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ... import arguments
 from ...errors import InputError, first_few
 
-MAX_VISITS = 1_000
+MAX_VISITS = 1_000  # the filter's work grows with the cube of the visits
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,17 @@ class Rules:
     costs: np.ndarray | None = None
     fixed: np.ndarray | None = None
     min_distance: float = 0.0
+
+    def __post_init__(self) -> None:
+        count, budget, costs, fixed = self.count, self.budget, self.costs, self.fixed
+        arguments.keep(
+            self,
+            count=None if count is None else arguments.whole("count", count, -np.inf),
+            budget=None if budget is None else arguments.number("budget", budget),
+            costs=None if costs is None else arguments.array("costs", costs, (None,), missing=True),
+            fixed=None if fixed is None else arguments.mask("fixed", fixed, (None,)),
+            min_distance=arguments.number("min_distance", self.min_distance, 0),
+        )
 
 
 class Limits:

@@ -12,8 +12,8 @@ from .kalman import filtered_means
 from .linear_predictor import Criterion
 from .moments import Moments
 
-_CHUNK_NUMBERS = 1_500_000
-_POISSON_LIMIT = 1e15
+_CHUNK_NUMBERS = 1_500_000  # in the largest array of one thread's job: 12 MB
+_POISSON_LIMIT = 1e15  # numpy refuses means near the largest integer
 
 
 @dataclass(frozen=True)

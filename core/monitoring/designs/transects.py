@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import arguments
 from ...errors import InputError
 from ...progress import SILENT, Progress
-from ..history import CountHistory
-from ..model.forecast import Forecast, check_horizon
+from ...seeds import Seed, generator
+from ..history import CountHistory, check_history
+from ..model.forecast import Forecast, check_forecast, check_horizon
 from .baselines import Referee, Rival
 from .exchange import Search, rank_visits
 from .linear_predictor import ClosedForm, Criterion
@@ -17,9 +19,11 @@ from .moments import Moments
 from .rules import MAX_VISITS, Limits, Rules
 from .scoring import Score, Trials
 
-_FINALISTS = 4
+_FINALISTS = 4  # later optima seldom differ from these by more than the simulation can tell
 _CURVE_POINTS = 60
-_OVERSHOOT_WARNING = 0.002
+_OVERSHOOT_WARNING = 0.002  # even this share of overshoots can rule a mean of squared errors
+# Simulated surveys: as many as take this many multiplications for a design, a few seconds' work.
+_TRIAL_WORK, _FEWEST_TRIALS, _MOST_TRIALS = 4e9, 400, 6_000
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,9 @@ def check_rules(rules: Rules, history: CountHistory, replacements: int = 0) -> N
 
 
 def _limits(rules: Rules, history: CountHistory, replacements: int) -> Limits:
-    check_horizon(len(history.ids), len(history.planned_years))
+    arguments.instance("rules", rules, Rules, "For 20 transects a year, give `Rules(count=20)`.")
+    arguments.whole("replacements", replacements, -np.inf)
+    check_horizon(len(check_history(history).ids), len(history.planned_years))
     limits = Limits(rules, history.ids, history.positions, len(history.planned_years))
     room = min(
         limits.size - (limits.count if limits.needs_count else 1), MAX_VISITS // len(history.planned_years)
@@ -67,7 +73,7 @@ def design_transects(
     forecast: Forecast,
     history: CountHistory,
     rules: Rules,
-    rng: np.random.Generator,
+    rng: Seed,
     *,
     criterion: Criterion = Criterion.TOTAL,
     iterated: bool = True,
@@ -80,12 +86,15 @@ def design_transects(
     This is the design problem of Wikle and Royle (2005): the least E(λ̂ - λ)², with λ the
     total or each transect's expected count (`criterion`) and λ̂ its estimate by the extended Kalman filter.
     `iterated=False` scores with their single-step filter. `keep_panel` visits the same transects each year.
+    `replacements` is how many further transects to rank for each year. Errors are in squared counts.
 
     The search sees half of the posterior draws. The other half picks among its finalists and, with new
     futures, gives the reported errors.
     """
     limits = _limits(rules, history, replacements)
-    if forecast.log_means.shape[1:] != (len(history.planned_years), limits.size):
+    criterion, rng = arguments.choice("criterion", criterion, Criterion), generator(rng)
+    replacements = int(replacements)
+    if check_forecast(forecast).log_means.shape[1:] != (len(history.planned_years), limits.size):
         raise InputError("The forecast is for other transects or years. Make it again from this history.")
     searched, unseen = forecast.halves()
     prior = Moments.of(searched, progress)
@@ -145,7 +154,7 @@ def _ranked(
     if spare < replacements:
         raise InputError(
             f"Only {spare:,} of the {replacements:,} replacements fit among the transects that are left. "
-            "Ask for fewer, or lower the minimum distance."
+            "Ask for fewer, or lower `min_distance`."
         )
     return ranked, sizes
 
@@ -162,14 +171,16 @@ def _check_fitted(cells: np.ndarray, limits: Limits, years: int) -> None:
     if limits.needs_count and fitted < limits.count:
         raise InputError(
             f"Only {fitted:,} of the {limits.count:,} transects could be placed {limits.min_distance:,.0f} m "
-            "apart. Lower the minimum distance, or ask for fewer."
+            "apart. Lower `min_distance`, or ask for fewer."
         )
 
 
 def _trials(unseen: Forecast, visits: int, rng: np.random.Generator) -> tuple[Trials, Trials]:
     """Futures to pick a finalist with, and others to report on, so that the winner's luck is not reported."""
     draws, years, size = unseen.log_means.shape
-    affordable = int(np.clip(4e9 / (years * visits**2 * (size + 20 * visits)), 400, 6_000))
+    affordable = int(
+        np.clip(_TRIAL_WORK / (years * visits**2 * (size + 20 * visits)), _FEWEST_TRIALS, _MOST_TRIALS)
+    )
     rows = rng.permutation(draws)[:affordable]
     picking, reporting = np.split(rows, [len(rows) // 3])
     return Trials.of(unseen.log_means[picking], rng), Trials.of(unseen.log_means[reporting], rng)

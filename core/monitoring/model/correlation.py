@@ -17,9 +17,9 @@ from ...progress import SILENT, Progress
 from .settings import Priors
 
 EXACT_LIMIT = 200  # transects; above it the sampler uses Vecchia's approximation
-NEIGHBOURS = 20
+NEIGHBOURS = 20  # near neighbours screen off the rest of an exponential field
 RANGE_STEP = 0.02  # ranges lie on a ladder with rungs 2% apart, so that each R is factored only once
-_DRAW_STEP = 0.1
+_DRAW_STEP = 0.1  # in the log range; far finer than any posterior of it
 _CACHE_BYTES = 200e6
 
 

@@ -13,7 +13,7 @@ from ..history import MAX_COUNT, MAX_COVARIATES, MAX_TRANSECTS, MAX_YEARS
 FORMAT = modelfile.FileFormat(
     "nextsite-dynamic-model", 1, "a model of counts on transects", "Fit dynamic count model"
 )
-FEWEST_DRAWS = 20
+FEWEST_DRAWS = 20  # a design splits the draws in two, and needs a covariance from each half
 
 
 @dataclass(frozen=True)

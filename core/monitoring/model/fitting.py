@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import arguments
 from ...errors import InputError, first_few
 from ...progress import SILENT, Progress
-from ..history import CountHistory, years_to_last_count
+from ...seeds import Seed, generator
+from ..history import CountHistory, check_history, years_to_last_count
 from ..summary import Estimate
 from . import uncounted
 from .correlation import EXACT_LIMIT, NEIGHBOURS, RangeLadder, separated
@@ -18,8 +20,11 @@ from .mcmc.sampler import Draws, sample
 from .settings import Priors, Sampling
 
 CONVERGED_RHAT = 1.05
-_USABLE_ESS = 100
+_USABLE_ESS = 100  # the simulation's error in a mean is then a tenth of its posterior s.d.
 _FEWEST_FOR_RANGE = 4
+# Whole draws are kept in memory and in the model file: this many states in all, and of the last year.
+_KEPT_STATES, _STORED_STATES = 2.4e7, 1e6
+_FEWEST_DRAWS, _MOST_DRAWS = 300, 2_000
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,7 @@ class DynamicFit:
 
 def fit_dynamic_model(
     history: CountHistory,
-    rng: np.random.Generator,
+    rng: Seed,
     *,
     spatial: bool = True,
     priors: Priors | None = None,
@@ -83,9 +88,10 @@ def fit_dynamic_model(
     Where nobody counted, a transect exceeds the regression by at most `ceiling` times the most that any
     counted transect has.
     """
-    priors, sampling = priors or Priors(), sampling or Sampling()
-    if not 1 <= ceiling <= 1e6:
-        raise InputError(f"The ceiling on forecasts must be from 1 to 1,000,000, not {ceiling:g}.")
+    history, rng = check_history(history), generator(rng)
+    priors = Priors() if priors is None else arguments.instance("priors", priors, Priors)
+    sampling = Sampling() if sampling is None else arguments.instance("sampling", sampling, Sampling)
+    ceiling = arguments.number("ceiling", ceiling, 1, 1e6)
     seen = history.counted.any(axis=1)
     points = _points(history, seen, progress) if spatial else None
     regressors, centres, scales = _standardised(history, progress)
@@ -99,7 +105,11 @@ def fit_dynamic_model(
     target = Target(
         history.counts[seen], np.log(history.effort[seen]), regressors[seen][..., free], priors, ladder
     )
-    wanted = int(np.clip(min(2.4e7 / history.counts.size, 1e6 / len(seen)), 300, 2_000))
+    wanted = int(
+        np.clip(
+            min(_KEPT_STATES / history.counts.size, _STORED_STATES / len(seen)), _FEWEST_DRAWS, _MOST_DRAWS
+        )
+    )
     draws = sample(target, sampling, wanted, rng, progress.part(0, 0.95))
 
     names = np.array(["intercept", "trend", *(f"covariate:{name}" for name in history.covariate_names)])
@@ -230,13 +240,13 @@ def _judge(draws: Draws, sampling: Sampling, progress: Progress) -> bool:
     converged = bool(rhat < CONVERGED_RHAT and ess >= min(_USABLE_ESS, sampling.target_ess))
     if not converged:
         progress.warn(
-            f"The fit did not converge: {figures}. Treat its results as rough. Raise the limit on "
-            "iterations, set a later first year, or turn off the spatial correlation."
+            f"The fit did not converge: {figures}. Treat its results as rough. Raise "
+            "`max_iterations`, set a later `first_year`, or turn off `spatial`."
         )
     elif ess < sampling.target_ess:
         progress.warn(
             f"The chains agree, but stopped short of {sampling.target_ess:,} effective draws: {figures}. "
-            "Raise the limit on iterations for steadier interval ends."
+            "Raise `max_iterations` for steadier interval ends."
         )
     else:
         progress.info(f"The fit converged: {figures}.")

@@ -7,18 +7,22 @@ from functools import cached_property
 
 import numpy as np
 
+from ... import arguments
 from ...errors import InputError, first_few
 from ...progress import SILENT, Progress
-from ..history import CountHistory, years_to_last_count
+from ...seeds import Seed, generator
+from ..history import LONGEST_GAP, CountHistory, check_history, years_to_last_count
 from ..summary import Estimate
 from . import uncounted
 from .correlation import factors_by_range, separated
 from .dynamic import DynamicModel
 
-MAX_PLANNED_CELLS = 6_000
-LOWEST_LOG_MEAN = -25.0
+MAX_PLANNED_CELLS = 6_000  # a design holds several square matrices of this side, 290 MB each
+LOWEST_LOG_MEAN = -25.0  # as good as zero, and its inverse is still finite
 STALE_YEARS = 3
-_LONGEST_LEAP = 20
+# Futures to draw: enough for a covariance within about 1%, unless they would fill over 128 MB.
+_FUTURES, _FUTURE_NUMBERS = 24_000, 16_000_000
+_PRODUCTS_BETWEEN_CHECKS = 2_000_000_000  # under a second's work
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,10 @@ class Forecast:
         return first, second
 
 
+def check_forecast(forecast: Forecast) -> Forecast:
+    return arguments.instance("forecast", forecast, Forecast, "`predict` gives one.")
+
+
 def check_horizon(transects: int, years: int) -> None:
     if transects * years > MAX_PLANNED_CELLS:
         raise InputError(
@@ -90,23 +98,25 @@ def check_horizon(transects: int, years: int) -> None:
 
 
 def forecast_counts(
-    model: DynamicModel, history: CountHistory, rng: np.random.Generator, progress: Progress = SILENT
+    model: DynamicModel, history: CountHistory, rng: Seed, progress: Progress = SILENT
 ) -> Forecast:
     """Forecast the planned years of `history`, whose transects must be among the model's.
 
     Each posterior draw is run forward several times by α[t] = ar α[t - 1] + noise, within the model's
     ceiling. The result follows the order of the history's ids, at each transect's usual effort.
     """
+    arguments.instance("model", model, DynamicModel, "`fit(…).model` and `load` give one.")
+    history, rng = check_history(history), generator(rng)
     check_horizon(len(history.ids), len(history.planned_years))
     columns = _match(model, history, progress)
     size, years, draws = len(columns), history.planned_years, len(model.noise_variance)
     leaps = int(years[-1]) - model.last_year
-    parents = np.repeat(np.arange(draws), max(min(24_000, 16_000_000 // (size * leaps)) // draws, 1))
+    parents = np.repeat(np.arange(draws), max(min(_FUTURES, _FUTURE_NUMBERS // (size * leaps)) // draws, 1))
     points = separated(history.positions)[0]
     ranges = None if model.range_metres is None else model.range_metres[parents]
     noise = rng.standard_normal((len(parents), leaps, size))
     for group, factor in () if ranges is None else factors_by_range(points, ranges):
-        for chunk in np.array_split(group, -(-len(group) * leaps * size**2 // 2_000_000_000)):
+        for chunk in np.array_split(group, -(-len(group) * leaps * size**2 // _PRODUCTS_BETWEEN_CHECKS)):
             progress.check()
             noise[chunk] = (noise[chunk].reshape(-1, size) @ factor.T).reshape(len(chunk), leaps, size)
     noise *= np.sqrt(model.noise_variance[parents])[:, None, None]
@@ -145,7 +155,12 @@ def forecast_counts(
 
 
 def forecast_cautions(forecast: Forecast, ids: tuple[str, ...]) -> list[str]:
-    """Sentences about transects that weigh on the forecast because so little is known of them."""
+    """Sentences about transects that weigh on the forecast because so little is known of them.
+
+    `ids` are the history's.
+    """
+    if len(ids) != check_forecast(forecast).log_means.shape[2]:
+        raise InputError(f"`ids` must name each of the forecast's {forecast.log_means.shape[2]:,} transects.")
     shares, means = forecast.variance_shares, forecast.transects.mean[0]
     cautions = []
     for chosen, least, what in [
@@ -169,7 +184,7 @@ def forecast_cautions(forecast: Forecast, ids: tuple[str, ...]) -> list[str]:
 
 def _match(model: DynamicModel, history: CountHistory, progress: Progress) -> np.ndarray:
     """The model's column for each transect, once it is clear that the model suits these inputs."""
-    refit = "Fit the model again, or leave it out so that it is fitted here."
+    refit = "Fit the model again."
     index = {name: i for i, name in enumerate(model.ids)}
     if unknown := [name for name in history.ids if name not in index]:
         raise InputError(f"The model was fitted without these transects: {first_few(unknown)}. {refit}")
@@ -181,7 +196,7 @@ def _match(model: DynamicModel, history: CountHistory, progress: Progress) -> np
             f"The model's covariates are: {fitted}. Those given here are: {given}. Give the same ones, with "
             "the same names and in the same order."
         )
-    if not 0 < history.plan_year - model.last_year <= _LONGEST_LEAP:
+    if not 0 < history.plan_year - model.last_year <= LONGEST_GAP:
         raise InputError(
             f"The model was fitted to counts up to {model.last_year}, so it "
             f"cannot plan {history.plan_year}. {refit}"

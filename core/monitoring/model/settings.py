@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ... import arguments
 from ...errors import InputError
 
 
@@ -33,15 +34,12 @@ class Priors:
     learned: bool = False
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            if (
-                name not in ("ar_mean", "reference_range", "learned")
-                and value is not None
-                and not 0 < value < 1e12
-            ):
-                raise InputError(f"The prior's {name.replace('_', ' ')} must be above zero, not {value:g}.")
-        if not abs(self.ar_mean) <= 2:
-            raise InputError("The prior mean of the autoregressive coefficients must be from -2 to 2.")
+        arguments.number("ar_mean", self.ar_mean, -2, 2)
+        positive = ["coefficient_variance", "ar_variance", "start_variance", "noise_shape", "noise_scale"]
+        for name in [*positive, "range_log_sd", *([] if self.range_median is None else ["range_median"])]:
+            value = arguments.number(name, getattr(self, name))
+            if not 0 < value < 1e12:
+                raise InputError(f"`{name}` must be above zero and below 1e12, not {value:g}.")
 
 
 @dataclass(frozen=True)
@@ -56,9 +54,10 @@ class Sampling:
     max_iterations: int | None = None
 
     def __post_init__(self) -> None:
-        if not 2 <= self.chains <= 16:
-            raise InputError(f"Run from 2 to 16 chains, not {self.chains}.")
-        if self.target_ess < 10:
-            raise InputError("Ask for an effective sample size of at least 10.")
-        if self.max_iterations is not None and not 50 <= self.max_iterations <= 1_000_000:
-            raise InputError("The limit on iterations must be from 50 to 1,000,000.")
+        limit = self.max_iterations
+        arguments.keep(
+            self,
+            chains=arguments.whole("chains", self.chains, 2, 16),
+            target_ess=arguments.whole("target_ess", self.target_ess, 10),
+            max_iterations=None if limit is None else arguments.whole("max_iterations", limit, 50, 1_000_000),
+        )

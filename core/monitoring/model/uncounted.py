@@ -20,7 +20,7 @@ from scipy import linalg
 from ...progress import Progress
 from .correlation import factors_by_range
 
-LOWEST_STATE = -50.0
+LOWEST_STATE = -50.0  # an expected count of zero, to any precision
 
 
 def next_states(

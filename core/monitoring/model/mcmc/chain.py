@@ -18,7 +18,7 @@ from . import sweep as kernel
 from .population import Population
 from .response import Paths
 
-_FORCED_ITERATIONS = 10
+_FORCED_ITERATIONS = 10  # accepted untested, to bring the scattered start near the counts
 # Compiled, sweeps are cheap beside the moves of the whole network, and they set the pace of mixing.
 _TURNS, _UNCOMPILED_TURNS = 4, 2
 # Gaussian draws land on the far side of their mean (Adler's over-relaxation), which halves the random walk.

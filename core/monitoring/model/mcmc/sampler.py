@@ -14,10 +14,12 @@ from ..settings import Sampling
 from .chain import Chain, Target
 from .diagnostics import effective_size, rhat
 
-AIMED_RHAT = 1.02
-_WARM_UP = 100
-_FIRST_RUN = 300
+AIMED_RHAT = 1.02  # well inside the 1.05 that counts as converged
+_WARM_UP = 100  # the stand-ins and the step sizes settle within a few dozen iterations
+_FIRST_RUN = 300  # shorter chains give too noisy an R-hat to stop on
 _MOST_ITERATIONS = 9_000
+# Transect-years that one chain sweeps in a minute or so, compiled and not.
+_WORK, _UNCOMPILED_WORK = 3.6e7, 100_000
 _DISCARDED_SHARE = 0.1  # of the iterations after the warm-up, in case a slow chain was still settling
 # Below this many transect-years a step is mostly Python, and threads would only queue for the interpreter.
 _THREADS_FROM = 2_000
@@ -75,8 +77,8 @@ def iteration_limit(target: Target, sampling: Sampling) -> int:
     if sampling.max_iterations is not None:
         return sampling.max_iterations
     if not is_compiled():
-        return int(np.clip(100_000 / target.counts.size, 100, 1_000))
-    return int(np.clip(3.6e7 / target.counts.size, 600, _MOST_ITERATIONS))
+        return int(np.clip(_UNCOMPILED_WORK / target.counts.size, 100, 1_000))
+    return int(np.clip(_WORK / target.counts.size, 600, _MOST_ITERATIONS))
 
 
 def sample(
