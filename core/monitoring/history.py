@@ -80,5 +80,5 @@ def check_size(transects: int, years: int) -> None:
     if years > MAX_YEARS or transects * years > MAX_TRANSECT_YEARS:
         raise InputError(
             f"{transects:,} transects over {years:,} years are too many: the limits are {MAX_YEARS} years "
-            f"and {MAX_TRANSECT_YEARS:,} transect-years. Look for a wrong year, or set a later `first_year`."
+            f"and {MAX_TRANSECT_YEARS:,} transect-years. Look for a mistyped year, or raise `first_year`."
         )
