@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -15,11 +16,14 @@ from .laplace import Cholesky, NotConverged
 
 @dataclass(frozen=True)
 class Partition:
-    """Blocks of neighbouring samples, and the inducing samples that tie the blocks together."""
+    """Blocks of neighbouring samples, and the inducing samples, or other points, that tie them together."""
 
     blocks: Sequence[np.ndarray]
-    inducing: np.ndarray
+    inducing: np.ndarray | Points
     jitter: float
+
+    def inducing_points(self, samples: Points) -> Points:
+        return self.inducing if isinstance(self.inducing, Points) else samples[self.inducing]
 
 
 def split_in_space(positions: np.ndarray, largest: int) -> list[np.ndarray]:
@@ -36,22 +40,33 @@ def split_in_space(positions: np.ndarray, largest: int) -> list[np.ndarray]:
 
 
 class Blocked:
-    """K ≈ V V' + D: exact within each block, and through the inducing samples between blocks (PITC)."""
+    """K ≈ V V' + D: exact within each block, and through the inducing samples between blocks (PITC).
+
+    `effects` are `(n, k)` further columns of V: terms of the field whose weights are standard normal.
+    """
 
     def __init__(
-        self, terms: Sequence[Term], points: Points, partition: Partition, progress: Progress
+        self,
+        terms: Sequence[Term],
+        points: Points,
+        partition: Partition,
+        progress: Progress,
+        effects: np.ndarray | None = None,
     ) -> None:
         self.blocks, self.progress = partition.blocks, progress
-        inducing = points[partition.inducing]
+        inducing = partition.inducing_points(points)
         among = covariance(terms, inducing) + partition.jitter * np.eye(len(inducing))
         try:
             self.whiten = linalg.lapack.dtrtri(linalg.cholesky(among, lower=True), lower=1)[0]
         except linalg.LinAlgError as error:
             raise NotConverged from error
-        self.low_rank, self.rest = np.empty((len(points), len(inducing))), []
+        effects = np.empty((len(points), 0)) if effects is None else effects
+        self.low_rank, self.rest = np.empty((len(points), len(inducing) + effects.shape[1])), []
+        self.low_rank[:, len(inducing) :] = effects
         for block in self.blocks:
             progress.check()
-            part = self.low_rank[block] = covariance(terms, points[block], inducing) @ self.whiten.T
+            part = covariance(terms, points[block], inducing) @ self.whiten.T
+            self.low_rank[block, : len(inducing)] = part
             self.rest.append(covariance(terms, points[block]) - part @ part.T)
 
     def times(self, vector: np.ndarray) -> np.ndarray:
@@ -88,3 +103,15 @@ class BlockedFactor:
         for block, inverse in zip(self.blocks, self.inverses):
             result[block] += inverse @ vector[block]
         return result
+
+    @cached_property
+    def whiten(self) -> np.ndarray:
+        """core⁻¹ = whiten' whiten, which is also the posterior covariance of the weights of V."""
+        return linalg.lapack.dtrtri(self.core.lower, lower=1)[0]
+
+    def inverse_diagonal(self) -> np.ndarray:
+        diagonal = np.empty(len(self.solved))
+        for block, inverse in zip(self.blocks, self.inverses):
+            shared = self.solved[block] @ self.whiten.T
+            diagonal[block] = inverse.diagonal() - np.einsum("ij,ij->i", shared, shared)
+        return diagonal

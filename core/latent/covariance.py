@@ -62,6 +62,12 @@ class Points:
         n = len(days)
         return Points(np.zeros((n, 3)), np.asarray(days, dtype=float), np.zeros(n), np.zeros((n, covariates)))
 
+    @staticmethod
+    def in_space(positions: np.ndarray) -> Points:
+        """Points of which only the place matters."""
+        n = len(positions)
+        return Points(positions, np.zeros(n), np.zeros(n), np.empty((n, 0)))
+
     @cached_property
     def _on_circle(self) -> np.ndarray:
         angle = 2 * np.pi * self.day / DAYS_A_YEAR

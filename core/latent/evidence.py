@@ -78,27 +78,30 @@ def sparse_evidence(
     start: np.ndarray | None,
     progress: Progress,
 ) -> Evidence:
+    operator = Blocked(terms, points, partition, progress)
+    mode = find_mode(operator, np.full(len(points), level), data, start, progress)
+    v, own = _through_the_mode(operator, data, mode, mode.factor.inverse_diagonal())
+    gradient = blocked_gradient(partition, terms, points, operator, mode, v)
+    return Evidence(mode.log_marginal, np.append(gradient, own), mode.latent)
+
+
+def blocked_gradient(
+    partition: Partition, terms: Sequence[Term], points: Points, operator: Blocked, mode: Mode, v: np.ndarray
+) -> np.ndarray:
     """With U = K_nm K_mm⁻¹, and N as M without its diagonal blocks, the gradient is
 
     Σ_blocks M ⊙ dK + 2 Σ (N U) ⊙ dK_nm - Σ (U' N U) ⊙ dK_mm.
     """
-    operator = Blocked(terms, points, partition, progress)
-    mode = find_mode(operator, np.full(len(points), level), data, start, progress)
-    factor, root, a, low_rank = mode.factor, mode.root, mode.weights, operator.low_rank
-    shared = factor.solved @ linalg.lapack.dtrtri(factor.core.lower, lower=1)[0].T
-    diagonal = -np.einsum("ij,ij->i", shared, shared)
-    for block, inverse in zip(partition.blocks, factor.inverses):
-        diagonal[block] += inverse.diagonal()
-    v, own = _through_the_mode(operator, data, mode, diagonal)
+    factor, root, inducing = mode.factor, mode.root, partition.inducing_points(points)
+    low_rank = operator.low_rank[:, : len(inducing)]
     # Between blocks M is of low rank: left right'.
-    shared *= root[:, None]
-    right = np.column_stack([shared, a, v])
+    shared = factor.solved @ factor.whiten.T * root[:, None]
+    right = np.column_stack([shared, mode.weights, v])
     swapped = [*range(shared.shape[1]), -1, -2]
     projected = right.T @ low_rank
-    inducing = points[partition.inducing]
     gradient, among = np.zeros(1), np.zeros((len(inducing),) * 2)
     for block, inverse in zip(partition.blocks, factor.inverses):
-        progress.check()
+        operator.progress.check()
         left = 0.5 * right[block][:, swapped]
         within = left @ right[block].T
         across = left @ projected - within @ low_rank[block]
@@ -106,5 +109,4 @@ def sparse_evidence(
         among += low_rank[block].T @ across
         gradient = gradient + contract(terms, within, points[block])
         gradient += 2 * contract(terms, across @ operator.whiten, points[block], inducing)
-    gradient -= contract(terms, operator.whiten.T @ among @ operator.whiten, inducing)
-    return Evidence(mode.log_marginal, np.append(gradient, own), mode.latent)
+    return gradient - contract(terms, operator.whiten.T @ among @ operator.whiten, inducing)

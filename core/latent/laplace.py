@@ -67,6 +67,10 @@ class Cholesky:
     def inverse_lower_triangle(self) -> np.ndarray:
         return linalg.lapack.dpotri(self.lower, lower=1)[0]
 
+    def inverse_diagonal(self) -> np.ndarray:
+        whiten = linalg.lapack.dtrtri(self.lower, lower=1)[0]
+        return np.einsum("ij,ij->j", whiten, whiten)
+
 
 @dataclass(frozen=True)
 class Dense:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..geodesy import Ground
 from ..grid import Grid
 from .graph import Graph, grid_graph, neighbouring_points, network_graph
 from .places import Places, check_places
+from .visits import Visits
 
 NOT_SEEN = -1
 # Seen classes are held in a byte, and the work of every method grows with their square.
@@ -32,6 +33,7 @@ class Survey:
     treated: a `(sites,)` mask.
     covariates: `(sites, terms)`, from `Covariate.terms`.
     places: where the sites are.
+    log: those of the `visits` whose own results are known.
     """
 
     graph: Graph
@@ -43,6 +45,7 @@ class Survey:
     treated: np.ndarray | None = None
     covariates: np.ndarray | None = None
     places: Places | None = None
+    log: Visits = field(default_factory=Visits.none)
 
     def __post_init__(self) -> None:
         each = (_checked_graph(self.graph).size,)
@@ -64,6 +67,16 @@ class Survey:
             arguments.keep(self, covariates=terms)
         if self.places is not None:
             check_places(self.places, self.graph)
+        logged = arguments.instance("log", self.log, Visits).sites
+        if len(logged):
+            sites, counts = np.unique(logged, return_counts=True)
+            # A caller who replaces `visits` or `seen` has results that the log no longer describes.
+            if (
+                sites[-1] >= each[0]
+                or np.any(counts > self.visits[sites])
+                or np.any(self.seen[logged[self.log.found]] <= 0)
+            ):
+                arguments.keep(self, log=Visits.none())
 
     @classmethod
     def blank(cls, graph: Graph, classes: int = 2, detection: float = 0.8) -> Survey:
@@ -120,10 +133,10 @@ class Survey:
         graph = network_graph(len(xy), neighbouring_points(places.positions(np.arange(len(xy))), False))
         return replace(cls.blank(graph, classes, detection), places=places)
 
-    def after(self, sites: np.ndarray, results: np.ndarray) -> Survey:
+    def after(self, sites: np.ndarray, results: np.ndarray, conditions: np.ndarray | None = None) -> Survey:
         """With one more search of each of these `(n,)` sites, which may repeat.
 
-        A result is 0 or 1, or with more classes, the class.
+        A result is 0 or 1, or with more classes, the class. `conditions` are `(n, terms)`, as in `Visits`.
         """
         cure = "A -1 from `Grid.cells_at` lies off the grid; `Survey.on_grid` takes coordinates instead."
         sites = arguments.wholes("sites", np.atleast_1d(sites), (None,), 0, self.graph.size - 1, cure=cure)
@@ -133,7 +146,18 @@ class Survey:
         results, visits, seen = results.astype(np.int8), self.visits.copy(), self.seen.copy()
         np.add.at(visits, sites, 1)
         np.maximum.at(seen, sites, np.where(results > 0, results, NOT_SEEN) if self.classes == 2 else results)
-        return replace(self, visits=visits, seen=seen)
+        log = self.log.then(sites, results > 0, conditions, self.next_detection()[sites])
+        return replace(self, visits=visits, seen=seen, log=log)
+
+    def without(self, sites: np.ndarray) -> Survey:
+        """As if nothing were known of these `(n,)` sites."""
+        visits, seen, passive = self.visits.copy(), self.seen.copy(), self.passive_detection
+        visits[sites], seen[sites] = 0, NOT_SEEN
+        if np.any(passive):
+            passive = np.broadcast_to(passive, seen.shape).copy()
+            passive[sites] = 0
+        log = self.log.at(np.flatnonzero(visits), renumber=False)
+        return replace(self, visits=visits, seen=seen, passive_detection=passive, log=log)
 
     def next_detection(self) -> np.ndarray:
         """For each site, the chance that one more search finds what is there."""
@@ -150,7 +174,12 @@ class Survey:
             return (self.seen == NOT_SEEN).astype(float)
         miss = 1 - np.broadcast_to(np.asarray(self.passive_detection, dtype=float), self.seen.shape)
         searched = np.flatnonzero(self.visits)
-        miss[searched] = (1 - self.next_detection()[searched]) ** self.visits[searched]
+        usual = self.visits[searched]
+        if self.log.detection is not None:
+            usual = usual - np.bincount(np.searchsorted(searched, self.log.sites), minlength=len(searched))
+        miss[searched] = (1 - self.next_detection()[searched]) ** usual
+        if self.log.detection is not None:
+            np.multiply.at(miss, self.log.sites, 1 - self.log.detection)
         return miss
 
     def likelihood(self) -> np.ndarray:

@@ -31,7 +31,8 @@ class Tile:
     def survey(self, whole: Survey) -> Survey:
         names = ("visits", "seen", "detection", "passive_detection", "treated", "covariates")
         parts = {name: self.part(getattr(whole, name)) for name in names}
-        return replace(whole, graph=self.graph, places=whole.places and whole.places.of(self.sites), **parts)
+        places = whole.places and whole.places.of(self.sites)
+        return replace(whole, graph=self.graph, places=places, log=whole.log.at(self.sites), **parts)
 
 
 class Tiling:

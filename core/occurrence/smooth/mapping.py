@@ -1,0 +1,63 @@
+"""The map: the patches' beliefs, blended where they overlap so that no seam shows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ...progress import Progress
+from .patches import Patch
+from .posterior import Posterior
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothMap:
+    """For each of some sites: the posterior `mean` and `variance` of f, and two chances of being occupied.
+
+    `occupied` is given all results, and `held_out` given all but the site's own.
+    """
+
+    mean: np.ndarray
+    variance: np.ndarray
+    held_out: np.ndarray
+    occupied: np.ndarray
+
+    @property
+    def deviation(self) -> np.ndarray:
+        """The standard deviation of Φ(f): how far the probability itself is in doubt."""
+        z = self.mean / np.sqrt(1 + self.variance)
+        chance = special.ndtr(z)
+        variance = chance * (1 - chance) - 2 * special.owens_t(z, 1 / np.sqrt(1 + 2 * self.variance))
+        return np.sqrt(np.maximum(variance, 0))
+
+
+def map_sites(posterior: Posterior, progress: Progress, sites: np.ndarray | None = None) -> SmoothMap:
+    """The map of all sites, or of these sorted ones."""
+    size, results = posterior.survey.graph.size, posterior.results
+    wanted = np.zeros(size, dtype=bool)
+    wanted[slice(None) if sites is None else sites] = True
+
+    def work(_: int, patch: Patch) -> tuple[np.ndarray, np.ndarray]:
+        here = patch.sites[wanted[patch.sites]]
+        if not len(here):
+            return here, np.empty((3, 0))
+        field = posterior.field_in(patch)
+        mean, variance = field.moments(here, progress)
+        chance = special.ndtr(mean / np.sqrt(1 + variance))
+        _, own, taken = np.intersect1d(
+            here, results.sites[field.rows], assume_unique=True, return_indices=True
+        )
+        chance[own] = special.ndtr(field.cavity_mean[taken] / np.sqrt(1 + field.cavity_variance[taken]))
+        return here, np.array([mean, variance, chance]) * posterior.shares(patch, here)
+
+    blended = np.zeros((3, size))
+    for here, part in posterior.each_patch(work, progress):
+        blended[:, here] += part
+    chosen = slice(None) if sites is None else sites
+    mean, variance, held_out = blended[:, chosen]
+    held_out = np.clip(held_out, 1e-12, 1 - 1e-12)
+    seen = posterior.survey.seen[chosen]
+    missed = held_out * posterior.survey.miss_chance()[chosen]
+    return SmoothMap(mean, variance, held_out, np.where(seen < 0, missed / (missed + 1 - held_out), seen))

@@ -1,0 +1,203 @@
+"""The field given a survey, patch by patch.
+
+A patch takes the results in and around it exactly. What the others say reaches it through the weights that
+all patches share: those of the effects, and the field's values at a few inducing points.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Callable, TypeVar
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial import cKDTree
+
+from ...blas import one_blas_thread
+from ...latent.covariance import Points, covariance
+from ...latent.expectation_propagation import StandIns, propagate
+from ...latent.field import Belief, Field
+from ...latent.laplace import Cholesky, Dense
+from ...latent.prior import Prior
+from ...progress import Progress
+from ...threads import parallel_map
+from ..survey import Survey
+from .model import SmoothModel
+from .overview import EXACT_UP_TO, JITTER, Layout, Overview, positions_of, sample_of_area
+from .patches import MARGIN, Patch, Plane, cut_into_patches
+from .results import Results
+
+# A patch holds at most so many results, and also takes the nearest ones beyond it up to the second number.
+_PATCH_RESULTS, _NEAR_RESULTS = 200, 270
+_INDUCING_BEYOND = 16
+# In standard deviations of the field. The overview is only a start for the patches.
+_TOLERANCE, _OVERVIEW_TOLERANCE = 0.01, 0.02
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True)
+class SiteBelief(Belief):
+    """`shared' shared` is the covariance that the uncertainty of the shared weights adds."""
+
+    shared: np.ndarray
+
+    def __getitem__(self, index: Any) -> SiteBelief:
+        part = super().__getitem__(index)
+        return SiteBelief(part.prior, part.points, part.mean, part.root, self.shared[:, index])
+
+    @property
+    def variance(self) -> np.ndarray:
+        return super().variance + np.einsum("ij,ij->j", self.shared, self.shared)
+
+    def covariance(self, other: Any = None) -> np.ndarray:
+        return super().covariance(other) + self.shared.T @ (self if other is None else other).shared
+
+
+@dataclass(frozen=True, eq=False)
+class PatchField:
+    """The posterior in one patch.
+
+    `rows` are the results that it took, with the belief in each from all the others. `from_weights` turns
+    slopes in the rows of a `SiteBelief.shared` into slopes in the overview's weights.
+    """
+
+    posterior: Posterior
+    field: Field
+    effect_means: np.ndarray
+    shared_by_root: np.ndarray
+    shared_by_column: np.ndarray
+    from_weights: np.ndarray
+    rows: np.ndarray
+    cavity_mean: np.ndarray
+    cavity_variance: np.ndarray
+
+    def at(self, sites: np.ndarray) -> SiteBelief:
+        whole = self.posterior
+        columns = whole.model.effects.at(whole.survey, sites)
+        belief = self.field.at(Points.in_space(whole.positions[sites]))
+        shared = self.shared_by_root @ belief.root + self.shared_by_column @ columns.T
+        return SiteBelief(
+            belief.prior, belief.points, belief.mean + columns @ self.effect_means, belief.root, shared
+        )
+
+    def moments(self, sites: np.ndarray, progress: Progress) -> np.ndarray:
+        """`(2, sites)` means and variances of f."""
+        moments, step = np.empty((2, len(sites))), max(self.field.tile_size // 8, 1)
+        for start in range(0, len(sites), step):
+            progress.check()
+            belief = self.at(sites[start : start + step])
+            moments[:, start : start + step] = belief.mean, belief.variance
+        return moments
+
+
+class Posterior:
+    """The field of `model` given the results of `survey`."""
+
+    def __init__(
+        self, model: SmoothModel, survey: Survey, progress: Progress, results: Results | None = None
+    ) -> None:
+        model.check_suits(survey)
+        self.model, self.survey = model, survey
+        self.results = Results.of(survey) if results is None else results
+        self.layout = Layout.of(model, survey, self.results)
+        self._before = model.weights_before(len(self.results))
+        self.positions = positions_of(survey, np.arange(survey.graph.size))
+        self._plane = Plane(sample_of_area(survey))
+        size = len(self.layout.inducing) + len(self._before[0])
+        self._stand_ins, self.converged = StandIns.vague(len(self.results)), True
+        self.shared_mean, self.shared_covariance = np.zeros(size), np.eye(size)
+        self.is_exact = len(self.results) <= EXACT_UP_TO
+        if not self.is_exact:
+            with one_blas_thread():
+                overview = Overview.of(model, self.layout, self._before, None, _OVERVIEW_TOLERANCE, progress)
+            self._stand_ins, self.converged = overview.posterior.stand_ins, overview.posterior.converged
+            self.shared_mean, self.shared_covariance = overview.mean, overview.whiten.T @ overview.whiten
+            self._inducing_root = linalg.inv(overview.operator.whiten)
+            self._tree = cKDTree(self._plane(self.layout.points.positions))
+        most = EXACT_UP_TO if self.is_exact else _PATCH_RESULTS
+        self.patches = cut_into_patches(self._plane(self.positions), self.results.sites, most)
+
+    @cached_property
+    def _total_fade(self) -> np.ndarray:
+        total = np.zeros(len(self.positions))
+        for patch in self.patches:
+            total[patch.sites] += patch.fade(self._plane(self.positions[patch.sites]))
+        return total
+
+    def shares(self, patch: Patch, sites: np.ndarray) -> np.ndarray:
+        """How much this patch counts at each of these sites of its own. A site's shares add up to 1."""
+        return patch.fade(self._plane(self.positions[sites])) / self._total_fade[sites]
+
+    def each_patch(self, work: Callable[[int, Patch], Outcome], progress: Progress) -> list[Outcome]:
+        def run(number: int) -> Outcome:
+            progress.update(number / len(self.patches))
+            return work(number, self.patches[number])
+
+        self.shares(self.patches[0], self.patches[0].sites[:1])  # fills the cache before the threads share it
+        with one_blas_thread():
+            return parallel_map(run, range(len(self.patches)))
+
+    def _near(self, patch: Patch) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of the results, and the inducing points, that a patch takes."""
+        if self.is_exact:
+            return np.arange(len(self.results)), np.arange(1)
+        centre, corner = (patch.low + patch.high) / 2, (0.5 + MARGIN) * np.hypot(*(patch.high - patch.low))
+        reach = self._tree.query(centre, [_NEAR_RESULTS])[0][0] + corner
+        rows = np.sort(self._tree.query_ball_point(centre, reach * (1 + 1e-9)))
+        rows = rows[np.argsort(patch.distance(self._tree.data[rows]), kind="stable")[:_NEAR_RESULTS]]
+        away = patch.distance(self._plane(self.layout.inducing.positions))
+        return np.sort(rows), np.argsort(away, kind="stable")[: np.sum(away == 0) + _INDUCING_BEYOND]
+
+    def field_in(self, patch: Patch) -> PatchField:
+        (rows, tied), terms, (level, root) = self._near(patch), self.model.terms, self._before
+        inducing, points, count = self.layout.inducing[tied], self.layout.points[rows], len(tied)
+        among = covariance(terms, inducing) + JITTER * sum(self.model.variances) * np.eye(count)
+        whiten = linalg.lapack.dtrtri(linalg.cholesky(among, lower=True), lower=1)[0]
+        through = covariance(terms, points, inducing) @ whiten.T
+        loadings = np.column_stack([through, self.layout.columns[rows] @ root])
+        rest, offset = covariance(terms, points) - through @ through.T, self.layout.columns[rows] @ level
+
+        def whitened(stand_ins: StandIns) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            """The matrix that makes the stand-ins independent given the weights; its loadings and values."""
+            scale, shrink = np.sqrt(stand_ins.precision), np.empty((0, 0))
+            if len(rows):
+                shrink = linalg.lapack.dtrtri(Cholesky(rest, scale).lower, lower=1)[0] * scale
+            return shrink, shrink @ loadings, shrink @ (stand_ins.values - offset)
+
+        stand_ins, size = self._stand_ins[rows], loadings.shape[1]
+        if self.is_exact:
+            to_patch, precision, shift = np.eye(len(self.shared_mean))[-size:], np.eye(size), np.zeros(size)
+        else:
+            to_patch = linalg.block_diag(whiten @ self._inducing_root[tied], np.eye(len(level)))
+            precision, shift = self._from_afar(to_patch, *whitened(stand_ins)[1:])
+        cavity = np.empty(0), np.empty(0)
+        if len(rows):
+            carried = linalg.solve(precision, loadings.T, assume_a="pos")
+            prior, mean = Dense(rest + loadings @ carried), offset + shift @ carried
+            found = propagate(prior, mean, self.results[rows].tilt, stand_ins, _TOLERANCE)
+            stand_ins, cavity = found.stand_ins, (found.cavity_mean, found.cavity_variance)
+        shrink, seen, values = whitened(stand_ins)
+        lower = linalg.cholesky(precision + seen.T @ seen, lower=True)
+        spread = linalg.lapack.dtrtri(lower, lower=1)[0]
+        weights = spread.T @ (spread @ (shift + values @ seen))
+        shrink = np.block([[whiten, np.zeros((count, len(rows)))], [-seen[:, :count] @ whiten, shrink]])
+        anchors = Points.in_space(np.vstack([inducing.positions, points.positions]))
+        field = Field(
+            Prior(terms), anchors, np.append(weights[:count], values - seen @ weights) @ shrink, shrink
+        )
+        by_root = np.column_stack([spread[:, :count], -spread @ seen.T])
+        effects = level + root @ weights[count:]
+        return PatchField(
+            self, field, effects, by_root, spread[:, count:] @ root.T, to_patch.T @ lower, rows, *cavity
+        )
+
+    def _from_afar(
+        self, to_patch: np.ndarray, seen: np.ndarray, values: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The precision and shift of a patch's weights without its own results, which it adds exactly."""
+        own = seen.T @ seen
+        strengths, directions = linalg.eigh(linalg.inv(to_patch @ self.shared_covariance @ to_patch.T) - own)
+        # The overview is approximate, and taking the results out must leave at least the prior.
+        precision = (directions * np.maximum(strengths, 1)) @ directions.T
+        return precision, (precision + own) @ (to_patch @ self.shared_mean) - values @ seen
