@@ -17,13 +17,15 @@ class Region:
 
     `inside` marks the cells to map: those whose centre is in the area. Where the area has a polygon
     outline, `edge` marks the cells that the outline crosses, inside or not, and `in_outline` tests
-    `(n, 2)` points of those cells against the polygons themselves.
+    `(n, 2)` points of those cells against the polygons themselves. `shares`, if given, says what part of
+    each of `(n,)` cells is in the area.
     """
 
     grid: Grid
     inside: np.ndarray
     edge: np.ndarray | None = None
     in_outline: Callable[[np.ndarray], np.ndarray] | None = None
+    shares: Callable[[np.ndarray], np.ndarray] | None = None
 
     def __post_init__(self) -> None:
         shape = arguments.instance("grid", self.grid, Grid).shape

@@ -146,7 +146,8 @@ def space_filling(request: Request) -> Iterator[Sites]:
     flat = replace(surface, acceptance=(surface.acceptance > 0).astype(np.float32))
     size = int(np.clip(20 * request.count, 2000, max(4 * request.count, 20_000)))
     even = replace(request, surface=flat, legacy=np.empty((0, 2)))
-    pool, _ = _first(thinned(even, sequences.halton(request.rng), size), size)
+    corner = request.rng.random(sequences.DIMENSIONS)
+    pool, _ = _first(thinned(even, sequences.halton(request.rng, corner), size), size)
     pool = replace(pool, acceptance=surface.at(pool.xy, pool.step))
     points = request.coordinates(pool)
     if len(request.legacy):

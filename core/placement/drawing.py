@@ -52,7 +52,7 @@ _BASES = {
     Base.ON_CELLS: ("Inhibitory on cells", distance_designs.on_cells),
     Base.SPACE_FILLING: ("Space filling", distance_designs.space_filling),
 }
-# Those whose inclusion density is the surface's, as the tests confirm by simulation.
+# Those whose inclusion density is exactly the surface's, from one site up: see `sequences` and `streams`.
 _WEIGHTED = (Base.HALTON, Base.SOBOL, Base.RANDOM, Base.FIBONACCI)
 
 

@@ -14,7 +14,8 @@ from .surface import Surface
 class Stratum:
     """`cells` (rising) are those that it touches; points in the ones marked `edge` go to `contains`.
 
-    `size` is its number of sites, or None to share the total out.
+    `size` is its number of sites, or None to share the total out. `shares` is the part of each cell that
+    is in both the stratum and the area, where that is known.
     """
 
     name: str
@@ -22,6 +23,7 @@ class Stratum:
     edge: np.ndarray
     contains: Callable[[np.ndarray], np.ndarray]
     size: int | None = None
+    shares: np.ndarray | None = None
 
     def cut(self, surface: Surface) -> Surface:
         """The part of a surface that lies in this stratum."""
@@ -34,7 +36,10 @@ class Stratum:
 
         edge = surface.edge[slots] | self.edge[own]
         acceptance = surface.acceptance[:, slots]
-        return replace(surface, cells=cells, acceptance=acceptance, edge=edge, contains=in_both)
+        shares = None if self.shares is None else self.shares[own]
+        return replace(
+            surface, cells=cells, acceptance=acceptance, edge=edge, contains=in_both, shares=shares
+        )
 
 
 def allocate(total: int, shares: np.ndarray) -> np.ndarray:

@@ -56,18 +56,36 @@ def thinned(request: Request, sequence: sequences.Sequence, about: int) -> Itera
         misses = 0 if len(sites) else misses + size
         if len(sites):
             yield sites
-    raise InputError(
+    raise _all_missed()
+
+
+def _all_missed() -> InputError:
+    return InputError(
         "A million trial points all missed the area: its polygons cover almost nothing of their cells. "
         "Use a grid of smaller cells."
     )
 
 
+def _first_accepted(request: Request) -> tuple[np.ndarray, int]:
+    """The first of a run of random points of the unit cube that the surface accepts, and how many missed."""
+    size = int(np.clip(2 / request.surface.rate, 8, _LARGEST_BATCH))
+    for missed in range(0, _MOST_MISSES, size):
+        request.progress.check()
+        unit = request.rng.random((size, sequences.DIMENSIONS))
+        accepted = request.surface.accepted(unit, request.keep)[1]
+        if len(accepted):
+            return unit[accepted[0]], missed + int(accepted[0])
+    raise _all_missed()
+
+
 def halton(request: Request) -> Iterator[Sites]:
-    return thinned(request, sequences.halton(request.rng), max(request.count, 256))
+    sequence = sequences.halton(request.rng, _first_accepted(request)[0])
+    yield from thinned(request, sequence, max(request.count, 256))
 
 
 def sobol(request: Request) -> Iterator[Sites]:
-    return thinned(request, sequences.sobol(request.rng), max(request.count, 256))
+    sequence = sequences.sobol(request.rng, _first_accepted(request)[0])
+    yield from thinned(request, sequence, max(request.count, 256))
 
 
 def random(request: Request) -> Iterator[Sites]:
@@ -75,18 +93,37 @@ def random(request: Request) -> Iterator[Sites]:
 
 
 def lattice(request: Request) -> Iterator[Sites]:
-    """A lattice made finer until enough of it is accepted. Further sites come from a Halton sequence."""
-    shift = request.rng.random(sequences.DIMENSIONS)
-    size = int(request.count / request.surface.rate) + 1
+    """A lattice of which about `count` points are accepted. Further sites come from a Halton sequence.
+
+    Where K > n points are accepted, each is kept with the chance n/K. To make up for that, shifts are drawn
+    with odds in proportion to max(K, n): proposed in proportion to K + n, and then thinned.
+    """
+    rng, count = request.rng, request.count
+    size = max(round(count / request.surface.rate), count)
     while True:
-        parts = []
-        for start in range(0, size, _LARGEST_BATCH):
-            request.progress.check()
-            unit = sequences.fibonacci(np.arange(start, min(start + _LARGEST_BATCH, size)), size, shift)
-            parts.append(request.surface.place(unit, request.keep))
-        sites = Sites.join(parts)
-        if len(sites) >= request.count or size > _MOST_MISSES * (len(sites) + 1):
+        sites = _on_lattice(request, size, _proposed_shift(request, size))
+        if rng.random() * (len(sites) + count) < max(len(sites), count):
             break
-        size = int(size * min(1.01 * request.count / max(len(sites), 1), 2)) + 1
-    yield sites[sequences.spread_order(request.coordinates(sites), request.rng)]
+    yield sites[sequences.fair_order(request.coordinates(sites), rng)[:count]]
     yield from halton(request)
+
+
+def _proposed_shift(request: Request, size: int) -> np.ndarray:
+    """Trials of two kinds come in random order, and the first success decides.
+
+    One succeeds if a point of the lattice is accepted, which has the chance K/size; the other has n/size.
+    """
+    rng = request.rng
+    hit, missed = _first_accepted(request)
+    if rng.gamma(missed + 1) < rng.exponential(size / request.count):
+        return hit - sequences.fibonacci(rng.integers(size, size=1), size, np.zeros(1))[0]
+    return rng.random(sequences.DIMENSIONS)
+
+
+def _on_lattice(request: Request, size: int, shift: np.ndarray) -> Sites:
+    parts = []
+    for start in range(0, size, _LARGEST_BATCH):
+        request.progress.check()
+        unit = sequences.fibonacci(np.arange(start, min(start + _LARGEST_BATCH, size)), size, shift)
+        parts.append(request.surface.place(unit, request.keep))
+    return Sites.join(parts)

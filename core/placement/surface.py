@@ -16,8 +16,10 @@ from .areas import ground_areas
 
 # Below this rate of acceptance, points are moved onto the surface instead of being thrown at it.
 _LOWEST_RATE = 0.004
-# Points that measure the cells on the outline: enough for a thousandth of a small area, and a second's work.
-_LEAST_PROBES, _MOST_PROBES = 4000, 500_000
+# Points that measure the cells on an outline whose shares are not known: good to about a thousandth.
+_PROBES = 500_000
+# Beyond this many in one cell, its share is as good as exact.
+_MOST_PROBES_IN_A_CELL = 4096
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,8 @@ class Surface:
     """Sites fall with a density, per square metre of ground, in proportion to `acceptance`.
 
     `cells` rise. `acceptance` is `(steps, cells)`, or `(1, cells)` if it is the same at all steps.
-    Points in the cells marked by `edge` are tested with `contains`.
+    Points in the cells marked by `edge` are tested with `contains`. `shares` is the part of each cell that
+    passes that test; without it, probes measure it.
     """
 
     grid: Grid
@@ -57,11 +60,13 @@ class Surface:
     edge: np.ndarray
     contains: Callable[[np.ndarray], np.ndarray]
     steps: int = 1
+    shares: np.ndarray | None = None
 
     @staticmethod
     def over(region: Region, cells: np.ndarray, acceptance: np.ndarray, steps: int = 1) -> Surface:
         edge = np.zeros(len(cells), dtype=bool) if region.edge is None else region.edge.ravel()[cells]
-        return Surface(region.grid, cells, acceptance, edge, region.contains, steps)
+        shares = None if region.shares is None else region.shares(cells)
+        return Surface(region.grid, cells, acceptance, edge, region.contains, steps, shares)
 
     @cached_property
     def _areas(self) -> np.ndarray:
@@ -70,11 +75,13 @@ class Surface:
     @cached_property
     def _inside_areas(self) -> np.ndarray:
         """The ground of each cell that is within the outline. Good in sums, rough for one cell."""
+        if self.shares is not None:
+            return self._areas * self.shares
         areas, edges = self._areas.copy(), np.flatnonzero(self.edge)
         if len(edges):
-            probed = edges[:: -(-len(edges) // _MOST_PROBES)]
-            each = -(-_LEAST_PROBES // len(probed))
-            unit = _scatter(np.arange(each * len(probed)))
+            probed = edges[:: -(-len(edges) // _PROBES)]
+            each = min(_PROBES // len(probed), _MOST_PROBES_IN_A_CELL)
+            unit = scatter(np.arange(each * len(probed)))
             xy = self._in_cells(self.cells[np.repeat(probed, each)], unit[:, 0], unit[:, 1])
             shares = self.contains(xy).reshape(-1, each).mean(axis=1)
             areas[edges] *= shares if len(probed) == len(edges) else shares.mean()
@@ -139,9 +146,15 @@ class Surface:
 
     def place(self, unit: np.ndarray, keep: Callable[[np.ndarray], np.ndarray] | None = None) -> Sites:
         """The sites that `(n, 4)` uniform points give, in order. `keep` is a further chance by place."""
+        return self.accepted(unit, keep)[0]
+
+    def accepted(
+        self, unit: np.ndarray, keep: Callable[[np.ndarray], np.ndarray] | None = None
+    ) -> tuple[Sites, np.ndarray]:
+        """As `place`, with the index of the point that gave each site."""
         time, luck = (unit[:, 2], unit[:, 3]) if self.steps > 1 else (unit[:, 3], unit[:, 2])
         route = self._by_inversion if self.is_sparse else self._by_rejection
-        xy, slot, step, luck = route(unit[:, 0], unit[:, 1], time, luck)
+        xy, slot, step, luck, trial = route(unit[:, 0], unit[:, 1], time, luck)
         if self.grid.ground.is_geographic:
             centre = self.grid.centres(self.cells[slot])[:, 1]
             luck = luck * self._widest(centre) / np.maximum(np.cos(np.radians(xy[:, 1])), 1e-12)
@@ -149,7 +162,7 @@ class Surface:
         doubtful = kept & self.edge[slot]
         if doubtful.any():
             kept[doubtful] = self.contains(xy[doubtful])
-        return Sites(xy, step, self._value(slot, step))[kept]
+        return Sites(xy, step, self._value(slot, step))[kept], trial[kept]
 
     def at(self, xy: np.ndarray, step: np.ndarray) -> np.ndarray:
         """The acceptance at any points; zero outside."""
@@ -201,7 +214,7 @@ class Surface:
         chance = self._value(slot, step) * self._widest_areas[slot] / self._peak
         kept = found & (luck < chance)
         xy = self._in_cells(self.cells[slot[kept]], east[kept], south[kept])
-        return xy, slot[kept], step[kept], luck[kept] / chance[kept]
+        return xy, slot[kept], step[kept], luck[kept] / chance[kept], np.flatnonzero(kept)
 
     @cached_property
     def _row_totals(self) -> np.ndarray:
@@ -218,7 +231,7 @@ class Surface:
         if len(self.acceptance) > 1:
             running = np.cumsum(self.acceptance[:, slot], axis=0, dtype=float)
             step = np.minimum((running <= time * running[-1]).sum(axis=0), self.steps - 1)
-        return self._in_cells(self.cells[slot], east, south), slot, step, luck
+        return self._in_cells(self.cells[slot], east, south), slot, step, luck, np.arange(len(u))
 
 
 def _invert(cumulative: np.ndarray, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -228,6 +241,6 @@ def _invert(cumulative: np.ndarray, value: np.ndarray) -> tuple[np.ndarray, np.n
     return index, (value - cumulative[index]) / (cumulative[index + 1] - cumulative[index])
 
 
-def _scatter(index: np.ndarray) -> np.ndarray:
+def scatter(index: np.ndarray) -> np.ndarray:
     """A sequence that fills the unit square evenly in runs of any length (the plastic number's)."""
     return (0.5 + index[:, None] * np.array([0.7548776662466927, 0.5698402909980532])) % 1

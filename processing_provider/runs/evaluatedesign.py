@@ -14,7 +14,7 @@ from ..reports.report import write_report
 
 
 def run(job: Job) -> Figures:
-    region, season = read_design_area(job), inputs.read_season(job)
+    region, season = read_design_area(job).region, inputs.read_season(job)
     scene = inputs.read_scenes(job, region, season)[0]
     design = read_design(job, scene, season)
     check_sites(len(design))

@@ -22,7 +22,7 @@ from ..reports.report import Report, write_report
 def run(job: Job) -> Figures:
     if not (job.is_set("N") or job.is_set("BUDGET")):
         raise InputError(f"Give {job.label('N')}, {job.label('BUDGET')}, or both.")
-    region, season = read_design_area(job), inputs.read_season(job)
+    region, season = read_design_area(job).region, inputs.read_season(job)
     ground = region.grid.ground
     constraints, scenes = read_site_rules(job, region), inputs.read_scenes(job, region, season)
     table, places = read_candidates(job, scenes[0])

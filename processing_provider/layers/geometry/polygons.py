@@ -13,7 +13,7 @@ from ....core.grid import Grid
 from ...handover.compat import gdal_errors, ground_of
 from ...job import Job
 from ..tables.table import Table
-from .vectors import POLYGON, bounds_of, reprojector, shapes
+from .vectors import POLYGON, bounds_of, of_one_kind, reprojector, shapes, straight_and_valid
 
 
 def burn(geometries: Sequence[QgsGeometry], grid: Grid, *, touching: bool = False) -> np.ndarray:
@@ -93,6 +93,22 @@ class Shapes:
         near = (s for s in self._own if s.boundingBox().intersects(box))
         cut = (s if box.contains(s.boundingBox()) else s.intersection(window) for s in near)
         return [s.densifyByDistance(float(margin.min()) / 20) for s in cut if not s.isEmpty()]
+
+    def united(self) -> QgsGeometry:
+        """The polygons as one shape in the grid's CRS, cut to the grid."""
+        west, south, east, north = self._grid.bounds
+        parts = []
+        for shift in _turns(self._grid.ground.is_geographic):
+            box = QgsRectangle(west + shift, south, east + shift, north)
+            for shape in self._aligned:
+                self._progress.check()
+                if shape.type() == POLYGON and shape.boundingBox().intersects(box):
+                    part = straight_and_valid(shape)
+                    if not box.contains(part.boundingBox()):
+                        part = of_one_kind(part.intersection(QgsGeometry.fromRect(box)))
+                    part.translate(-shift, 0)
+                    parts += [part] if part.type() == POLYGON else []
+        return QgsGeometry.unaryUnion(parts) if parts else QgsGeometry.fromWkt("Polygon EMPTY")
 
     def cover(self) -> np.ndarray:
         """For each cell, how many polygons hold its centre."""

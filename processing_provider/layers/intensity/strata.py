@@ -15,11 +15,12 @@ from ..geometry.polygons import Shapes
 from ..geometry.vectors import POLYGON, misses_area
 from ..tables.reading import read_table
 from ..tables.table import Table
+from .design_area import DesignArea
 
 MAX_STRATA = 2000
 
 
-def read_strata(job: Job, region: Region) -> list[Stratum]:
+def read_strata(job: Job, area: DesignArea) -> list[Stratum]:
     """In an order that does not depend on the rows'. Empty if STRATA was not given."""
     table = read_table(job, "STRATA")
     if table is None:
@@ -34,7 +35,7 @@ def read_strata(job: Job, region: Region) -> list[Stratum]:
             f"Layer '{table.name}' has {len(groups):,} strata, and the limit is {MAX_STRATA:,}. "
             f"Group its polygons with {job.label('STRATA_NAME_FIELD')}."
         )
-    sizes, grid = _sizes(job, table, groups), region.grid
+    sizes, grid = _sizes(job, table, groups), area.whole.grid
     strata, cover = [], np.zeros(grid.size, dtype=np.int16)
     interior = np.zeros(grid.size, dtype=np.int16)
     for name, rows in groups.items():
@@ -47,8 +48,10 @@ def read_strata(job: Job, region: Region) -> list[Stratum]:
         cells = grid.cells_at(window.centres(own))
         cover[cells] += 1
         interior[cells[~edge[own]]] += 1
-        strata.append(Stratum(name, cells, edge[own], shapes.contains, sizes[name]))
-    _check_cover(job, table, region, cover, interior)
+        strata.append(
+            Stratum(name, cells, edge[own], shapes.contains, sizes[name], area.shares(cells, shapes))
+        )
+    _check_cover(job, table, area.whole, cover, interior)
     return sorted(strata, key=lambda stratum: _place(table, groups[stratum.name]))
 
 

@@ -7,7 +7,8 @@ from scipy.spatial.distance import cdist, pdist
 from nextsite.core.errors import Cancelled, InputError
 from nextsite.core.geodesy import Ground
 from nextsite.core.grid import Grid
-from nextsite.core.placement.areas import ground_areas
+from nextsite.core.placement import sequences
+from nextsite.core.placement.areas import covered_shares, ground_areas
 from nextsite.core.placement.balance import voronoi_balance
 from nextsite.core.placement.drawing import Base, draw_sites
 from nextsite.core.placement.spacing import SiteRules
@@ -89,6 +90,47 @@ def test_design_weights_give_unbiased_totals(base):
     truth, error = np.array([np.pi * 430**2, np.pi * 430**4 / 2]), stats.sem(totals)
     assert (np.abs(np.mean(totals, axis=0) - truth) < 3.5 * error + 0.002 * truth).all()
     assert (error < 0.02 * truth).all()
+
+
+def lake_and_river():
+    row, col = np.indices((40, 40))
+    return np.hypot(row - 20, col - 10) < 9.5, (np.abs(row - 20) < 2) & (col > 20)
+
+
+def two_corners():
+    row, col = np.indices((40, 40))
+    return (row < 20) & (col < 14), (row > 33) & (col > 29)
+
+
+@pytest.mark.parametrize("base", [Base.HALTON, Base.SOBOL, Base.FIBONACCI])
+@pytest.mark.parametrize(("shape", "count"), [(lake_and_river, 1), (lake_and_river, 10), (two_corners, 3)])
+def test_the_weights_in_a_small_part_of_an_awkward_area_add_up_to_that_part(base, shape, count):
+    large, small = shape()
+    surface, rng = surface_of(np.where(large | small, 1.0, np.nan)), np.random.default_rng(0)
+    draws = (draw_sites(surface, count, rng, base) for _ in range(1200 // min(count, 4)))
+    sums = [each.weight @ small.ravel()[surface.grid.cells_at(each.sites.xy)] for each in draws]
+    assert np.mean(sums) == pytest.approx(1e4 * small.sum(), abs=3.3 * stats.sem(sums))
+    assert stats.sem(sums) < 0.075 * np.mean(sums)
+
+
+def test_the_sequences_are_those_of_scipy_also_from_a_later_index():
+    for engine, own in (
+        (stats.qmc.Halton, sequences.halton_points),
+        (stats.qmc.Sobol, lambda index: sequences.sobol_digits(index) / 2**40),
+    ):
+        expected = engine(4, scramble=False).random(4096)
+        np.testing.assert_allclose(own(np.arange(4096)), expected, atol=1e-12)
+        np.testing.assert_allclose(own(np.arange(3000, 3050)), expected[3000:3050], atol=1e-12)
+
+
+def test_covered_shares_are_those_of_a_triangle_with_a_hole():
+    grid = Grid(0, 3, 1, 1, 3, 4)
+    triangle, hole = (
+        np.array([[0, 0], [0, 2], [4, 0], [0, 0]]),
+        np.array([[2, 2], [4, 2], [2, 7], [2, 2]]) / 10,
+    )
+    shares = covered_shares(grid, [triangle, hole], np.arange(12)).reshape(3, 4)
+    np.testing.assert_allclose(shares, [[0, 0, 0, 0], [0.75, 0.25, 0, 0], [0.95, 1, 0.75, 0.25]])
 
 
 @pytest.mark.parametrize(

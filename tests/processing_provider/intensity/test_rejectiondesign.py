@@ -114,6 +114,25 @@ def test_replacements_follow_the_sites_of_a_run_without_them():
     assert column_of(spared, "weight") == [pytest.approx(50_000, rel=0.005)] * 20 + [None] * 10
 
 
+@pytest.mark.parametrize("other", ["nothing", "strata", "land", "weights"])
+def test_the_weights_add_up_to_the_area_of_a_thin_winding_river(tmp_path, other):
+    bends = ", ".join(f"{G_WEST + x} {G_SOUTH + 500 + 400 * np.sin(x / 90)}" for x in range(10, 990, 7))
+    river, west = QgsGeometry.fromWkt(f"LineString({bends})").buffer(0.4, 4), strips((0, 300))
+    inputs = {
+        "nothing": {},
+        "strata": {"STRATA": strips((0, 333), (333, 1000))},
+        "land": {"EXCLUDE": west},
+        "weights": {"WEIGHT": raster(tmp_path / "w.tif", np.where(np.indices((10, 10))[1] < 3, np.nan, 1))},
+    }[other]
+    sites = design(AREA=vector("Polygon", [river.asWkt()]), N=3, CELL_SIZE=7, **inputs)
+    if other in ("land", "weights"):
+        river = river.difference(next(west.getFeatures()).geometry())
+    on_the_ground = river.area() / 0.9996**2
+    assert sum(column_of(sites, "weight")) == pytest.approx(
+        on_the_ground, rel=0.003 if other == "weights" else 1e-5
+    )
+
+
 def test_strata_get_their_own_sizes_or_else_a_share_by_area(g):
     log, strata = Log(), strips((0, 200), (200, 500), (500, 1000), n=[5, 0, None], zone=["a", "b", "c"])
     inputs = {"AREA": g, "N": 10, "STRATA": strata, "STRATA_NAME_FIELD": "zone"}
@@ -168,11 +187,11 @@ def test_sites_follow_a_weight_raster_and_bad_weights_are_named(tmp_path):
 )
 def test_distances_are_true_and_density_is_even_in_degrees_in_feet_and_across_180(tmp_path, crs, transform):
     sites = design(
-        AREA=raster(tmp_path / "mask.tif", np.ones((40, 40)), transform, crs), N=150, MIN_DISTANCE=5000
+        AREA=raster(tmp_path / "mask.tif", np.ones((40, 40)), transform, crs), N=220, MIN_DISTANCE=5000
     )
     assert 5000 <= least_ground_distance(sites) < 5150
     col, row = ((xy_of(sites) - (transform[0], transform[3])) // (20 * transform[1], 20 * transform[5])).T
-    np.testing.assert_allclose(np.bincount((2 * row + col).astype(int)), [37.5] * 4, atol=6)
+    np.testing.assert_allclose(np.bincount((2 * row + col).astype(int)), [55] * 4, atol=6)
 
 
 def test_no_site_falls_on_a_pixel_without_weight_when_the_weights_have_their_own_grid(tmp_path):
