@@ -99,7 +99,7 @@ def true_maps():
 
 
 def _table(path, keep=lambda row: True):
-    with open(DATA / path, newline="") as file:
+    with (DATA / path).open(newline="") as file:
         rows = [row for row in csv.DictReader(file) if keep(row)]
 
     def column(*names):
@@ -141,7 +141,7 @@ def frogs(with_covariates=True):
 
 
 def surveys(seed=0):
-    """Names and surveys. A complete map is searched at 500 sites, or at half of its sites if that is fewer."""
+    """Names and surveys. A complete map is searched at 500 sites, or at half of them if it is small."""
     for number, each in enumerate(true_maps()):
         rng, count = np.random.default_rng([seed, number]), min(500, len(each.truth) // 2)
         yield each.name, each.search(each.blank, each.random_sites(count, rng), rng)

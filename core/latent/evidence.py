@@ -86,11 +86,19 @@ def sparse_evidence(
 
 
 def blocked_gradient(
-    partition: Partition, terms: Sequence[Term], points: Points, operator: Blocked, mode: Mode, v: np.ndarray
+    partition: Partition,
+    terms: Sequence[Term],
+    points: Points,
+    operator: Blocked,
+    mode: Mode,
+    v: np.ndarray,
+    widening: np.ndarray | None = None,
 ) -> np.ndarray:
     """With U = K_nm K_mm⁻¹, and N as M without its diagonal blocks, the gradient is
 
     Σ_blocks M ⊙ dK + 2 Σ (N U) ⊙ dK_nm - Σ (U' N U) ⊙ dK_mm.
+
+    Each sample adds half its `widening` times the slope of its posterior variance, taken within its block.
     """
     factor, root, inducing = mode.factor, mode.root, partition.inducing_points(points)
     low_rank = operator.low_rank[:, : len(inducing)]
@@ -106,6 +114,12 @@ def blocked_gradient(
         within = left @ right[block].T
         across = left @ projected - within @ low_rank[block]
         within -= 0.5 * root[block, None] * inverse * root[block]
+        if widening is not None:
+            wide = np.flatnonzero(widening[block])
+            moves = root[block, None] * inverse[:, wide] - shared[block] @ (
+                shared[block[wide]].T / root[block[wide]]
+            )
+            within += moves * (0.5 * widening / root**2)[block[wide]] @ moves.T
         among += low_rank[block].T @ across
         gradient = gradient + contract(terms, within, points[block])
         gradient += 2 * contract(terms, across @ operator.whiten, points[block], inducing)

@@ -45,12 +45,16 @@ class StandIns:
 
 @dataclass(frozen=True)
 class Propagated:
-    """`mode` holds the posterior mean. `cavity_mean` and `cavity_variance` leave out each own observation."""
+    """`mode` holds the posterior mean. `cavity_mean` and `cavity_variance` leave out each own observation.
+
+    `widening` is the negative curvature that the stand-in of a surprising observation could not take on.
+    """
 
     mode: Mode
     stand_ins: StandIns
     cavity_mean: np.ndarray
     cavity_variance: np.ndarray
+    widening: np.ndarray
     converged: bool
 
 
@@ -89,4 +93,6 @@ def propagate(
         factor = None  # two would not fit beside each other in a large survey
     own = log_mass - 0.5 * np.log(left) + 0.5 * weights * (weights / (precision * left) - (values - mean))
     mode = Mode(values - weights / precision, weights, root, factor, float(own.sum() - 0.5 * factor.log_det))
-    return Propagated(mode, stand_ins, cavity_mean, cavity_variance, gap < tolerance)
+    return Propagated(
+        mode, stand_ins, cavity_mean, cavity_variance, np.maximum(-curvature, 0), gap < tolerance
+    )

@@ -20,10 +20,16 @@ class Ledger:
     """The gain from observing each of the `candidates` with its `precision`.
 
     It is the share of the `targets`' variance that would go; with no targets, the information in nats.
+    With `weights`, it is the sum of the variance that would go at each target, times that target's weight.
     """
 
     def __init__(
-        self, candidates: Belief, precision: np.ndarray, targets: Belief | None, progress: Progress
+        self,
+        candidates: Belief,
+        precision: np.ndarray,
+        targets: Belief | None,
+        progress: Progress,
+        weights: np.ndarray | None = None,
     ) -> None:
         self._candidates, self._first_variance = candidates, candidates.variance
         self._noise = np.maximum(1 / precision, _LEAST_NOISE * self._first_variance)
@@ -34,7 +40,10 @@ class Ledger:
                 progress.check()
                 rows = slice(start, start + _NODES_AT_ONCE)
                 self._to_nodes[rows] = targets[rows].covariance(candidates)
-            self._to_nodes /= np.sqrt(targets.variance.sum())
+            if weights is None:
+                self._to_nodes /= np.sqrt(targets.variance.sum())
+            else:
+                self._to_nodes *= np.sqrt(weights)[:, None]
         self._first_overlap = np.einsum("ij,ij->j", self._to_nodes, self._to_nodes)
         self._columns: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self.reset(0)
@@ -49,10 +58,24 @@ class Ledger:
 
     @property
     def gains(self) -> np.ndarray:
-        variance = np.maximum(self._variance, 0)
+        variance = self.variance
         if not len(self._to_nodes):
             return 0.5 * np.log1p(variance / self._noise)
         return np.maximum(self._overlap, 0) / (variance + self._noise)
+
+    @property
+    def variance(self) -> np.ndarray:
+        """What is left of it at each candidate."""
+        return np.maximum(self._variance, 0)
+
+    def gain_by_target(self, index: int) -> np.ndarray:
+        """The parts of one candidate's gain."""
+        k = self._count
+        nodes = (
+            self._to_nodes[:, index]
+            - (self._signs[:k] * self._with_candidates[:k, index]) @ self._with_nodes[:k]
+        )
+        return nodes**2 / (max(self._variance[index], 0) + self._noise[index])
 
     def _first_columns(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """These pass over the large matrices, so they are kept."""

@@ -22,6 +22,7 @@ from .value_of_information import SearchValue
 
 # Once this share of all occurrences would have been found, the results check the model by themselves.
 _CHECKS_FADE = (0.3, 0.45)
+_NO_CHECKS = Ranking(np.empty(0)), 0.0
 
 
 def propose(
@@ -40,42 +41,44 @@ def propose(
     probabilities = arguments.array("probabilities", probabilities, shape, -1e-6, 1 + 1e-6)
     if checked_field(field).log_weight.shape != shape:
         raise InputError("`field` is that of another survey. Make it with `model.field(survey)`.")
-    if request.strategy == Strategy.TRAINED_POLICY:
-        raise InputError("A trained policy proposes its own sites: follow it with `policy.Follower`.")
+    refuse_policy(request)
     value = SearchValue(field, probabilities, survey.next_detection(), request.miss_cost, request.interest)
     for site in request.legacy_sites.tolist():
         value.plan(site)
     is_open = open_sites(survey, request) & (field.known < 0)
     candidates = rng.permutation(np.flatnonzero(is_open))
     batch = Batch(is_open, places, request)
-    ranking = _ranking(
-        survey, probabilities, value, candidates, batch.cost, places, request, rng, progress.part(0, 0.6)
-    )
+    if request.strategy == Strategy.VALUE_OF_INFORMATION:
+        ranking = strategies.by_value(value, candidates, batch.cost, progress.part(0, 0.6))
+    elif request.strategy == Strategy.MUTUAL_INFORMATION:
+        ranking = strategies.by_mutual_information(value, candidates)
+    else:
+        ranking = plain_ranking(survey, probabilities, candidates, batch.cost, places, request, rng)
     checks = _checks(survey, probabilities, candidates, batch.cost, request, rng)
 
     def offers(start: np.ndarray | None) -> Iterator[tuple[int, float]]:
-        for site in _stream(candidates, ranking, checks, batch, places, request, start):
+        for site in stream_of(candidates, ranking, batch, places, request, start, checks):
             yield site, float(value.gains(np.array([site]))[0])
 
     return batch.fill(offers, progress.part(0.6, 1), value.plan)
 
 
-def _ranking(
+def refuse_policy(request: Request) -> None:
+    if request.strategy == Strategy.TRAINED_POLICY:
+        raise InputError("A trained policy proposes its own sites: follow it with `policy.Follower`.")
+
+
+def plain_ranking(
     survey: Survey,
     probabilities: np.ndarray,
-    value: SearchValue,
     candidates: np.ndarray,
     cost: np.ndarray,
     places: Places,
     request: Request,
     rng: np.random.Generator,
-    progress: Progress,
 ) -> Ranking:
+    """That of a strategy which needs the map at most, and not the model behind it."""
     strategy = request.strategy
-    if strategy == Strategy.VALUE_OF_INFORMATION:
-        return strategies.by_value(value, candidates, cost, progress)
-    if strategy == Strategy.MUTUAL_INFORMATION:
-        return strategies.by_mutual_information(value, candidates)
     if strategy == Strategy.MOST_UNCERTAIN:
         return strategies.most_uncertain(probabilities[candidates], request.miss_cost)
     if strategy == Strategy.MOST_LIKELY:
@@ -104,7 +107,7 @@ def _checks(
         or request.cell_value is not None
         or not request.explore
     ):
-        return Ranking(np.empty(0)), 0.0
+        return _NO_CHECKS
     matters = 1 if request.interest is None else request.interest[candidates]
     ranking, share = strategies.checks(
         (1 - probabilities.max(axis=1)[candidates]) * matters, cost[candidates], rng
@@ -113,14 +116,14 @@ def _checks(
     return ranking, request.explore * share * float(np.interp(covered, _CHECKS_FADE, (1, 0)))
 
 
-def _stream(
+def stream_of(
     candidates: np.ndarray,
     ranking: Ranking,
-    checks: tuple[Ranking, float],
     batch: Batch,
     places: Places,
     request: Request,
     start: np.ndarray | None,
+    checks: tuple[Ranking, float] = _NO_CHECKS,
 ) -> Iterator[int]:
     if request.longest_move is not None:
         origin = None if start is None else places.ground.positions(start)[0]

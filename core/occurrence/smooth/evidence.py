@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from ...latent.evidence import blocked_gradient
 from ...latent.expectation_propagation import StandIns
 from ...progress import Progress
-from ..detection import Histories
+from ..detection import Histories, prior_deviations
 from ..survey import Survey
 from .effects import CLASSES, JOINT, LEVEL, TREATMENT, Effects
 from .model import SmoothModel
@@ -25,15 +25,14 @@ _LOG_VARIANCE_SD, _LOG_SCALE_SD = 1.5, 1.0
 # at 2, a prevalence of one in a thousand is about two deviations from the middle.
 _FIXED_VARIANCES = {LEVEL: 2.0, TREATMENT: 1.0}
 _EFFECT_VARIANCES = {"slope": 0.1, "curve": 0.1, CLASSES: 0.1, JOINT: 0.1}
-# A normal prior on the logit that is nearly flat on the rate itself, and one for each condition's effect.
-_DETECTION_SD, _CONDITION_SD = 1.75, 1.0
 _TOLERANCE = 0.005
 
 
 class Parameters:
     """The order of a vector of parameters: the fields', the effects' log variances, and detection's."""
 
-    def __init__(self, survey: Survey, with_results: np.ndarray, detection_terms: int) -> None:
+    def __init__(self, survey: Survey, with_results: np.ndarray, with_detection: bool) -> None:
+        of_detection = prior_deviations(survey) if with_detection else np.empty(0)
         self.effects = Effects.of(survey)
         names = self.effects.groups[0][len(_FIXED_VARIANCES) :]
         # A square's side is √6 times the root mean square distance from its centre.
@@ -45,14 +44,10 @@ class Parameters:
             local = float(np.clip(np.median(gaps), local / 10, width * _REGIONAL_SHARE / 2) * local) ** 0.5
         fields = [_FIELD_VARIANCE, width * _REGIONAL_SHARE, _FIELD_VARIANCE, local]
         medians = np.log([*fields, *(_EFFECT_VARIANCES[name.split()[0]] for name in names)])
-        self.detection = slice(len(medians), len(medians) + detection_terms)
-        self.prior_mean = np.append(medians, np.zeros(detection_terms))
+        self.detection = slice(len(medians), None)
+        self.prior_mean = np.append(medians, np.zeros(len(of_detection)))
         self.prior_sd = np.concatenate(
-            [
-                [_LOG_VARIANCE_SD, _LOG_SCALE_SD] * 2,
-                [_LOG_VARIANCE_SD] * len(names),
-                ([_DETECTION_SD] + [_CONDITION_SD] * detection_terms)[:detection_terms],
-            ]
+            [[_LOG_VARIANCE_SD, _LOG_SCALE_SD] * 2, [_LOG_VARIANCE_SD] * len(names), of_detection]
         )
 
     def model(self, vector: np.ndarray) -> SmoothModel:
@@ -96,9 +91,18 @@ class Evidence:
         posterior, mode = overview.posterior, overview.posterior.mode
         value, gradient = mode.log_marginal, np.zeros(len(vector))
         gradient[:FIELD] = blocked_gradient(
-            layout.partition(model), model.terms, layout.points, overview.operator, mode, 0.5 * mode.weights
+            layout.partition(model),
+            model.terms,
+            layout.points,
+            overview.operator,
+            mode,
+            0.5 * mode.weights,
+            posterior.widening,
         )
         squares = overview.mean**2 + np.sum(overview.whiten**2, axis=0)
+        wide = np.flatnonzero(posterior.widening)
+        moves = mode.factor.solved[wide] @ overview.whiten.T @ overview.whiten
+        squares += (posterior.widening / mode.root**2)[wide] @ moves**2
         by_group = np.bincount(model.effects.groups[1], 0.5 * (squares[len(layout.inducing) :] - 1))
         gradient[FIELD : parameters.detection.start] = by_group[len(_FIXED_VARIANCES) :]
         gradient[:FIELD:2] += by_group.sum() * np.array(model.variances) / (1 + sum(model.variances))

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, optimize, special
 
 from ...blas import one_blas_thread
 from ...progress import SILENT, Progress
@@ -19,7 +19,7 @@ from .results import Results
 
 # The scales and variances are learnt from whole blocks that hold about this many results.
 _MOST_RESULTS = 5000
-_MOST_EVALUATIONS = 30
+_MOST_EVALUATIONS, _MOST_NEWTON_STEPS = 30, 4
 # The search ends when the log evidence is expected to rise by less than this.
 _WORTH_A_STEP = 0.03
 # In prior deviations. Beyond them lie only numerical troubles.
@@ -98,19 +98,12 @@ def fit_smooth(
 ) -> SmoothFit:
     """A `brief` fit, as in a rehearsal, leaves out the uncertainty of the parameters and the weights."""
     results = Results.of(survey)
-    terms = with_detection * (1 + survey.log.conditions.shape[1])
-    parameters = Parameters(survey, positions_of(survey, results.sites), terms)
+    parameters = Parameters(survey, positions_of(survey, results.sites), with_detection)
     vector = parameters.prior_mean if start is None else parameters.vector(start)
     if not len(results):
         return SmoothFit(parameters.model(vector), None, True)
 
-    def evidence_of(layout: Layout) -> Evidence:
-        histories = Histories(survey, layout.results.sites) if with_detection else None
-        return Evidence(parameters, layout, histories, progress.quiet())
-
-    whole = part = evidence_of(Layout.of(parameters.model(vector), survey, results))
-    if len(results) > _MOST_RESULTS:
-        part = evidence_of(whole.layout.only(_sampled_blocks(whole.layout)))
+    whole, part = _evidences(parameters, survey, results, progress)
     vector, converged = _maximise(part, vector, progress.part(0, 1 if brief else 0.65))
     if brief:
         return SmoothFit(parameters.model(vector), None, converged)
@@ -128,6 +121,39 @@ def fit_smooth(
     weights = Weights(overview.mean[effects], root.T @ root, len(results))
     model = replace(parameters.model(vector), weights=weights, covariance=covariance[:FIELD, :FIELD])
     return SmoothFit(model, detection, converged and overview.posterior.converged)
+
+
+@one_blas_thread()
+def detection_under(model: SmoothModel, survey: Survey, progress: Progress) -> Detection:
+    """What the visits say of detection while the field stays as fitted, to check a rate that was given."""
+    results = Results.of(survey)
+    parameters = Parameters(survey, positions_of(survey, results.sites), True)
+    evidence, vector = _evidences(parameters, survey, results, progress)[1], parameters.vector(model)
+    free = np.arange(len(vector))[parameters.detection]
+    vector[free[0]] = special.logit(np.clip(survey.next_detection()[results.sites].mean(), 0.02, 0.98))
+    for _ in range(_MOST_NEWTON_STEPS):
+        covariance, slope = _covariance(evidence, vector, free)
+        vector[free] += np.clip(covariance @ slope, -1, 1)
+        if slope @ covariance @ slope < 1:
+            break
+    return Detection(vector[free], covariance)
+
+
+def _evidences(
+    parameters: Parameters, survey: Survey, results: Results, progress: Progress
+) -> tuple[Evidence, Evidence]:
+    """That of all the results, and that of as many as the variances and scales need."""
+
+    def of(layout: Layout) -> Evidence:
+        fitted = len(parameters.prior_mean[parameters.detection])
+        return Evidence(
+            parameters, layout, Histories(survey, layout.results.sites) if fitted else None, progress.quiet()
+        )
+
+    whole = of(Layout.of(parameters.model(parameters.prior_mean), survey, results))
+    return whole, whole if len(results) <= _MOST_RESULTS else of(
+        whole.layout.only(_sampled_blocks(whole.layout))
+    )
 
 
 def _sampled_blocks(layout: Layout) -> list[np.ndarray]:

@@ -10,6 +10,7 @@ from scipy import special
 from ...progress import Progress
 from .patches import Patch
 from .posterior import Posterior
+from .results import density
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +26,23 @@ class SmoothMap:
     occupied: np.ndarray
 
     @property
+    def _doubt_left(self) -> np.ndarray:
+        """How much a site's own results have changed the variance of its being occupied."""
+        return self.occupied * (1 - self.occupied) / (self.held_out * (1 - self.held_out))
+
+    @property
+    def slope(self) -> np.ndarray:
+        """Of `occupied` in `mean`."""
+        return self._doubt_left * density(special.ndtri(self.held_out)) / np.sqrt(1 + self.variance)
+
+    @property
     def deviation(self) -> np.ndarray:
-        """The standard deviation of Φ(f): how far the probability itself is in doubt."""
+        """The standard deviation of `occupied` over the fields that the results allow."""
         z = self.mean / np.sqrt(1 + self.variance)
         chance = special.ndtr(z)
         variance = chance * (1 - chance) - 2 * special.owens_t(z, 1 / np.sqrt(1 + 2 * self.variance))
-        return np.sqrt(np.maximum(variance, 0))
+        most = np.sqrt(self.occupied * (1 - self.occupied))
+        return np.minimum(self._doubt_left * np.sqrt(np.maximum(variance, 0)), most)
 
 
 def map_sites(posterior: Posterior, progress: Progress, sites: np.ndarray | None = None) -> SmoothMap:
@@ -50,10 +62,10 @@ def map_sites(posterior: Posterior, progress: Progress, sites: np.ndarray | None
             here, results.sites[field.rows], assume_unique=True, return_indices=True
         )
         chance[own] = special.ndtr(field.cavity_mean[taken] / np.sqrt(1 + field.cavity_variance[taken]))
-        return here, np.array([mean, variance, chance]) * posterior.shares(patch, here)
+        return here, np.array([mean, variance, chance]) * posterior.patchwork.shares(patch, here)
 
     blended = np.zeros((3, size))
-    for here, part in posterior.each_patch(work, progress):
+    for here, part in posterior.patchwork.each(work, progress):
         blended[:, here] += part
     chosen = slice(None) if sites is None else sites
     mean, variance, held_out = blended[:, chosen]

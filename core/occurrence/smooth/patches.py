@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Callable, TypeVar
 
 import numpy as np
+
+from ...blas import one_blas_thread
+from ...progress import Progress
+from ...threads import parallel_map
 
 # A patch reaches this share of its side into its neighbours, and fades out over twice that distance.
 MARGIN = 0.15
 # Results that share one position cannot be parted by any number of cuts.
 _MOST_CUTS = 40
+Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +51,39 @@ class Plane:
         return (positions - self._centre) @ self._axes
 
 
-def cut_into_patches(plane: np.ndarray, with_results: np.ndarray, most: int) -> list[Patch]:
-    """Halve the box round the `(sites, 2)` `plane` until no patch holds more than `most` results."""
+class Patchwork:
+    """The patches over `(sites, 2)` places in a plane.
+
+    Each of the `limits` is a list of sites, and how many of them one patch may hold.
+    """
+
+    def __init__(self, plane: np.ndarray, limits: Sequence[tuple[np.ndarray, int]]) -> None:
+        self.plane, self.limits, self.patches = plane, limits, _cut(plane, limits)
+        self._total_fade = np.zeros(len(plane))
+        for patch in self.patches:
+            self._total_fade[patch.sites] += patch.fade(plane[patch.sites])
+
+    def shares(self, patch: Patch, sites: np.ndarray) -> np.ndarray:
+        """How much this patch counts at each of these sites of its own. A site's shares add up to 1."""
+        return patch.fade(self.plane[sites]) / self._total_fade[sites]
+
+    def each(self, work: Callable[[int, Patch], Outcome], progress: Progress) -> list[Outcome]:
+        def run(number: int) -> Outcome:
+            progress.update(number / len(self.patches))
+            return work(number, self.patches[number])
+
+        with one_blas_thread():
+            return parallel_map(run, range(len(self.patches)))
+
+
+def _cut(plane: np.ndarray, limits: Sequence[tuple[np.ndarray, int]]) -> list[Patch]:
     low, high = plane.min(axis=0), plane.max(axis=0)
     slack = 1e-6 * max(float(np.max(high - low)), 1.0)
     patches, axes = [], [np.ascontiguousarray(axis) for axis in plane.T]
-    pending = [(Patch(low - slack, high + slack, np.arange(len(plane), dtype=np.int32)), with_results, 0)]
+    pending = [(Patch(low - slack, high + slack, np.arange(len(plane), dtype=np.int32)), limits, 0)]
     while pending:
-        patch, results, cuts = pending.pop()
-        if len(results) <= most or cuts == _MOST_CUTS:
+        patch, held, cuts = pending.pop()
+        if all(len(sites) <= most for sites, most in held) or cuts == _MOST_CUTS:
             patches.append(patch)
             continue
         axis = int(np.argmax(patch.high - patch.low))
@@ -63,6 +94,22 @@ def cut_into_patches(plane: np.ndarray, with_results: np.ndarray, most: int) -> 
             middle, reach = start + side / 2, (0.5 + MARGIN) * side
             within = np.abs(along - middle) < reach
             if np.any(np.abs(along[within] - middle) <= side / 2 + slack):
-                kept = results[np.abs(axes[axis][results] - middle) < reach]
+                kept = [(sites[np.abs(axes[axis][sites] - middle) < reach], most) for sites, most in held]
                 pending.append((Patch(low, high, patch.sites[within]), kept, cuts + 1))
     return patches
+
+
+def sample_by_weight(
+    weights: np.ndarray, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """About `count` indices, spread evenly through the order and by weight, and each one's chance of that."""
+    chance = (weights > 0).astype(float)
+    if chance.sum() > count:
+        chance = weights * (count / weights.sum())
+        for _ in range(4):  # what the certain ones cannot use goes to the others
+            chance = np.minimum(chance, 1)
+            chance = np.minimum(
+                chance * max(1, (count - np.sum(chance == 1)) / max(chance[chance < 1].sum(), 1e-9)), 1
+            )
+    drawn = np.flatnonzero(np.diff(np.floor(np.cumsum(np.append(rng.random(), chance)))))
+    return drawn, chance[drawn]

@@ -6,9 +6,9 @@ all patches share: those of the effects, and the field's values at a few inducin
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Callable, TypeVar
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -21,11 +21,10 @@ from ...latent.field import Belief, Field
 from ...latent.laplace import Cholesky, Dense
 from ...latent.prior import Prior
 from ...progress import Progress
-from ...threads import parallel_map
 from ..survey import Survey
 from .model import SmoothModel
 from .overview import EXACT_UP_TO, JITTER, Layout, Overview, positions_of, sample_of_area
-from .patches import MARGIN, Patch, Plane, cut_into_patches
+from .patches import MARGIN, Patch, Patchwork, Plane
 from .results import Results
 
 # A patch holds at most so many results, and also takes the nearest ones beyond it up to the second number.
@@ -33,7 +32,6 @@ _PATCH_RESULTS, _NEAR_RESULTS = 200, 270
 _INDUCING_BEYOND = 16
 # In standard deviations of the field. The overview is only a start for the patches.
 _TOLERANCE, _OVERVIEW_TOLERANCE = 0.01, 0.02
-Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True)
@@ -101,42 +99,34 @@ class Posterior:
         self.model, self.survey = model, survey
         self.results = Results.of(survey) if results is None else results
         self.layout = Layout.of(model, survey, self.results)
-        self._before = model.weights_before(len(self.results))
         self.positions = positions_of(survey, np.arange(survey.graph.size))
-        self._plane = Plane(sample_of_area(survey))
-        size = len(self.layout.inducing) + len(self._before[0])
+        self._plane, self.is_exact = Plane(sample_of_area(survey)), len(self.results) <= EXACT_UP_TO
+        limits = [] if self.is_exact else [(self.results.sites, _PATCH_RESULTS)]
+        self.patchwork = Patchwork(self._plane(self.positions), limits)
+        self._tree = cKDTree(self.patchwork.plane[self.results.sites])
         self._stand_ins, self.converged = StandIns.vague(len(self.results)), True
+        self._take_overview(progress)
+
+    def _take_overview(self, progress: Progress) -> None:
+        self._before = self.model.weights_before(len(self.results))
+        size = len(self.layout.inducing) + len(self._before[0])
         self.shared_mean, self.shared_covariance = np.zeros(size), np.eye(size)
-        self.is_exact = len(self.results) <= EXACT_UP_TO
         if not self.is_exact:
             with one_blas_thread():
-                overview = Overview.of(model, self.layout, self._before, None, _OVERVIEW_TOLERANCE, progress)
+                start = self._stand_ins
+                overview = Overview.of(
+                    self.model, self.layout, self._before, start, _OVERVIEW_TOLERANCE, progress
+                )
             self._stand_ins, self.converged = overview.posterior.stand_ins, overview.posterior.converged
             self.shared_mean, self.shared_covariance = overview.mean, overview.whiten.T @ overview.whiten
             self._inducing_root = linalg.inv(overview.operator.whiten)
-            self._tree = cKDTree(self._plane(self.layout.points.positions))
-        most = EXACT_UP_TO if self.is_exact else _PATCH_RESULTS
-        self.patches = cut_into_patches(self._plane(self.positions), self.results.sites, most)
 
-    @cached_property
-    def _total_fade(self) -> np.ndarray:
-        total = np.zeros(len(self.positions))
-        for patch in self.patches:
-            total[patch.sites] += patch.fade(self._plane(self.positions[patch.sites]))
-        return total
-
-    def shares(self, patch: Patch, sites: np.ndarray) -> np.ndarray:
-        """How much this patch counts at each of these sites of its own. A site's shares add up to 1."""
-        return patch.fade(self._plane(self.positions[sites])) / self._total_fade[sites]
-
-    def each_patch(self, work: Callable[[int, Patch], Outcome], progress: Progress) -> list[Outcome]:
-        def run(number: int) -> Outcome:
-            progress.update(number / len(self.patches))
-            return work(number, self.patches[number])
-
-        self.shares(self.patches[0], self.patches[0].sites[:1])  # fills the cache before the threads share it
-        with one_blas_thread():
-            return parallel_map(run, range(len(self.patches)))
+    def under(self, model: SmoothModel, progress: Progress) -> Posterior:
+        """The same survey under other variances and scales."""
+        other = copy(self)
+        other.model = model
+        other._take_overview(progress)
+        return other
 
     def _near(self, patch: Patch) -> tuple[np.ndarray, np.ndarray]:
         """The rows of the results, and the inducing points, that a patch takes."""

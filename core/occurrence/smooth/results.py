@@ -37,9 +37,8 @@ class Results:
     def of(cls, survey: Survey) -> Results:
         found, miss, searched = survey.seen > 0, survey.miss_chance(), survey.visits > 0
         miss[survey.seen == 0] = 0
-        unexplained = found & ~searched & (miss == 1)
-        if unexplained.any() and not np.any(survey.passive_detection):
-            miss[~searched] = 1 - implied_report_rate(survey)
+        if implied := implied_report_rate(survey):
+            miss[~searched] = 1 - implied
         silent = np.flatnonzero(~searched & ~found & (miss < 1))
         kept = min(
             1.0, max(_SILENT_SITES, _SILENT_A_REPORT * np.sum(found & ~searched)) / max(len(silent), 1)
@@ -85,8 +84,13 @@ class Results:
 
 
 def implied_report_rate(survey: Survey) -> float:
-    """The share of the occupied, unsearched sites that must have been reported, going by the searches."""
+    """The share of the occupied, unsearched sites that must have been reported, going by the searches.
+
+    It is 0 unless there are reports that no `passive_detection` explains, and empty searches to weigh them by.
+    """
     found, searched = survey.seen > 0, survey.visits > 0
+    if np.any(survey.passive_detection) or not np.any(found & ~searched) or not np.any(searched & ~found):
+        return 0.0
     prevalence = (np.sum(found & searched) + 0.5) / (np.sum(1 - survey.miss_chance()[searched]) + 1)
     return float(min(np.sum(found & ~searched) / (min(prevalence, 1) * np.sum(~searched)), 0.5))
 
