@@ -26,7 +26,7 @@ warnings.simplefilter("ignore")
 data = np.load(sys.argv[1])
 xy, covariates, found, folds = (data[name] for name in ("xy", "covariates", "found", "folds"))
 xy = (xy - xy.mean(0)) / xy.std(0).max()
-covariates = covariates[:, covariates.std(0) > 0]
+covariates = covariates[:, covariates.std(0) > 1e-9]
 both = np.hstack([xy, covariates])
 linear = np.hstack([np.ones((len(xy), 1)), (covariates - covariates.mean(0)) / covariates.std(0)])
 chances = np.zeros((4, len(found)))

@@ -45,6 +45,19 @@ class Progress:
         """The progress of a step that fills `start` to `end` of this one."""
         return replace(self, on_fraction=lambda done: self.on_fraction(start + done * (end - start)))
 
+    def shared(self, count: int) -> list[Progress]:
+        """One for each of some jobs that run side by side, and that fill this one together."""
+        done = [0.0] * count
+
+        def reporter(job: int) -> Callable[[float], None]:
+            def report(fraction: float) -> None:
+                done[job] = fraction
+                self.on_fraction(sum(done) / count)
+
+            return report
+
+        return [replace(self, on_fraction=reporter(job)) for job in range(count)]
+
     def quiet(self) -> Progress:
         """For inner loops: it can be cancelled, but shows nothing."""
         return Progress(is_cancelled=self.is_cancelled)

@@ -192,11 +192,11 @@ WORKFLOWS = (
             Number(
                 "DETECTION",
                 "Chance of detection",
-                "That one search finds what is there.",
-                0.8,
+                "That one search finds what is there. Not set, it is learnt from repeat visits, or else is "
+                "0.8.",
+                0,
                 2,
                 1,
-                required=True,
             ),
             _COVARIATE,
             *_DESIGN,

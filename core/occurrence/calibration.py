@@ -38,38 +38,48 @@ def check_held_out(survey: Survey, fit: Fit) -> HeldOutCheck | None:
     arguments.instance("fit", fit, Fit)
     if not len(fit.observed):
         return None
-    likelihood, found = survey.likelihood()[fit.observed], survey.seen[fit.observed] > 0
-    miss = np.where(found, 0, survey.miss_chance()[fit.observed])
-    detect = 1 - survey.miss_chance()[fit.observed]
-    # The likelihood leaves out the chance of detecting a find, which is the same under every model.
-    constant = float(np.log(np.where(found & (detect > 0), detect, 1)).mean())
-    log_score = float(np.log(np.sum(fit.held_out * likelihood, axis=1)).mean()) + constant
+    return check_chances(survey, fit.observed, fit.held_out)
+
+
+def check_chances(survey: Survey, sites: np.ndarray, held_out: np.ndarray) -> HeldOutCheck:
+    """`held_out` is `(sites, classes)`, each site's chances from the other sites' results."""
+    seen, miss = survey.seen[sites], survey.miss_chance()[sites]
+    found, likelihood = seen > 0, np.ones(held_out.shape)
     if survey.classes == 2:
-        share = _occupancy(found, miss)[0]
+        likelihood[:, 1] = miss
+    likelihood[seen >= 0] = np.eye(survey.classes)[seen[seen >= 0]]
+    # The likelihood leaves out the chance of detecting a find, which is the same under every model.
+    constant = float(np.log(np.where(found & (miss < 1), 1 - miss, 1)).mean())
+    log_score = float(np.log(np.sum(held_out * likelihood, axis=1)).mean()) + constant
+    if survey.classes == 2:
+        share = likeliest_share(found, miss)[0]
         flat = np.array([1 - share, share])
     else:
         flat = likelihood.mean(axis=0)
-    predicted = 1 - fit.held_out[:, 0]
+    predicted = 1 - held_out[:, 0]
     bins = np.digitize(predicted, _BIN_EDGES)
     groups = [bins == each for each in np.unique(bins) if np.sum(bins == each) >= _FEWEST_IN_A_BIN]
-    rows = [(predicted[g].mean(), *_occupancy(found[g], miss[g]), g.sum()) for g in groups]
+    rows = [(predicted[g].mean(), *likeliest_share(found[g], miss[g]), g.sum()) for g in groups]
     columns = np.reshape(rows, (-1, 4)).T
     return HeldOutCheck(log_score, float(np.log(likelihood @ flat).mean()) + constant, *columns)
 
 
-def _occupancy(found: np.ndarray, miss: np.ndarray) -> tuple[float, float]:
+def likeliest_share(
+    found: np.ndarray, miss: np.ndarray, weights: np.ndarray | None = None
+) -> tuple[float, float]:
     """The most likely share of occupied sites, and its standard error."""
-    finds, empty = found.sum(), 1 - miss[~found]
+    weights = np.ones(len(found)) if weights is None else weights
+    finds, empty, counts = weights[found].sum(), 1 - miss[~found], weights[~found]
 
     def loss(share: float) -> float:
-        return -(finds * np.log(share) + np.log1p(-share * empty).sum())
+        return -(finds * np.log(share) + (counts * np.log1p(-share * empty)).sum())
 
     share = float(minimize_scalar(loss, bounds=(1e-6, 1 - 1e-6), method="bounded").x)
     # Half a find and half an empty search keep the error above zero at either end.
     softened = (share * len(found) + 0.5) / (len(found) + 1)
     information = (
         (finds + 0.5) / softened**2
-        + np.sum((empty / (1 - softened * empty)) ** 2)
+        + np.sum(counts * (empty / (1 - softened * empty)) ** 2)
         + 0.5 / (1 - softened) ** 2
     )
     return share, float(information**-0.5)

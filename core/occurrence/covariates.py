@@ -15,12 +15,17 @@ MAX_LEVELS = 40
 
 @dataclass(frozen=True)
 class Covariate:
-    """A continuous covariate, standardised by `mean` and `sd`; or with `levels`, a categorical one."""
+    """A continuous covariate, standardised by `mean` and `sd`; or with `levels`, a categorical one.
+
+    `is_field` marks one that is an attribute of the sites, not a raster. `labels` then name its classes.
+    """
 
     name: str
     mean: float = 0.0
     sd: float = 1.0
     levels: tuple[float, ...] = ()
+    is_field: bool = False
+    labels: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         arguments.number("mean", self.mean)
@@ -46,6 +51,10 @@ class Covariate:
     @property
     def width(self) -> int:
         return len(self.levels) or 1
+
+    @property
+    def class_names(self) -> tuple[str, ...]:
+        return self.labels or tuple(f"{level:g}" for level in self.levels)
 
     def unknown(self, values: np.ndarray) -> np.ndarray:
         """The sites that have no value, or a class that the fit never saw. They get no effect."""

@@ -44,6 +44,18 @@ class Detection:
         )
         return float(low), float(high)
 
+    def relative_variance(self, survey: Survey) -> float:
+        """That which the doubt about `rate` gives an occupied count, as a share of its square.
+
+        Each find stands for 1 / (1 - miss) occupied sites, as in a Horvitz-Thompson estimate.
+        """
+        finds = (survey.seen > 0) & (survey.visits > 0)
+        miss = np.minimum(survey.miss_chance()[finds], 1 - 1e-9)
+        slope = np.sum(miss * survey.visits[finds] * self.rate / (1 - miss) ** 2) / max(
+            np.sum(1 / (1 - miss)), 1
+        )
+        return float(slope**2 * self.covariance[0, 0])
+
     def applied_to(self, survey: Survey) -> Survey:
         """The survey with these chances. Visits whose conditions are not given count as typical."""
         log, rates = survey.log, None

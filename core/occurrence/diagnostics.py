@@ -6,32 +6,42 @@ import numpy as np
 from scipy import ndimage
 
 from .. import arguments
+from ..errors import InputError
+from .detection import FEWEST_REPEATED_FINDS, Detection, could_be_everywhere
+from .held_out import Scores
 from .potts.fitting import BETA_SD, Fit
 from .potts.model import PottsModel
+from .smooth.results import implied_report_rate
 from .survey import NOT_SEEN, Survey, checked_survey
 
 # Above this coupling a four-neighbour field orders.
 _ORDERING_BETA = 0.88
 # An ordered field is sure of sites this far from any result, where it knows only the prevalence.
 _GAP = 5
+# In mean log probability: about twice what chance does to a few hundred results.
+_CLEARLY_WORSE = 0.03
+# The occupied area is inversely proportional to a low rate of detection, so this leaves it open twofold.
+_VAGUE_RATIO = 2.0
+# A given rate this near to the interval changes the map too little to warn of.
+_TOLERATED = 0.03
+_NOT_CONVERGED = (
+    "The fit did not converge: the estimates were still drifting. Treat them as rough, and fit again when "
+    "there are more results."
+)
 
 
 def doubts_about(survey: Survey, fit: Fit) -> list[str]:
     """Warnings of what the survey leaves undetermined in this fit, each with its cure."""
     checked_survey(survey)
     arguments.instance("fit", fit, Fit)
-    doubts = [] if fit.converged else [
-        "The fit did not converge: the estimates were still drifting. Treat them as rough, and fit again "
-        "when there are more results."
-    ]  # fmt: skip
+    doubts = [] if fit.converged else [_NOT_CONVERGED]
     found = survey.seen > 0
-    empty = (survey.seen == 0) | ((survey.seen == NOT_SEEN) & (survey.miss_chance() < 1))
     if not found.any():
         doubts.append(
             "There are no finds, so the data say only that the species is rare or absent. They cannot "
             "determine how rare (α) or how patchy (β); those come from the prior."
         )
-    elif not empty.any():
+    elif not _empty(survey).any():
         doubts.append(
             "There are finds but no empty searches, so the data cannot determine how common the species is "
             "(α), and the model will overstate it. Give the searches that found nothing (`visits`), or "
@@ -39,13 +49,84 @@ def doubts_about(survey: Survey, fit: Fit) -> list[str]:
         )
     else:
         doubts += _partial_doubts(survey, fit, found)
-    if survey.treated is not None and len(np.unique(survey.treated[fit.observed])) < 2:
-        kind = "untreated" if survey.treated[fit.observed].any() else "treated"
-        doubts.append(
-            f"No {kind} site has a result, so the data cannot determine the effect of treatment. "
-            "`alpha` and `alpha_treated` differ only by the prior."
+    return doubts + [
+        f"{doubt} `alpha` and `alpha_treated` differ only by the prior." for doubt in _about_treatment(survey)
+    ]
+
+
+def _empty(survey: Survey) -> np.ndarray:
+    return (survey.seen == 0) | ((survey.seen == NOT_SEEN) & (survey.miss_chance() < 1))
+
+
+def _about_treatment(survey: Survey) -> list[str]:
+    kinds = [] if survey.treated is None else np.unique(survey.treated[_empty(survey) | (survey.seen > 0)])
+    if survey.treated is None or len(kinds) == 2:
+        return []
+    kind = "untreated" if np.any(kinds) else "treated"
+    return [f"No {kind} site has a result, so the data cannot determine the effect of treatment."]
+
+
+def refuse_presence_only(survey: Survey, fewest: int = 1) -> None:
+    """Finds alone are fitted best by a species that is everywhere."""
+    finds = np.count_nonzero(survey.seen > 0)
+    if survey.classes == 2 and finds >= fewest and not _empty(survey).any() and survey.log.found.all():
+        raise InputError(
+            f"There are finds at {finds:,} site(s) but no empty searches, so nothing says where the species "
+            "is not, and the map would be occupied everywhere. Give the searches that found nothing "
+            "(`visits`), or for reports from the public, the chance that an occurrence is reported "
+            "(`passive_detection`)."
         )
-    return doubts
+
+
+def doubts_about_smooth(survey: Survey, converged: bool, scores: Scores | None) -> list[str]:
+    doubts = [] if converged else [_NOT_CONVERGED]
+    if not np.any(survey.seen > 0):
+        doubts.append(
+            "There are no finds, so the data say only that the species is rare or absent. How rare and how "
+            "patchy it is comes from the prior."
+        )
+    elif not _empty(survey).any():
+        doubts.append("Every searched site has a find, so the map is nearly full. Search elsewhere too.")
+    if rate := implied_report_rate(survey):
+        doubts.append(
+            f"{np.sum((survey.seen > 0) & (survey.visits == 0)):,} find(s) lie where nobody searched, while "
+            f"`passive_detection` is 0. They are taken as reports, made everywhere alike at {rate:.2g} of "
+            "the occupied sites, which is the rate that the searches imply. Set `passive_detection` if "
+            "you know it, above all if reports come mostly from some places."
+        )
+    if scores and scores.smooth[1] < scores.constant[1] - _CLEARLY_WORSE:
+        doubts.append(
+            "In held-out blocks the model did worse than one probability for the whole area. Do not rely on "
+            "the map far from the searches; a round of proposed searches will fill the gaps."
+        )
+    return doubts + _about_treatment(survey)
+
+
+def doubts_about_detection(survey: Survey, seen: Detection | None, wanted: bool) -> list[str]:
+    """`seen` is what the repeat visits say, if they can; `wanted` is whether that was to be used."""
+    if seen is None:
+        return [
+            f"The chance of detection is taken to be {np.mean(survey.detection):.2g}, because fewer than "
+            f"{FEWEST_REPEATED_FINDS} sites with a find were visited twice, and single visits cannot tell a "
+            "rare species from one that is hard to find. If it is half that, the species is about twice as "
+            "common. Give `detection`, or visit some sites again."
+        ] if wanted else []  # fmt: skip
+    low, high = seen.interval
+    estimate = f"{seen.rate:.2f} (95% interval {low:.2f} to {high:.2f})"
+    if wanted:
+        return [
+            f"Detection and occupancy cannot be told apart: the visits put detection at {estimate}, and fit "
+            "a widespread species that is seldom found about as well as a scarcer one. The occupied area is "
+            "very uncertain. Make more repeat visits, or give `detection` from a trial."
+        ] if high > _VAGUE_RATIO * low or could_be_everywhere(survey) else []  # fmt: skip
+    given = float(np.mean(survey.next_detection()[(survey.visits > 1) & (survey.seen > 0)]))
+    if low - _TOLERATED < given < high + _TOLERATED:
+        return []
+    return [
+        f"The repeat visits contradict the given detection of {given:.2g}: they put it at {estimate}. The "
+        f"species is then {'commoner' if given > high else 'scarcer'} than this model says. Leave "
+        "`detection` to be fitted, unless the visits to a site were not alike."
+    ]
 
 
 def _partial_doubts(survey: Survey, fit: Fit, found: np.ndarray) -> list[str]:

@@ -31,7 +31,7 @@ class Graph:
     """`size` sites. Make one with `grid_graph` or `network_graph`.
 
     On a grid, the sites are the true cells of `inside` in reading order, and `links` holds only the edges
-    beyond the grid's own.
+    beyond the grid's own. `linked` says that some edges join sites which are not near each other.
     """
 
     size: int
@@ -39,6 +39,7 @@ class Graph:
     link_directions: np.ndarray
     inside: np.ndarray | None = None
     diagonals: bool = False
+    linked: bool = False
 
     @property
     def lattice(self) -> np.ndarray | None:
@@ -130,7 +131,7 @@ def grid_graph(inside: np.ndarray, diagonals: bool = False, links: np.ndarray | 
         step = np.abs(np.diff(np.argwhere(inside)[extra], axis=1)[:, 0])
         extra = extra[(step.max(axis=1) if diagonals else step.sum(axis=1)) > 1]
     directions = np.full(len(extra), OTHER, dtype=np.uint8)
-    return Graph(size, extra, directions, inside, diagonals)
+    return Graph(size, extra, directions, inside, diagonals, bool(len(extra)))
 
 
 def network_graph(size: int, pairs: np.ndarray, directions: np.ndarray | None = None) -> Graph:

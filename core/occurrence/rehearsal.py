@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Callable
 
 import numpy as np
 
@@ -14,15 +15,17 @@ from ..progress import SILENT, Progress
 from ..seeds import Seed, generator
 from ..threads import parallel_map
 from .places import Places, check_places
-from .potts.field import Field
 from .potts.fitting import estimate
-from .potts.inference import PLANNING_EFFORT, infer
-from .potts.mcmc import simulate
+from .potts.inference import PLANNING_EFFORT, Marginals, infer
 from .potts.model import PottsModel
 from .search.proposal import propose
-from .search.request import Request, check_request, open_sites
+from .search.request import Proposal, Request, check_request, open_sites
+from .search.smooth_proposal import propose_smooth
 from .search.strategies import Strategy
-from .survey import NOT_SEEN, Survey
+from .smooth.fitting import fit_smooth
+from .smooth.model import SmoothModel
+from .survey import NOT_SEEN, Survey, checked_survey
+from .workflow import Model, draw_map, patterns_for, smooth_marginals
 
 if TYPE_CHECKING:  # the policies are built on this package, and never the reverse
     from .policy import Follower
@@ -37,10 +40,11 @@ class Rehearsal:
     Round 0 is a regular sample of `first_count` sites. With `refit`, the model is estimated anew after each
     round, starting from `model`. Without a `truth`, each replicate draws its own map from `model`.
     `follower` plays the trained policy, which keeps its own model, and stops where its own campaign ends.
+    Under a smooth field, a campaign must learn the prevalence and the effects from its own results.
     """
 
     survey: Survey
-    model: PottsModel
+    model: Model
     places: Places
     request: Request
     rounds: int
@@ -50,9 +54,9 @@ class Rehearsal:
     follower: Follower | None = None
 
     def __post_init__(self) -> None:
-        arguments.instance("model", self.model, PottsModel).check_suits(self.survey)
+        check_places(self.places, checked_survey(self.survey).graph)
+        arguments.keep(self, survey=replace(patterns_for(self.model, self.survey)[2], places=self.places))
         arguments.instance("request", self.request, Request)
-        check_places(self.places, self.survey.graph)
         for name in ("rounds", "first_count"):
             arguments.keep(self, **{name: arguments.whole(name, getattr(self, name))})
         if self.truth is not None:
@@ -95,11 +99,9 @@ class _World:
 
     def __init__(self, plan: Rehearsal, seed: Sequence[int], progress: Progress) -> None:
         self.seed = list(seed)
-        if plan.truth is None:
-            prior = plan.model.field(replace(plan.survey, passive_detection=0.0))
-            self.truth = simulate(prior, self.rng(0), progress)
-        else:
-            self.truth = plan.truth
+        self.truth = (
+            draw_map(plan.model, plan.survey, self.rng(0), progress) if plan.truth is None else plan.truth
+        )
 
     def rng(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng([*self.seed, *purpose])
@@ -118,14 +120,7 @@ class _World:
 
 
 def _search_round(
-    survey: Survey,
-    field: Field,
-    probabilities: np.ndarray,
-    plan: Rehearsal,
-    request: Request,
-    world: _World,
-    rng: np.random.Generator,
-    progress: Progress,
+    survey: Survey, proposer: Callable[[Request], Proposal], request: Request, world: _World
 ) -> tuple[Survey, float]:
     """The survey after one batch, and its cost.
 
@@ -135,7 +130,7 @@ def _search_round(
     if not available:
         return survey, 0.0
     request = replace(request, count=min(request.count or available, available))
-    proposal = propose(survey, field, probabilities, plan.places, request, rng, progress)
+    proposal = proposer(request)
     return world.search(survey, proposal.sites), float(proposal.costs.sum())
 
 
@@ -147,14 +142,42 @@ def _policy_round(survey: Survey, crew: Follower, request: Request, world: _Worl
     return after, float(len(sites) if request.cost is None else request.cost[sites].sum())
 
 
+def _look(
+    model: PottsModel | SmoothModel, survey: Survey, rng: np.random.Generator, progress: Progress
+) -> tuple[Marginals, Callable[[Request], Proposal]]:
+    """The map so far, and what would be proposed from it."""
+    places = survey.located()
+    if isinstance(model, SmoothModel):
+        found = smooth_marginals(model, survey, progress)
+        return found, lambda request: propose_smooth(
+            found.posterior, found.mapped, places, request, rng, progress
+        )
+    field = model.field(survey)
+    marginals = infer(field, rng, progress=progress, effort=PLANNING_EFFORT)
+    return marginals, lambda request: propose(
+        survey, field, marginals.probabilities, places, request, rng, progress
+    )
+
+
+def _refitted(
+    model: PottsModel | SmoothModel, survey: Survey, rng: np.random.Generator, progress: Progress
+) -> PottsModel | SmoothModel:
+    if isinstance(model, SmoothModel):
+        return fit_smooth(survey, start=model, brief=True, progress=progress).model
+    return estimate(survey, rng, model, progress)
+
+
 def _play(plan: Rehearsal, world: _World, strategy: Strategy, progress: Progress) -> np.ndarray:
-    survey, model, spent, quiet = world.with_passive_finds(plan.survey), plan.model, 0.0, progress.quiet()
+    survey, spent, quiet = world.with_passive_finds(plan.survey), 0.0, progress.quiet()
+    potts, smooth, _ = patterns_for(plan.model, survey)
+    model = potts if smooth is None else replace(smooth, weights=None)
     if plan.first_count:
         first = replace(plan.request, count=plan.first_count, budget=None, strategy=Strategy.REGULAR)
         unknown = np.full((survey.graph.size, survey.classes), 1 / survey.classes)
-        survey, spent = _search_round(
-            survey, model.field(survey), unknown, plan, first, world, world.rng(3), quiet
+        regular = partial(
+            propose, survey, potts.field(survey), unknown, plan.places, rng=world.rng(3), progress=quiet
         )
+        survey, spent = _search_round(survey, regular, first, world)
     scored = slice(None) if plan.request.interest is None else plan.request.interest
     request, rows = replace(plan.request, strategy=strategy), []
     crew = plan.follower.branch(survey) if plan.follower and strategy == Strategy.TRAINED_POLICY else None
@@ -162,9 +185,8 @@ def _play(plan: Rehearsal, world: _World, strategy: Strategy, progress: Progress
         progress.update(done / (plan.rounds + 1))
         rng = world.rng(4, done)
         if plan.refit and survey.miss_chance().min() < 1:
-            model = estimate(survey, rng, model, quiet)
-        field = model.field(survey)
-        marginals = infer(field, rng, progress=quiet, effort=PLANNING_EFFORT)
+            model = _refitted(model, survey, rng, quiet)
+        marginals, proposer = _look(model, survey, rng, quiet)
         mapped, truth = marginals.best_map(request.miss_cost)[scored], world.truth[scored]
         claimed = 1 - marginals.probabilities[scored][np.arange(len(mapped)), mapped].mean()
         errors = np.mean(mapped != truth), np.mean(mapped < truth), np.mean(mapped > truth)
@@ -173,9 +195,7 @@ def _play(plan: Rehearsal, world: _World, strategy: Strategy, progress: Progress
             survey, cost = _policy_round(survey, crew, request, world)
             spent += cost
         elif done < plan.rounds:
-            survey, cost = _search_round(
-                survey, field, marginals.probabilities, plan, request, world, rng, quiet
-            )
+            survey, cost = _search_round(survey, proposer, request, world)
             spent += cost
     return np.array(rows)
 
@@ -204,15 +224,11 @@ def compare(
     seed = int(rng.integers(2**63))
     games = [(strategy, replicate) for replicate in range(replicates) for strategy in strategies]
     worlds = parallel_map(lambda each: _World(plan, (seed, each), progress.quiet()), range(replicates))
-    done = np.zeros(len(games))
+    parts = progress.shared(len(games))
 
     def play(game: int) -> np.ndarray:
-        def report(share: float) -> None:
-            done[game] = share
-            progress.update(done.mean())
-
         strategy, replicate = games[game]
-        return _play(plan, worlds[replicate], strategy, replace(progress, on_fraction=report))
+        return _play(plan, worlds[replicate], strategy, parts[game])
 
     values = np.array(parallel_map(play, range(len(games))))
     by_replicate = values.reshape(replicates, len(strategies), *values.shape[1:])

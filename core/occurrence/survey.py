@@ -159,6 +159,14 @@ class Survey:
         log = self.log.at(np.flatnonzero(visits), renumber=False)
         return replace(self, visits=visits, seen=seen, passive_detection=passive, log=log)
 
+    def located(self) -> Places:
+        """Its `places`, for the steps that cannot do without them."""
+        if self.places is None:
+            raise InputError(
+                "The survey has no `places`. Make it with `Survey.on_grid` or `Survey.at_points`."
+            )
+        return self.places
+
     def next_detection(self) -> np.ndarray:
         """For each site, the chance that one more search finds what is there."""
         return np.broadcast_to(

@@ -52,7 +52,7 @@ def declare() -> list[kinds.Parameter]:
             kinds.flag(
                 "REFIT",
                 "Fit the model again after each round",
-                "As a real campaign would, which does not know α and β. It takes several times longer.",
+                "As a real campaign would, which does not know the pattern. It takes several times longer.",
                 False,
             ),
             occurrence.miss_cost(),

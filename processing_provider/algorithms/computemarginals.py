@@ -18,8 +18,9 @@ def declare() -> list[kinds.Parameter]:
             kinds.choice(
                 "METHOD",
                 "Inference method",
-                "Automatic chooses by size and patchiness. Belief propagation is fastest, but overconfident "
-                "where patches are large. The exact method suits small or narrow areas.",
+                "Automatic uses the pattern that the fit chose. The others use the Potts field: belief "
+                "propagation is overconfident where patches are large, and the exact method suits small "
+                "areas.",
                 ["Automatic", "Belief propagation", "MCMC", "Exact"],
             )
         ),
@@ -30,12 +31,19 @@ def declare() -> list[kinds.Parameter]:
         kinds.raster_output(
             "MAP", "Most probable map", "The class of each cell, allowing for the cost of a miss."
         ),
+        kinds.raster_output(
+            "OUTPUT_SD",
+            "Uncertainty of the probability",
+            "Its standard deviation, from 0 to 0.5. It is high where the map knows little.",
+            main=False,
+        ),
         kinds.features_output(
             "OUTPUT_SITES",
             "Mapped sites (for a network)",
-            "The features of the study area with 'prob' and 'class'. A network gets this instead of rasters.",
+            "The features of the study area with 'prob', 'sd' and 'class', in place of the rasters.",
             kinds.ANY_GEOMETRY,
         ),
+        shared.report_output(),
         kinds.number_output("EXPECTED_CORRECT", "Expected number of correctly mapped sites"),
         kinds.number_output("EXPECTED_ERROR", "Expected share of wrongly mapped sites"),
         kinds.number_output("EXPECTED_OCCUPIED", "Expected number of occupied sites"),

@@ -13,9 +13,32 @@ def declare() -> list[kinds.Parameter]:
         *occurrence.detection(fitting=True),
         *occurrence.habitat(),
         *kinds.advanced(
+            kinds.field(
+                "COVARIATE_FIELDS",
+                "Covariate fields of a network's sites",
+                "Attributes, such as a pond's area, that make occurrence more or less likely. Numbers are "
+                "continuous, and words are classes. Maps read the same fields by themselves.",
+                "AREA",
+                multiple=True,
+            ),
+            kinds.field(
+                "DETECTION_FIELDS",
+                "Fields of the visits that affect detection",
+                "Such as the date, the weather or the observer. They are used when detection is learnt from "
+                "repeat visits.",
+                "SURVEYS",
+                multiple=True,
+            ),
+            kinds.choice(
+                "PATTERN",
+                "Spatial pattern",
+                "Automatic takes the one that predicts held-out results better. The Potts field links only "
+                "neighbours, and suits dense surveys; the smooth field reaches across gaps.",
+                ["Automatic", "Neighbours (the Potts field, as published)", "Smooth"],
+            ),
             kinds.choice(
                 "METHOD",
-                "Fitting method",
+                "Fitting method of the Potts field",
                 "Simulated-field EM suits any survey. Pseudo-likelihood needs a result for every site, and "
                 "takes each as true.",
                 ["Simulated-field EM", "Pseudo-likelihood (complete maps)"],
@@ -35,6 +58,11 @@ def declare() -> list[kinds.Parameter]:
         kinds.number_output("BETA", "β: patchiness"),
         kinds.number_output("BETA_Y", "β from north to south"),
         kinds.number_output("LOG_SCORE", "Mean log probability of held-out results"),
+        kinds.number_output("PATTERN_USED", "The pattern used: 1 neighbours, 2 smooth"),
+        kinds.number_output("RANGE", "Range of the smooth field, in metres"),
+        kinds.number_output("FITTED_DETECTION", "Chance of detection on a typical visit"),
+        kinds.number_output("DETECTION_LOW", "Fitted detection: low end of the 95% interval"),
+        kinds.number_output("DETECTION_HIGH", "Fitted detection: high end of the 95% interval"),
         kinds.flag_output("CONVERGED", "The fit converged"),
     ]
 
@@ -44,8 +72,9 @@ DIALOG = Dialog(
     Group.OCCURRENCE,
     "<p>Learns how common and how patchy a species is from the searches made so far, allowing for searches "
     "that miss it.</p><p>Give the model to <b>Map occurrence</b> for a probability map, and to <b>Propose "
-    "next searches</b> for the next round. Fit again as results come in.</p><p>The model is the hidden "
-    "Markov random field of Peyrard et al. (2013).</p>",
-    ["occupancy", "presence", "absence", "invasive", "detection", "hmrf", "potts", "fit"],
+    "next searches</b> for the next round. Fit again as results come in.</p><p>It fits a smooth field "
+    "and the hidden Markov random field of Peyrard et al. (2013), and keeps to the one that predicts better. "
+    "Repeat visits teach it the chance of detection.</p>",
+    ["occupancy", "presence", "absence", "invasive", "detection", "hmrf", "potts", "sdm", "fit"],
     declare,
 )

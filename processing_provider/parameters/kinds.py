@@ -111,6 +111,13 @@ def integer(
     return _numeric(kind, (name, label, help), default, low, high, required)
 
 
+def blank_in_dialogs(parameter: Parameter) -> Parameter:
+    """A number that keeps its declared default, but that people are offered empty and may leave so."""
+    parameter.setFlags(parameter.flags() | _FLAG.FlagOptional)
+    parameter.setGuiDefaultValueOverride("")
+    return parameter
+
+
 def flag(name: str, label: str, help: str, default: bool) -> Parameter:
     return _make(QgsProcessingParameterBoolean, name, label, help, defaultValue=default)
 

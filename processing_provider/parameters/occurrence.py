@@ -45,6 +45,7 @@ DIALOG_TERMS: dict[str, str] = {
             "method",
             "model",
             "passive_detection",
+            "pattern",
             "start",
             "test_maps",
         )
@@ -127,7 +128,7 @@ def habitat() -> list[Parameter]:
         kinds.layer(
             "TREATED",
             "Treated last season",
-            "Polygons, or a raster's non-zero cells. Treated sites get an α of their own.",
+            "Polygons, or a raster's non-zero cells. The fit learns what difference it makes.",
             (RASTER, POLYGONS),
         ),
         kinds.rasters(
@@ -157,16 +158,17 @@ def habitat() -> list[Parameter]:
 def detection(*, fitting: bool = False) -> list[Parameter]:
     """Outside a fit the rates have no default of their own, so that a fitted model's can apply."""
     unless = "" if fitting else " Left empty, it is the fitted model's, or else {}."
+    fitted = " Left empty, it is learnt from repeat visits, or if there are too few, taken to be 0.8."
+    rate = kinds.number(
+        "DETECTION",
+        "Chance that a search finds what is there",
+        "From 0 to 1." + (fitted if fitting else unless.format(0.8)),
+        0.8 if fitting else None,
+        low=0,
+        high=1,
+    )
     return [
-        kinds.number(
-            "DETECTION",
-            "Chance that a search finds what is there",
-            "From 0 to 1, from trials or experts: survey results cannot tell it from rarity."
-            + unless.format(0.8),
-            0.8 if fitting else None,
-            low=0,
-            high=1,
-        ),
+        kinds.blank_in_dialogs(rate) if fitting else rate,
         *advanced(
             kinds.number(
                 "PASSIVE_DETECTION",
@@ -289,8 +291,8 @@ def reach(*, exploring: bool = True) -> list[Parameter]:
         kinds.number(
             "EXPLORE",
             "Largest share of searches that check the model",
-            "Value of information spends part of a batch on random sites that the map is sure of, in "
-            "proportion to the errors expected there. Without such checks the map overstates its accuracy.",
+            "Under the Potts field, value of information spends part of a batch on random sites that the map "
+            "is sure of, since it would else overstate its accuracy. The smooth field needs no such checks.",
             0.35,
             low=0,
             high=1,

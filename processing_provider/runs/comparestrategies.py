@@ -38,7 +38,8 @@ def run(job: Job) -> Figures:
         job.progress.info(f"Each round has {request.count:,} searches, 5% of the sites.")
     plan = Rehearsal(
         study.survey,
-        study.model,
+        # A policy was trained on the Potts field, and its rivals must face the same maps.
+        study.stored if follower is None else study.model,
         study.places,
         request,
         job.integer("ROUNDS"),

@@ -2,33 +2,52 @@
 
 from __future__ import annotations
 
-from ...core.occurrence import Method, doubt_about_gaps, map_survey, occupied_interval
+from ...core.occurrence import Method, doubt_about_gaps, occupied_interval, predict, probability_deviation
 from ..job import Figures, Job
 from ..layers.occurrence.maps import write_marginals
+from ..layers.occurrence.network import Network
 from ..layers.occurrence.study import read_study
+from ..reports.occurrence.map import map_report
+from ..reports.report import write_report
 
 
 def run(job: Job) -> Figures:
     study, miss_cost, progress = read_study(job), job.number("MISS_COST"), job.progress
-    size = study.units.size
-    marginals = map_survey(
-        study.model, study.survey, job.rng, Method(job.choice("METHOD")), progress.part(0.05, 0.8)
-    )
+    size, model, survey, method = study.units.size, study.stored, study.survey, Method(job.choice("METHOD"))
+    marginals = predict(model, survey, job.rng, method, progress.part(0.05, 0.7))
     progress.info(marginals.note)
-    if not marginals.converged:
-        progress.warn(
-            "The calculation did not converge, so some probabilities may be well off. This happens where β "
-            "is large and wide parts of the area have no results. Search those parts, or use larger cells."
+    is_smooth, doubts = marginals.method == Method.AUTOMATIC, []
+    if model.smooth is not None and method != Method.AUTOMATIC:
+        doubts.append(
+            f"{job.label('METHOD')} is not automatic, so the map uses the model's Potts field, and not the "
+            "smooth field that the fit chose."
         )
-    if gaps := doubt_about_gaps(study.model, study.survey):
-        progress.warn(gaps)
-    low, high = occupied_interval(study.model, study.survey, marginals, job.rng, progress.part(0.8, 0.95))
+    if not marginals.converged:
+        doubts.append(
+            "The calculation did not converge, so some probabilities may be well off. This happens where "
+            "patches are large and wide parts of the area have no results. Search those parts, or use larger "
+            "cells."
+        )
+    if not is_smooth and (gaps := doubt_about_gaps(study.model, survey)):
+        doubts.append(gaps)
+    for doubt in doubts:
+        progress.warn(doubt)
+    low, high = occupied_interval(model, survey, marginals, job.rng, progress.part(0.7, 0.9))
     correct, occupied = marginals.expected_correct(miss_cost), marginals.occupied.sum(dtype=float)
-    progress.info(
+    answer = (
         f"About {occupied:,.0f} of the {size:,} sites are occupied (95% interval {low:,.0f} to {high:,.0f}). "
         f"The map is expected to have {size - correct:,.0f} wrong ({1 - correct / size:.1%})."
     )
-    write_marginals(job, study.units, marginals.probabilities, marginals.best_map(miss_cost))
+    progress.info(answer)
+    deviation = None
+    if (
+        isinstance(study.units, Network)
+        or job.outputs.wants("OUTPUT_SD")
+        or (is_smooth and job.outputs.wants("REPORT"))
+    ):
+        deviation = probability_deviation(model, survey, marginals, job.rng, progress.part(0.9, 0.95))
+    write_marginals(job, study.units, marginals.probabilities, marginals.best_map(miss_cost), deviation)
+    write_report(job, lambda: map_report(study, marginals, deviation, (occupied, low, high), answer, doubts))
     return {
         "EXPECTED_CORRECT": correct,
         "EXPECTED_ERROR": 1 - correct / size,

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.occurrence import Anisotropy, Survey, check_held_out, doubts_about, fit
+from ...core.occurrence import Anisotropy, Pattern, PatternFit, Survey, fit
 from ..job import Figures, Job
-from ..layers.occurrence.study import Study, read_study
+from ..layers.occurrence.study import Study, gives_detection, read_study
 from ..layers.rasters.raster import is_raster, read_raster
-from ..reports.occurrence.fit import fit_report
+from ..reports.occurrence.fit import detection_in_words, fit_report, pattern_in_words
 from ..reports.report import write_report
 
 
@@ -24,29 +24,53 @@ def run(job: Job) -> Figures:
         )
     study, complete = read_study(job, fitting=True), job.choice("METHOD") == 1
     survey = _as_census(job, study) if complete else study.survey
-    result = fit(
-        survey, job.rng, Anisotropy(job.choice("ANISOTROPY")), complete, job.progress.part(0.05, 0.95)
+    wanted = not gives_detection(job) and not complete
+    if job.is_set("DETECTION_FIELDS") and not wanted:
+        job.progress.warn(
+            f"{job.label('DETECTION_FIELDS')} are not used, because detection is not being fitted."
+        )
+    result: PatternFit = fit(
+        survey,
+        job.rng,
+        Anisotropy(job.choice("ANISOTROPY")),
+        complete,
+        job.progress.part(0.05, 0.95),
+        pattern=Pattern(job.choice("PATTERN")),
+        fit_detection=wanted,
     )
-    model, check, doubts = result.model, check_held_out(survey, result), doubts_about(survey, result)
-    for doubt in doubts:
+    potts, smooth, detection = result.potts.model, result.model.smooth, result.model.fitted_detection
+    stored = replace(study.stored, model=potts, smooth=smooth)
+    if detection is not None:
+        job.overruled.add("DETECTION")
+        stored = replace(
+            stored, detection=detection.rate, fitted_detection=replace(detection, conditions=study.conditions)
+        )
+    study = replace(study, survey=result.survey, stored=stored)
+    for doubt in result.doubts:
         job.progress.warn(doubt)
     if survey.treated is None:
         job.progress.info("No site is marked as treated, so ALPHA_TREATED is taken to be ALPHA.")
+    job.progress.info(pattern_in_words(result))
+    if survey.classes == 2 and not complete:
+        job.progress.info(detection_in_words(study, given=not wanted))
     job.progress.info(
-        f"α = {model.alpha[0]:.3g}, β = {model.beta:.3g}, after {len(result.trace)} iterations."
+        f"α = {potts.alpha[0]:.3g}, β = {potts.beta:.3g}, after {len(result.potts.trace)} iterations."
     )
-    stored = replace(study.stored, model=model)
     job.outputs.text("MODEL", stored.dumps())
-    write_report(
-        job, lambda: fit_report(replace(study, survey=survey, stored=stored), result, check, doubts, complete)
-    )
+    write_report(job, lambda: fit_report(study, result, complete, not wanted))
+    low, high = (None, None) if detection is None else detection.interval
     return {
-        "ALPHA": model.alpha[0],
-        "ALPHA_TREATED": model.alpha_treated[0],
-        "BETA": model.beta,
-        "BETA_Y": model.beta_y,
-        "LOG_SCORE": check and check.log_score,
+        "ALPHA": potts.alpha[0],
+        "ALPHA_TREATED": potts.alpha_treated[0],
+        "BETA": potts.beta,
+        "BETA_Y": potts.beta_y,
+        "LOG_SCORE": result.check and result.check.log_score,
         "CONVERGED": result.converged,
+        "PATTERN_USED": int(result.pattern),
+        "RANGE": smooth and smooth.range,
+        "FITTED_DETECTION": stored.detection,
+        "DETECTION_LOW": low,
+        "DETECTION_HIGH": high,
     }
 
 

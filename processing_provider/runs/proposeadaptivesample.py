@@ -25,7 +25,7 @@ def run(job: Job) -> Figures:
     policy = read_policy(job, request.strategy == Strategy.TRAINED_POLICY, "STRATEGY")
     follower = None if policy is None else follower_of(job, policy, study, request)
     if follower is None:
-        proposal, occupied = propose_for(study.model, survey, study.places, request, job.rng, planning)
+        proposal, occupied = propose_for(study.stored, survey, study.places, request, job.rng, planning)
     else:
         marginals = infer(study.model.field(survey), job.rng, progress=planning, effort=PLANNING_EFFORT)
         progress.info(marginals.note)

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from ...core.occurrence import simulate
+from ...core.occurrence import draw_map
 from ..job import Figures, Job
 from ..layers.occurrence.maps import write_classes
 from ..layers.occurrence.study import read_study
@@ -14,8 +12,7 @@ from ..layers.occurrence.study import read_study
 
 def run(job: Job) -> Figures:
     study = read_study(job)
-    # With passive detection, having no reports would itself be evidence.
-    state = simulate(study.model.field(replace(study.survey, passive_detection=0.0)), job.rng, job.progress)
+    state = draw_map(study.stored, study.survey, job.rng, job.progress)
     write_classes(job, study.units, state, study.model.classes)
     job.progress.info(f"{np.count_nonzero(state):,} of the {len(state):,} sites are occupied.")
     return {"OCCUPIED": np.count_nonzero(state)}

@@ -58,7 +58,8 @@ MAPPING_EFFORT = Effort()
 class Marginals:
     """`probabilities` is `(sites, classes)`.
 
-    `note` tells an analyst which method ran and how accurate it is.
+    `note` tells an analyst which method ran and how accurate it is. `method` is the one that ran on a Potts
+    field, and stays automatic for a smooth field, which has only one.
     """
 
     probabilities: np.ndarray

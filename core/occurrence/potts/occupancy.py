@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse, special
 
-from ... import arguments
-from ...progress import SILENT, Progress
-from ...seeds import Seed, generator, spawn
+from ...progress import Progress
+from ...seeds import spawn
 from ...threads import parallel_map
 from ..graph import EAST_WEST, NORTH_SOUTH
 from ..survey import Survey
@@ -23,12 +23,12 @@ _MOST_DRAWN_WHOLE = 150_000
 _SAMPLED_TILES, _TILE_SIDE, _TILE_MARGIN, _TILE_DRAWS = 8, 64, 12, 30
 
 
-def occupied_interval(
+def potts_interval(
     model: PottsModel,
     survey: Survey,
     marginals: Marginals,
-    rng: Seed,
-    progress: Progress = SILENT,
+    rng: np.random.Generator,
+    progress: Progress,
 ) -> tuple[float, float]:
     """A 95% interval for the number of occupied sites, from maps drawn given the results.
 
@@ -36,9 +36,6 @@ def occupied_interval(
     in a parameter is the count's covariance with that parameter's sufficient statistic.
     `marginals` are those of this model and survey.
     """
-    arguments.instance("model", model, PottsModel).check_suits(survey)
-    probabilities, rng = arguments.instance("marginals", marginals, Marginals).probabilities, generator(rng)
-    arguments.array("marginals.probabilities", probabilities, (survey.graph.size, survey.classes))
     size, occupied = survey.graph.size, marginals.occupied
     if size > _MOST_DRAWN_WHOLE and can_be_tiled(survey.graph):
         variance, slope = _from_tiles(model, survey, marginals, occupied, rng, progress)
@@ -110,6 +107,24 @@ def _draw(
             row[2:] = _sufficient_statistics(chain.state, design, field)
     rows -= rows.mean(axis=0)
     return rows[:, 0], rows[:, 1], rows[:, 2:]
+
+
+def potts_deviation(
+    model: PottsModel, survey: Survey, rng: np.random.Generator, progress: Progress
+) -> np.ndarray:
+    """The standard deviation of each site's chance of being occupied, over the states of its neighbours."""
+    field = model.field(survey)
+    (pairs, directions), size = field.graph.edges, field.graph.size
+    coupling = sparse.csr_matrix((field.couplings[directions], tuple(pairs.T)), shape=(size, size))
+    chain, sums = Chain(field, rng), np.zeros((2, size))
+    chain.advance(_TILE_DRAWS // 2, progress.part(0, 0.3))
+    for draw in range(_TILE_DRAWS):
+        progress.update(0.3 + 0.7 * draw / _TILE_DRAWS)
+        chain.step()
+        states = np.eye(field.classes, dtype=np.float32)[chain.state]
+        chance = 1 - special.softmax(field.log_weight + coupling @ states + coupling.T @ states, axis=1)[:, 0]
+        sums += chance, chance**2
+    return np.sqrt(np.maximum(sums[1] - sums[0] ** 2 / _TILE_DRAWS, 0) / (_TILE_DRAWS - 1))
 
 
 def _sufficient_statistics(state: np.ndarray, design: np.ndarray, field: Field) -> np.ndarray:

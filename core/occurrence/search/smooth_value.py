@@ -30,7 +30,7 @@ _COVARIANCES, _FEWEST_TARGETS, _MOST_TARGETS = 1e7, 250, 2500
 class _Account:
     """One patch's ledger. `rows` of the shortlist are its candidates, and each has a share in it.
 
-    Each of its `targets` stands for `stands_for` sites; `explained` is the share of its variance that is gone.
+    Each of its `targets` stands for `stands_for` sites; `explained` is the share of its variance gone.
     """
 
     ledger: Ledger

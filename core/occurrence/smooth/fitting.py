@@ -14,7 +14,7 @@ from ..detection import Detection, Histories
 from ..survey import Survey
 from .evidence import FIELD, Evidence, Parameters
 from .model import SmoothModel, Weights
-from .overview import Layout, positions_of
+from .overview import Layout, Overview
 from .results import Results
 
 # The scales and variances are learnt from whole blocks that hold about this many results.
@@ -24,6 +24,7 @@ _MOST_EVALUATIONS, _MOST_NEWTON_STEPS = 30, 4
 _WORTH_A_STEP = 0.03
 # In prior deviations. Beyond them lie only numerical troubles.
 _BOUNDS = 4.5
+_LOG_SHARPNESS_SD = 0.25
 # Differences of gradients are taken over this much of a parameter's own scale.
 _STEP, _STEP_TOLERANCE = 0.3, 0.001
 
@@ -50,7 +51,8 @@ def _scales(evidence: Evidence) -> np.ndarray:
 
 
 def _maximise(evidence: Evidence, start: np.ndarray, progress: Progress) -> tuple[np.ndarray, bool]:
-    scales, tried = _scales(evidence), []
+    scales = _scales(evidence)
+    tried: list[tuple[float, float, np.ndarray]] = []
 
     def loss(steps: np.ndarray) -> tuple[float, np.ndarray]:
         progress.update(len(tried) / _MOST_EVALUATIONS)
@@ -72,6 +74,18 @@ def _maximise(evidence: Evidence, start: np.ndarray, progress: Progress) -> tupl
     values = [each[0] for each in tried]
     still_rising = len(tried) == _MOST_EVALUATIONS and max(values) - max(values[:-3]) > 1
     return tried[int(np.argmax(values))][2], not still_rising
+
+
+def _sharpness(overview: Overview, layout: Layout) -> float:
+    """That with which each result is best predicted from all the others."""
+    mean, variance = overview.posterior.cavity_mean, overview.posterior.cavity_variance
+
+    def loss(log: float) -> float:
+        return (
+            0.5 * (log / _LOG_SHARPNESS_SD) ** 2 - layout.results.tilt(np.exp(log) * mean, variance)[0].sum()
+        )
+
+    return float(np.exp(optimize.minimize_scalar(loss, bounds=(-1, 1), method="bounded").x))
 
 
 def _covariance(evidence: Evidence, vector: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -98,15 +112,16 @@ def fit_smooth(
 ) -> SmoothFit:
     """A `brief` fit, as in a rehearsal, leaves out the uncertainty of the parameters and the weights."""
     results = Results.of(survey)
-    parameters = Parameters(survey, positions_of(survey, results.sites), with_detection)
+    parameters = Parameters(survey, survey.located().positions(results.sites), with_detection)
     vector = parameters.prior_mean if start is None else parameters.vector(start)
     if not len(results):
         return SmoothFit(parameters.model(vector), None, True)
 
     whole, part = _evidences(parameters, survey, results, progress)
     vector, converged = _maximise(part, vector, progress.part(0, 1 if brief else 0.65))
+    sharpness = _sharpness(*part.overview(vector))
     if brief:
-        return SmoothFit(parameters.model(vector), None, converged)
+        return SmoothFit(replace(parameters.model(vector), sharpness=sharpness), None, converged)
     of_detection, detection = np.arange(len(vector))[parameters.detection], None
     covariance = _covariance(part, vector, np.append(np.arange(FIELD), of_detection))[0]
     progress.update(0.85)
@@ -119,7 +134,9 @@ def fit_smooth(
     overview, effects = whole.overview(vector, 0.02)[0], slice(len(whole.layout.inducing), None)
     root = overview.whiten[:, effects]
     weights = Weights(overview.mean[effects], root.T @ root, len(results))
-    model = replace(parameters.model(vector), weights=weights, covariance=covariance[:FIELD, :FIELD])
+    model = replace(
+        parameters.model(vector), sharpness=sharpness, weights=weights, covariance=covariance[:FIELD, :FIELD]
+    )
     return SmoothFit(model, detection, converged and overview.posterior.converged)
 
 
@@ -127,7 +144,7 @@ def fit_smooth(
 def detection_under(model: SmoothModel, survey: Survey, progress: Progress) -> Detection:
     """What the visits say of detection while the field stays as fitted, to check a rate that was given."""
     results = Results.of(survey)
-    parameters = Parameters(survey, positions_of(survey, results.sites), True)
+    parameters = Parameters(survey, survey.located().positions(results.sites), True)
     evidence, vector = _evidences(parameters, survey, results, progress)[1], parameters.vector(model)
     free = np.arange(len(vector))[parameters.detection]
     vector[free[0]] = special.logit(np.clip(survey.next_detection()[results.sites].mean(), 0.02, 0.98))

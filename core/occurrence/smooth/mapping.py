@@ -38,8 +38,7 @@ class SmoothMap:
     @property
     def deviation(self) -> np.ndarray:
         """The standard deviation of `occupied` over the fields that the results allow."""
-        z = self.mean / np.sqrt(1 + self.variance)
-        chance = special.ndtr(z)
+        z, chance = special.ndtri(self.held_out), self.held_out
         variance = chance * (1 - chance) - 2 * special.owens_t(z, 1 / np.sqrt(1 + 2 * self.variance))
         most = np.sqrt(self.occupied * (1 - self.occupied))
         return np.minimum(self._doubt_left * np.sqrt(np.maximum(variance, 0)), most)
@@ -57,11 +56,12 @@ def map_sites(posterior: Posterior, progress: Progress, sites: np.ndarray | None
             return here, np.empty((3, 0))
         field = posterior.field_in(patch)
         mean, variance = field.moments(here, progress)
-        chance = special.ndtr(mean / np.sqrt(1 + variance))
-        _, own, taken = np.intersect1d(
-            here, results.sites[field.rows], assume_unique=True, return_indices=True
-        )
-        chance[own] = special.ndtr(field.cavity_mean[taken] / np.sqrt(1 + field.cavity_variance[taken]))
+        z = mean / np.sqrt(1 + variance)
+        own, taken = np.intersect1d(here, results.sites[field.rows], assume_unique=True, return_indices=True)[
+            1:
+        ]
+        z[own] = field.cavity_mean[taken] / np.sqrt(1 + field.cavity_variance[taken])
+        chance = special.ndtr(posterior.model.sharpness * z)
         return here, np.array([mean, variance, chance]) * posterior.patchwork.shares(patch, here)
 
     blended = np.zeros((3, size))

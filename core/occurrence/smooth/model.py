@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, optimize, special
 
 from ... import arguments
 from ...errors import InputError
-from ...latent.covariance import SPACE, Term
+from ...latent.covariance import SPACE, Points, Term, covariance
 from ..survey import Survey, checked_survey
 from .effects import Effects
 
 # By convention, a field's range is the distance at which its correlation has fallen to about this.
 _CORRELATION_AT_RANGE = 0.14
+_AVERAGED_SITES, _DRAWS = 400, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,8 @@ class SmoothModel:
 
     variances, scales: of those two fields, with the scales in metres.
     deviations: the prior standard deviation of the weights in each group of the effects.
+    sharpness: multiplies the probit of each predicted probability. Real patches have fewer holes than a
+        Gaussian field's, or more, and results that were held out show which.
     covariance: that of the logs of the regional variance and scale and the local ones, where it is estimated.
     """
 
@@ -39,6 +43,7 @@ class SmoothModel:
     scales: tuple[float, float]
     effects: Effects
     deviations: np.ndarray
+    sharpness: float = 1.0
     weights: Weights | None = None
     covariance: np.ndarray | None = None
 
@@ -51,10 +56,17 @@ class SmoothModel:
     @property
     def range(self) -> float:
         """The metres beyond which a result says little about another site."""
+        return self._range_of(self.terms)
 
+    @property
+    def ranges(self) -> list[float]:
+        """Those of the regional and the local field alone."""
+        return [self._range_of((term,)) for term in self.terms]
+
+    def _range_of(self, terms: Sequence[Term]) -> float:
         def excess(distance: float) -> float:
-            reach = 3**0.5 * distance / np.array(self.scales)
-            return np.average((1 + reach) * np.exp(-reach), weights=self.variances) - _CORRELATION_AT_RANGE
+            among = covariance(terms, Points.in_space(np.array([[0, 0], [0, distance]])))
+            return float(among[0, 1] / among[0, 0] - _CORRELATION_AT_RANGE)
 
         return float(optimize.brentq(excess, 0, 10 * max(self.scales)))
 
@@ -72,9 +84,34 @@ class SmoothModel:
         if self.weights is None or results >= self.weights.results:
             return np.zeros(len(deviations)), np.diag(deviations)
         share, learnt = 1 - results / self.weights.results, linalg.inv(self.weights.covariance)
-        covariance = linalg.inv((1 - share) * np.eye(len(learnt)) + share * learnt)
-        mean = covariance @ (share * learnt @ self.weights.mean)
-        return deviations * mean, deviations[:, None] * linalg.cholesky(covariance, lower=True)
+        left = linalg.inv((1 - share) * np.eye(len(learnt)) + share * learnt)
+        mean = left @ (share * learnt @ self.weights.mean)
+        return deviations * mean, deviations[:, None] * linalg.cholesky(left, lower=True)
+
+    def chances_with(self, survey: Survey, settings: Sequence[tuple[slice, np.ndarray]]) -> np.ndarray:
+        """`(settings, 3)`: the area's mean chance of occurrence, with the effect's 95% interval.
+
+        Each setting fixes some columns of `Survey.design` at all sites, and leaves the others as they are.
+        """
+        rng, (mean, root) = np.random.default_rng(0), self.weights_before(0)
+        sites = rng.integers(survey.graph.size, size=_AVERAGED_SITES)
+        treated = np.zeros(len(sites)) if survey.treated is None else survey.treated[sites]
+        terms = np.empty((len(sites), 0)) if survey.covariates is None else survey.covariates[sites]
+        design, draws = (
+            np.column_stack([np.ones(len(sites)), treated, terms]),
+            rng.normal(size=(len(mean), _DRAWS)),
+        )
+        usual, rows = self.effects.columns(treated, terms).mean(axis=0), []
+        for fixed, values in settings:
+            changed = design.copy()
+            changed[:, fixed] = values
+            columns = self.effects.columns(changed[:, 1], changed[:, 2:])
+            field = (columns @ mean)[:, None] + np.column_stack(
+                [np.zeros(len(sites)), (columns - usual) @ root @ draws]
+            )
+            chances = special.ndtr(self.sharpness * field / np.sqrt(1 + sum(self.variances))).mean(axis=0)
+            rows.append([chances[0], *np.quantile(chances[1:], [0.025, 0.975])])
+        return np.array(rows)
 
     def check_suits(self, survey: Survey) -> None:
         """Refuse a survey that has other classes or covariates than the model's, or no places."""
@@ -84,10 +121,7 @@ class SmoothModel:
                 f"The model has 2 classes and {len(self.effects.quantiles)} covariate terms, but the survey "
                 f"has {survey.classes} and {terms}. Use the inputs of the fit."
             )
-        if survey.places is None:
-            raise InputError(
-                "The survey has no `places`. Make it with `Survey.on_grid` or `Survey.at_points`."
-            )
+        survey.located()
 
     def __post_init__(self) -> None:
         groups = arguments.instance("effects", self.effects, Effects).groups[0]

@@ -12,7 +12,7 @@ from ...seeds import spawn
 from .mapping import SmoothMap, map_sites
 from .patches import Patch
 from .posterior import Posterior
-from .results import density
+from .results import density, implied_report_rate
 
 # Pairs are summed over a sample of a patch's sites: so many in all, within these limits for each patch.
 _SAMPLED, _FEWEST, _MOST = 20_000, 100, 1200
@@ -59,6 +59,10 @@ def count_variance(
         shared = linalg.solve(posterior.field_in(patchwork.patches[0]).from_weights, shared)
     pairs = sum(part[0] for part in parts) + shared @ posterior.shared_covariance @ shared
     parameters = _from_parameters(posterior, mapped, rng, progress.part(0.5, 1))
+    if implied_report_rate(posterior.survey):
+        # The rate of reports was taken as known, but rests on the searches' own few finds.
+        found = posterior.survey.seen[posterior.survey.visits > 0] > 0
+        parameters += occupied.sum() ** 2 * (1 - found.mean()) / (found.sum() + 0.5)
     return float(occupied @ (1 - occupied)) + max(pairs, 0) + parameters
 
 

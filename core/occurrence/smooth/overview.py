@@ -39,7 +39,7 @@ class Layout:
 
     @classmethod
     def of(cls, model: SmoothModel, survey: Survey, results: Results) -> Layout:
-        positions = positions_of(survey, results.sites)
+        positions = survey.located().positions(results.sites)
         count = len(results)
         largest = EXACT_UP_TO if count <= EXACT_UP_TO else _BLOCK if count <= _MANY_RESULTS else _SMALL_BLOCK
         blocks = split_in_space(positions, largest)
@@ -66,17 +66,11 @@ class Layout:
         return Partition(self.blocks, self.inducing, JITTER * sum(model.variances))
 
 
-def positions_of(survey: Survey, sites: np.ndarray) -> np.ndarray:
-    if survey.places is None:
-        raise ValueError("A smooth field needs places.")
-    return survey.places.positions(sites)
-
-
 def sample_of_area(survey: Survey) -> np.ndarray:
     """The positions of some sites from all over the area."""
     size = survey.graph.size
     sites = np.arange(size) if size <= _SAMPLED else np.random.default_rng(0).integers(size, size=_SAMPLED)
-    return positions_of(survey, sites)
+    return survey.located().positions(sites)
 
 
 def _thinned(positions: np.ndarray) -> np.ndarray:

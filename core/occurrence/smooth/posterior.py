@@ -23,7 +23,7 @@ from ...latent.prior import Prior
 from ...progress import Progress
 from ..survey import Survey
 from .model import SmoothModel
-from .overview import EXACT_UP_TO, JITTER, Layout, Overview, positions_of, sample_of_area
+from .overview import EXACT_UP_TO, JITTER, Layout, Overview, sample_of_area
 from .patches import MARGIN, Patch, Patchwork, Plane
 from .results import Results
 
@@ -99,7 +99,7 @@ class Posterior:
         self.model, self.survey = model, survey
         self.results = Results.of(survey) if results is None else results
         self.layout = Layout.of(model, survey, self.results)
-        self.positions = positions_of(survey, np.arange(survey.graph.size))
+        self.positions = survey.located().positions(np.arange(survey.graph.size))
         self._plane, self.is_exact = Plane(sample_of_area(survey)), len(self.results) <= EXACT_UP_TO
         limits = [] if self.is_exact else [(self.results.sites, _PATCH_RESULTS)]
         self.patchwork = Patchwork(self._plane(self.positions), limits)

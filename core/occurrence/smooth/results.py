@@ -41,7 +41,8 @@ class Results:
             miss[~searched] = 1 - implied
         silent = np.flatnonzero(~searched & ~found & (miss < 1))
         kept = min(
-            1.0, max(_SILENT_SITES, _SILENT_A_REPORT * np.sum(found & ~searched)) / max(len(silent), 1)
+            1.0,
+            max(_SILENT_SITES, _SILENT_A_REPORT * np.count_nonzero(found & ~searched)) / max(len(silent), 1),
         )
         used = found | (miss < 1)
         # The seed is fixed, so that a fit and its map use the same sites.
@@ -86,7 +87,7 @@ class Results:
 def implied_report_rate(survey: Survey) -> float:
     """The share of the occupied, unsearched sites that must have been reported, going by the searches.
 
-    It is 0 unless there are reports that no `passive_detection` explains, and empty searches to weigh them by.
+    It is 0 unless there are reports that no `passive_detection` explains, and empty searches beside them.
     """
     found, searched = survey.seen > 0, survey.visits > 0
     if np.any(survey.passive_detection) or not np.any(found & ~searched) or not np.any(searched & ~found):

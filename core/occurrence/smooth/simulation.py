@@ -7,14 +7,16 @@ import numpy as np
 from ...progress import Progress
 from ..survey import Survey
 from .model import SmoothModel
-from .overview import positions_of, sample_of_area
+from .overview import sample_of_area
 
 # Each field is a sum of random waves, which needs no matrix and so suits any size (Shinozuka 1971).
 _WAVES = 1000
 _SITES_AT_ONCE = 2000
 
 
-def draw_map(model: SmoothModel, survey: Survey, rng: np.random.Generator, progress: Progress) -> np.ndarray:
+def draw_smooth(
+    model: SmoothModel, survey: Survey, rng: np.random.Generator, progress: Progress
+) -> np.ndarray:
     """`(sites,)`: 1 where occupied."""
     model.check_suits(survey)
     level, root = model.weights_before(0)
@@ -30,7 +32,7 @@ def draw_map(model: SmoothModel, survey: Survey, rng: np.random.Generator, progr
     for start in range(0, len(state), _SITES_AT_ONCE):
         progress.update(start / len(state))
         sites = np.arange(start, min(start + _SITES_AT_ONCE, len(state)))
-        waves = np.cos((positions_of(survey, sites) - centre).astype(np.float32) @ frequencies + phases)
+        waves = np.cos((survey.located().positions(sites) - centre).astype(np.float32) @ frequencies + phases)
         state[sites] = waves @ heights + model.effects.at(survey, sites) @ weights > rng.normal(
             size=len(sites)
         )

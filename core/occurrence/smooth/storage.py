@@ -19,6 +19,7 @@ def content_of(model: SmoothModel) -> dict[str, Any]:
         "covariance": model.covariance,
         "terms": [{"quantiles": quantiles} for quantiles in model.effects.quantiles],
         "waves": model.effects.waves,
+        "sharpness": model.sharpness,
         "deviations": model.deviations,
         "weights": weights
         and {"mean": weights.mean, "covariance": weights.covariance, "results": weights.results},
@@ -44,7 +45,15 @@ def read_model(file: Document, terms: int) -> SmoothModel:
     wide, narrow = file.array("scales_metres", (2,), 1e-9, 1e12).tolist()
     deviations = file.array("deviations", (len(names),), 1e-9, 1e6)
     covariance_of_fields = read_covariance(file, 4) if file.has("covariance") else None
-    return SmoothModel((regional, local), (wide, narrow), effects, deviations, weights, covariance_of_fields)
+    return SmoothModel(
+        (regional, local),
+        (wide, narrow),
+        effects,
+        deviations,
+        file.number("sharpness", 0.1, 10),
+        weights,
+        covariance_of_fields,
+    )
 
 
 def read_covariance(file: Document, size: int) -> np.ndarray:

@@ -12,13 +12,17 @@ from .network import Network
 from .units import Cells, Units, class_names
 
 
-def write_marginals(job: Job, units: Units, probabilities: np.ndarray, best: np.ndarray) -> None:
+def write_marginals(
+    job: Job, units: Units, probabilities: np.ndarray, best: np.ndarray, deviation: np.ndarray | None
+) -> None:
     names = class_names(probabilities.shape[1])
     if isinstance(units, Network):
         columns = [
             column("prob", float, probabilities[:, 1:].sum(axis=1).clip(0, 1)),
             column("class", int, best),
         ]
+        if deviation is not None:
+            columns.append(column("sd", float, deviation))
         if len(names) > 2:
             columns += [column(f"prob_{k}", float, chance) for k, chance in enumerate(probabilities.T)]
         write_features(
@@ -32,6 +36,8 @@ def write_marginals(job: Job, units: Units, probabilities: np.ndarray, best: np.
         bands = [units.band(probabilities[:, k]) for k in shown]
         write_raster(job, "OUTPUT", units.grid, bands, styles.ramp(0, 1), [names[k] for k in shown])
         write_raster(job, "MAP", units.grid, [units.band(best)], styles.classes(names))
+        if deviation is not None:
+            write_raster(job, "OUTPUT_SD", units.grid, [units.band(deviation)], styles.ramp(0, 0.5))
 
 
 def write_classes(job: Job, units: Units, state: np.ndarray, classes: int) -> None:

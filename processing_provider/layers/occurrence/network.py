@@ -63,6 +63,11 @@ class Network:
     def ground(self) -> Ground:
         return self.grid.ground
 
+    @property
+    def table_of_sites(self) -> Table:
+        """A row for each site: of features in one place, the first."""
+        return self.table.subset(self._rows)
+
     @cached_property
     def _index(self) -> QgsSpatialIndex:
         index = QgsSpatialIndex()

@@ -8,21 +8,27 @@ import numpy as np
 from qgis.core import QgsWkbTypes
 
 from ....core.errors import InputError
-from ....core.occurrence import Survey
+from ....core.occurrence import Covariate, Survey
 from ...job import Job
 from ..geometry import vectors
 from ..rasters.raster import Raster, is_raster, read_raster
 from ..tables.reading import read_table
 from ..tables.table import Table
+from .attributes import describe_fields, field_terms
 from .units import Units
 
 _MOST_VISITS = 10_000
 
 
-def read_searches(job: Job, units: Units, survey: Survey) -> Survey:
-    """The blank survey, with whatever results were given."""
+def read_searches(
+    job: Job, units: Units, survey: Survey, conditions: tuple[Covariate, ...] | None
+) -> tuple[Survey, tuple[Covariate, ...]]:
+    """The blank survey, with whatever results were given; and the `conditions` that detection depends on.
+
+    Those are a fitted model's, or with None, made from DETECTION_FIELDS.
+    """
     if job.is_set("SURVEYS"):
-        survey = _with_records(job, units, survey)
+        survey, conditions = _with_records(job, units, survey, conditions)
     if job.is_set("SEARCHED"):
         visits = _searched(job, units)
         seen = (
@@ -39,7 +45,7 @@ def read_searches(job: Job, units: Units, survey: Survey) -> Survey:
             f"{survey.visits.sum():,} searches of {np.count_nonzero(survey.visits):,} sites; "
             f"{np.count_nonzero(survey.seen > 0):,} sites with a find."
         )
-    return survey
+    return survey, conditions or ()
 
 
 def _sites_of(job: Job, table: Table, units: Units) -> np.ndarray:
@@ -74,7 +80,9 @@ def _results(job: Job, table: Table, classes: int) -> np.ndarray:
     return results
 
 
-def _with_records(job: Job, units: Units, survey: Survey) -> Survey:
+def _with_records(
+    job: Job, units: Units, survey: Survey, conditions: tuple[Covariate, ...] | None
+) -> tuple[Survey, tuple[Covariate, ...]]:
     table = read_table(job, "SURVEYS")
     vectors.refuse_multipoints(table)
     results = _results(job, table, survey.classes)
@@ -84,15 +92,29 @@ def _with_records(job: Job, units: Units, survey: Survey) -> Survey:
             f"Layer '{table.name}': {blank.sum():,} record(s) have no result, so are not searched yet."
         )
     sites = _sites_of(job, table.subset(np.flatnonzero(~blank)), units)
-    sites, results = sites[sites >= 0], results[~blank][sites >= 0]
-    survey = survey.after(sites, results)
+    rows = np.flatnonzero(~blank)[sites >= 0]
+    sites, results, terms = sites[sites >= 0], results[rows], None
+    if conditions is None:
+        conditions = (
+            describe_fields(table.subset(rows), job.fields("DETECTION_FIELDS"))
+            if job.is_set("DETECTION_FIELDS")
+            else ()
+        )
+    if missing := [each.name for each in conditions if table.find(each.name) is None]:
+        job.progress.warn(
+            f"Layer '{table.name}' lacks the field(s) {', '.join(missing)}, by which the model's chance of "
+            "detection varies. Every visit is taken to be a typical one."
+        )
+    elif conditions:
+        terms = field_terms(job, table.subset(rows), conditions)
+    survey = survey.after(sites, results, terms)
     disputed = np.unique(sites[survey.seen[sites] > results])
     if survey.classes > 2 and len(disputed):
         job.progress.warn(
             f"Layer '{table.name}': the records of {len(disputed)} site(s) give different classes. The "
             "highest is used."
         )
-    return survey
+    return survey, conditions
 
 
 def _whole_numbers(raster: Raster, units: Units, most: int, meaning: str) -> np.ndarray:

@@ -13,6 +13,7 @@ from ...job import Job
 from ..rasters.area import read_region
 from ..rasters.raster import Raster, read_raster, read_rasters
 from ..tables.values import listed_numbers
+from .attributes import describe_fields, field_terms
 from .links import read_links
 from .network import Network
 from .searches import read_searches
@@ -23,11 +24,15 @@ MAX_SITES = 60_000_000
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`stored` has the covariates and rates that apply; before a fit, its model is a stand-in."""
+    """`stored` has the covariates and rates that apply; before a fit, its model is a stand-in.
+
+    `conditions` are the fields of the visits that the chance of detection may depend on.
+    """
 
     units: Units
     survey: Survey
     stored: StoredModel
+    conditions: tuple[Covariate, ...] = ()
 
     @property
     def model(self) -> PottsModel:
@@ -35,7 +40,11 @@ class Study:
 
     @property
     def places(self) -> Places:
-        return Places(self.units.ground, self.units.xy)
+        return self.survey.located()
+
+
+def gives_detection(job: Job) -> bool:
+    return job.is_set("DETECTION") or job.is_set("DETECTION_RASTER")
 
 
 def read_study(job: Job, *, fitting: bool = False) -> Study:
@@ -46,18 +55,35 @@ def read_study(job: Job, *, fitting: bool = False) -> Study:
     if from_file and not math.isclose(cell_metres or 0, stored.cell_metres or 0, rel_tol=0.1):
         job.progress.warn(
             f"The model was fitted on {_sites(stored.cell_metres)} and is used on {_sites(cell_metres)}. "
-            "α and β depend on the size of a site, so fit it again on these."
+            "The chance that a site is occupied depends on its size, so fit it again on these."
         )
-    survey = Survey.blank(units.graph(stored.diagonals, read_links(job, units)), stored.model.classes)
+    links = read_links(job, units)
+    survey = Survey.blank(
+        replace(units.graph(stored.diagonals, links), linked=bool(len(links))), stored.model.classes
+    )
+    if len(links) and stored.smooth is not None:
+        job.progress.warn("The smooth field cannot use LINKS, so the model's Potts field is used.")
     covariates, terms = _covariates(job, units, None if fitting else stored.covariates, from_file)
     active = _rate(job, "DETECTION", units, stored.detection, stored)
     passive = _rate(job, "PASSIVE_DETECTION", units, stored.passive_detection, stored)
     treated = units.mask(job, "TREATED")
-    survey = replace(survey, detection=active, passive_detection=passive, treated=treated, covariates=terms)
+    survey = replace(
+        survey,
+        detection=active,
+        passive_detection=passive,
+        treated=treated,
+        covariates=terms,
+        places=Places(units.ground, units.xy),
+    )
     rasters = tuple(name for name in ("DETECTION_RASTER", "PASSIVE_DETECTION_RASTER") if job.is_set(name))
     rates = float(np.mean(active)), float(np.mean(passive))
-    stored = StoredModel(stored.model, *rates, stored.diagonals, covariates, rasters, cell_metres)
-    return Study(units, read_searches(job, units, survey), stored)
+    fitted = None if gives_detection(job) else stored.fitted_detection
+    stored = StoredModel(
+        stored.model, *rates, stored.diagonals, covariates, rasters, cell_metres, stored.smooth, fitted
+    )
+    known = fitted.conditions if fitted else () if gives_detection(job) else None
+    survey, conditions = read_searches(job, units, survey, known)
+    return Study(units, stored.with_detection(survey), stored, conditions)
 
 
 def _sites(cell_metres: float | None) -> str:
@@ -151,7 +177,7 @@ def _covariates(
     for name, categorical in (("COVARIATES", False), ("CLASS_COVARIATES", True)):
         rasters = read_rasters(job, name)
         if fitted is not None:
-            expected = [each for each in fitted if bool(each.levels) == categorical]
+            expected = [each for each in fitted if bool(each.levels) == categorical and not each.is_field]
             rasters = _matched(job, name, rasters, expected, from_file)
         for position, raster in enumerate(rasters):
             values = units.values(raster, "centre" if categorical else "mean")
@@ -165,6 +191,19 @@ def _covariates(
                 )
             covariates.append(covariate)
             terms.append(covariate.terms(values))
+    fields = (
+        job.fields("COVARIATE_FIELDS") if fitted is None else [each.name for each in fitted if each.is_field]
+    )
+    if fields:
+        if not isinstance(units, Network):
+            raise InputError(
+                f"The covariate fields {', '.join(fields)} belong to the features of a network. Give those "
+                "as AREA and set UNITS to features, or for a grid, fit with rasters as COVARIATES."
+            )
+        table = units.table_of_sites
+        own = describe_fields(table, fields) if fitted is None else [each for each in fitted if each.is_field]
+        covariates += own
+        terms.append(field_terms(job, table, own))
     return tuple(covariates), np.hstack(terms) if terms else None
 
 

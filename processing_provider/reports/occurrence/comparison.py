@@ -72,7 +72,9 @@ def comparison_report(comparison: Comparison, names: Sequence[str], target: floa
         "larger errors."
     )
     knowledge = (
-        "The model was fitted again after each round." if plan.refit else "α and β were taken as known."
+        "The model was fitted again after each round."
+        if plan.refit
+        else "The pattern was taken as known, which flatters every strategy; REFIT rehearses learning it too."
     )
     report.paragraph(f"{world} {knowledge} Every strategy had the same luck in detection.")
     return report

@@ -3,142 +3,163 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ....core.occurrence import Fit, HeldOutCheck
+from ....core.occurrence import Detection, HeldOutCheck, Pattern, PatternFit, Scores
 from ...layers.occurrence.study import Study
 from .. import plots
-from ..report import Report
+from ..report import Report, distance
+from .potts import describe_convergence, describe_potts, odds, potts_in_words
+from .smooth import describe_smooth
 
-_PATCHINESS = (
-    (0.15, "hardly patchy"),
-    (0.45, "weakly patchy"),
-    (0.8, "patchy"),
-    (math.inf, "strongly patchy"),
-)
+# A lead in mean log probability below this is no practical gain.
+_NO_BETTER = 0.005
 
 
-def fit_report(
-    study: Study, fit: Fit, check: HeldOutCheck | None, doubts: Sequence[str], complete: bool
-) -> Report:
-    report = Report("Occurrence model", _answer(study, fit, check), doubts)
+def fit_report(study: Study, fit: PatternFit, complete: bool, detection_given: bool) -> Report:
+    report, smooth = Report("Occurrence model", _answer(study, fit), fit.doubts), study.stored.smooth
     report.figure(_survey_map(study), "The results that the model was fitted to.")
     report.heading("What the model learned")
-    report.table(["Parameter", "Estimate", "95% interval", "Meaning"], _parameters(study, fit))
-    if fit.bic_gain is not None:
-        choice = "a coupling for each direction" if fit.anisotropic else "one coupling for both directions"
-        report.paragraph(f"BIC prefers {choice}, by {abs(fit.bic_gain):.1f}.")
+    if smooth is None:
+        describe_potts(report, study, fit.potts)
+    else:
+        describe_smooth(report, study, smooth)
     if study.survey.treated is None:
         report.paragraph(
             "No site is marked as treated, so the data cannot determine the effect of treatment."
         )
     if not complete and study.survey.classes == 2:
-        report.paragraph(
-            f"Detection was given, not fitted: {study.stored.detection:.0%} for a search and "
-            f"{study.stored.passive_detection:.0%} without one. If those are too high, the species is "
-            "commoner than the model says."
-        )
-    if check is not None and len(check.sites):
-        report.heading("Do its probabilities come true?")
-        report.figure(
-            _calibration(check),
-            "Each searched site was predicted from all the others, with its own result held out. Points near "
-            "the line mean that the probabilities can be trusted. Bars are two standard errors; labels count "
-            "the sites.",
-        )
-        gaps = (check.predicted - check.observed) / check.standard_error
-        if np.abs(gaps).max() > 3:
-            worst = int(np.argmax(np.abs(gaps)))
-            report.alerts.append(
-                f"Where the model predicts about {check.predicted[worst]:.0%}, "
-                f"{check.observed[worst]:.0%} of the held-out sites were occupied. Read its probabilities as "
-                "rough; covariates or more searches may help."
+        report.paragraph(detection_in_words(study, detection_given))
+        if (detection := study.stored.fitted_detection) and detection.conditions:
+            report.table(
+                ["On a visit", "Effect on the logit", "95% interval", "Meaning"], _conditions(detection)
             )
+    if fit.check is not None and len(fit.check.sites):
+        _describe_check(report, fit.check)
+    if fit.scores is not None:
+        _describe_scores(report, fit.scores)
+    if smooth is None:
+        describe_convergence(report, fit.potts, complete)
+    else:
+        report.heading("The Potts field")
         report.paragraph(
-            f"The mean log probability of a held-out result is {check.log_score:.3f}, against "
-            f"{check.flat_log_score:.3f} for one probability over the whole area. Nearer zero is better."
+            "The model also holds the published field of neighbours. It is used for trained policies, with "
+            "further links, and when a map is asked for by one of that field's own methods."
         )
-    report.heading("Convergence")
-    how = (
-        "The estimate is the last step."
-        if complete
-        else "The estimate is the mean of the shaded half, which should be level."
-    )
-    report.figure(
-        _trace(fit, complete), f"The fit {'converged' if fit.converged else 'did not converge'}. {how}"
-    )
+        describe_potts(report, study, fit.potts)
     return report
 
 
-def _answer(study: Study, fit: Fit, check: HeldOutCheck | None) -> str:
-    survey, beta = study.survey, (fit.model.beta + fit.model.beta_y) / 2
+def _answer(study: Study, fit: PatternFit) -> str:
+    survey, smooth = study.survey, study.stored.smooth
     finds = np.count_nonzero(survey.seen > 0)
     basis = f"From {survey.visits.sum():,} searches and {finds:,} finds among {study.units.size:,} sites"
     if not finds:
         return f"{basis}, the species is rare or absent."
-    pattern = next(
-        words for limit, words in _PATCHINESS if beta * (2 if survey.graph.diagonals else 1) < limit
+    pattern = (
+        f"a result tells of other sites up to about {distance(smooth.range)} away"
+        if smooth
+        else potts_in_words(study, fit.potts)
     )
-    answer = f"{basis}, occurrence is {pattern}: a neighbour that is occupied, not empty, {_odds(2 * beta)}."
-    if check is not None and check.log_score < check.flat_log_score + 0.005:
+    answer = f"{basis}, {pattern}. {pattern_in_words(fit)}"
+    if fit.check is not None and fit.check.log_score < fit.check.flat_log_score + _NO_BETTER:
         answer += " So far, the model predicts a search no better than the area's average does."
     return answer
 
 
-def _odds(effect: float) -> str:
-    return f"multiplies the odds by {math.exp(min(effect, 50)):.3g}"
+def pattern_in_words(fit: PatternFit) -> str:
+    if fit.scores is None:
+        return fit.reason
+    used, constant = (
+        fit.scores.smooth if fit.pattern == Pattern.SMOOTH else fit.scores.potts,
+        fit.scores.constant,
+    )
+    return (
+        f"{fit.reason} Its log score is {used[0]:.3f} for single sites and {used[1]:.3f} for whole blocks, "
+        f"against {constant[0]:.3f} and {constant[1]:.3f} for a constant; nearer zero is better."
+    )
 
 
-def _parameters(study: Study, fit: Fit) -> Iterator[tuple[str, float, str, str]]:
-    model, covariates = fit.model, study.stored.covariates
-    vector, covariance, unit = model.vector, np.asarray(model.covariance), np.eye(len(model.vector))
-
-    def row(
-        name: str, weights: np.ndarray, meaning: str, floor: float = -math.inf
-    ) -> tuple[str, float, str, str]:
-        value, reach = float(weights @ vector), 1.96 * math.sqrt(weights @ covariance @ weights)
+def detection_in_words(study: Study, given: bool) -> str:
+    stored = study.stored
+    if stored.fitted_detection is not None:
+        low, high = stored.fitted_detection.interval
         return (
-            name,
-            round(value, 2),
-            f"{max(value - reach, floor):.2f} to {value + reach:.2f}".replace(" ", "\u00a0"),
-            meaning,
+            f"The repeat visits show that a typical search finds what is there {stored.detection:.0%} of the "
+            f"time (95% interval {low:.0%} to {high:.0%})."
         )
+    return (
+        f"Detection was {'given' if given else 'assumed'}, not fitted: {stored.detection:.0%} for a search "
+        f"and {stored.passive_detection:.0%} without one. If those are too high, the species is commoner "
+        "than the model says."
+    )
 
-    for index, coefficients in enumerate(model.coefficients):
-        at = index * len(coefficients)
-        suffix, state = (
-            ("", "being occupied")
-            if model.classes == 2
-            else (f", class {index + 1}", "this class rather than class 0")
+
+def _conditions(detection: Detection) -> Iterator[tuple[str, float, str, str]]:
+    unit, at = np.eye(len(detection.coefficients)), 1
+    for condition in detection.conditions:
+        own = unit[at : at + condition.width]
+        names = [f"{condition.name} = {name}" for name in condition.class_names] or [condition.name]
+        change = (
+            "Against the average class, this one" if condition.levels else f"A rise of {condition.sd:.3g}"
         )
-        setting = "evenly split neighbours" + (" and average covariates" if covariates else "")
-        chance = 1 / (1 + math.exp(-coefficients[0]))
-        yield row(f"α{suffix}", unit[at], f"With {setting}, a site has a {chance:.0%} chance of {state}.")
-        if study.survey.treated is not None:
-            yield row(
-                f"α when treated{suffix}", unit[at] + unit[at + 1], f"Treatment {_odds(coefficients[1])}."
+        for name, weights in zip(names, own - own.mean(axis=0) * bool(condition.levels)):
+            value, reach = (
+                weights @ detection.coefficients,
+                1.96 * math.sqrt(weights @ detection.covariance @ weights),
             )
-        at += 2
-        for covariate in covariates:
-            if not covariate.levels:
-                yield row(
-                    f"{covariate.name}{suffix}",
-                    unit[at],
-                    f"A rise of {covariate.sd:.3g} {_odds(vector[at])}.",
-                )
-            for offset, level in enumerate(covariate.levels):
-                contrast = unit[at + offset] - unit[at : at + covariate.width].mean(axis=0)
-                meaning = f"Against the average class, this one {_odds(contrast @ vector)}."
-                yield row(f"{covariate.name}\u00a0=\u00a0{level:g}{suffix}", contrast, meaning)
-            at += covariate.width
-    couplings = {-2: "β east-west", -1: "β north-south"} if fit.anisotropic else {-2: "β"}
-    for at, name in couplings.items():
-        yield row(
-            name, unit[at], f"An occupied neighbour instead of an empty one {_odds(2 * vector[at])}.", 0
+            yield (
+                name,
+                round(value, 2),
+                f"{value - reach:.2f} to {value + reach:.2f}",
+                f"{change} {odds(value)}.",
+            )
+        at += condition.width
+
+
+def _describe_scores(report: Report, scores: Scores) -> None:
+    report.heading("Which pattern predicts better?")
+    report.table(
+        ["Pattern", "Single sites", f"Blocks of {distance(scores.block_metres)}"],
+        [
+            (name, *("" if math.isnan(score) else f"{score:.3f}" for score in pair))
+            for name, pair in (
+                ("Smooth field", scores.smooth),
+                ("Potts field", scores.potts),
+                ("A constant", scores.constant),
+            )
+        ],
+    )
+    report.paragraph(
+        "These are mean log probabilities of results that were held out; nearer zero is better. The Potts "
+        "field is tried on blocks only if it clearly leads at single sites, and is chosen if it then keeps "
+        "its lead. Adaptive rounds search the hardest sites, so the scores do not measure the map's error."
+    )
+
+
+def _describe_check(report: Report, check: HeldOutCheck) -> None:
+    report.heading("Do its probabilities come true?")
+    report.figure(
+        _calibration(check),
+        "Each searched site was predicted from all the others, with its own result held out. Points near "
+        "the line mean that the probabilities can be trusted. Bars are two standard errors; labels count "
+        "the sites.",
+    )
+    gaps = (check.predicted - check.observed) / check.standard_error
+    if np.abs(gaps).max() > 3:
+        worst = int(np.argmax(np.abs(gaps)))
+        report.alerts.append(
+            f"Where the model predicts about {check.predicted[worst]:.0%}, "
+            f"{check.observed[worst]:.0%} of the held-out sites were occupied. Read its probabilities as "
+            "rough; covariates or more searches may help."
         )
+    report.paragraph(
+        f"The mean log probability of a held-out result is {check.log_score:.3f}, against "
+        f"{check.flat_log_score:.3f} for one probability over the whole area. Nearer zero is better."
+    )
 
 
 def _survey_map(study: Study) -> Any:
@@ -176,17 +197,4 @@ def _calibration(check: HeldOutCheck) -> Any:
         xlim=limits,
         ylim=limits,
     )
-    return figure
-
-
-def _trace(fit: Fit, complete: bool) -> Any:
-    figure, (alpha, beta) = plots.new_figure(1, 2, height=2.4)
-    alpha.plot(fit.trace[:, : -2 : fit.model.coefficients.shape[1]], linewidth=0.8)
-    beta.plot(fit.trace[:, -2:] if fit.anisotropic else fit.trace[:, -2], linewidth=0.8)
-    if fit.anisotropic:
-        beta.legend(["east-west", "north-south"], fontsize=8, frameon=False)
-    for axes, name in ((alpha, "α"), (beta, "β")):
-        axes.set(xlabel="Iteration", ylabel=name)
-        if not complete:
-            axes.axvspan(len(fit.trace) // 2, len(fit.trace), color=plots.GREY, alpha=0.12, linewidth=0)
     return figure
