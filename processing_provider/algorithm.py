@@ -37,6 +37,7 @@ class Group(Enum):
     OCCURRENCE = ("occurrence", "Occurrence maps")
     INTENSITY = ("intensity", "Intensity surveys")
     MONITORING = ("monitoring", "Monitoring networks")
+    SAMPLING = ("sampling", "Probability samples")
     FIELD = ("field", "Field work")
 
 

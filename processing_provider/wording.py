@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 
-from .parameters import intensity, monitoring, occurrence, shared
+from .parameters import intensity, monitoring, occurrence, sampling, shared
 
 # By toolbox group.
 TERMS = {
     "occurrence": occurrence.DIALOG_TERMS,
     "intensity": intensity.DIALOG_TERMS,
     "monitoring": monitoring.DIALOG_TERMS,
+    "sampling": sampling.DIALOG_TERMS,
 }
 
 

@@ -34,8 +34,8 @@ def room(frame: Frame) -> np.ndarray:
 def stratum_shares(frame: Frame, allocation: Allocation, sd: Any = None, cost: Any = None) -> np.ndarray:
     """What each stratum's sites are in proportion to.
 
-    Optimal (Neyman) allocation is by its extent times its standard deviation `sd`, over the root of the `cost`
-    of one of its sites. Proportional allocation is by its extent, weighted by the frame's sizes.
+    Optimal (Neyman) allocation is by its extent times its standard deviation `sd`, over the root of the
+    `cost` of one of its sites. Proportional allocation is by its extent, weighted by the frame's sizes.
     """
     arguments.instance("frame", frame, Frame)
     allocation, extent = arguments.choice("allocation", allocation, Allocation), frame.by_stratum()
@@ -54,7 +54,9 @@ def allocate(frame: Frame, count: int, shares: Any = None, least: int = 2) -> np
     """
     most = room(arguments.instance("frame", frame, Frame))
     count, least = arguments.whole("count", count, 1, MAX_SITES), arguments.whole("least", least, 1)
-    shares = frame.by_stratum(frame.size) if shares is None else arguments.array("shares", shares, most.shape, 0)
+    shares = (
+        frame.by_stratum(frame.size) if shares is None else arguments.array("shares", shares, most.shape, 0)
+    )
     if count > most.sum():
         raise InputError(
             f"{count:,} sites were asked for, and the frame has only {most.sum():,} units that can be drawn. "
@@ -62,8 +64,8 @@ def allocate(frame: Frame, count: int, shares: Any = None, least: int = 2) -> np
         )
     if count < np.count_nonzero(most):
         raise InputError(
-            f"{count:,} site(s) cannot stand for {np.count_nonzero(most):,} strata: each needs one, and two for "
-            "a standard error. Raise the number of sites (`count`), or merge strata."
+            f"{count:,} site(s) cannot stand for {np.count_nonzero(most):,} strata: each needs one, and two "
+            "for a standard error. Raise the number of sites (`count`), or merge strata."
         )
     fewest = np.minimum(most, least)
     while fewest.sum() > count:
@@ -89,18 +91,22 @@ def checked_counts(frame: Frame, count: Any) -> np.ndarray:
         raise InputError(f"The strata's sites add up to {counts.sum():,}. Ask for 1 to {MAX_SITES:,}.")
     if (counts > most).any():
         over = [f"'{frame.names[h]}' ({counts[h]:,} of {most[h]:,})" for h in np.flatnonzero(counts > most)]
-        raise InputError(f"More sites were asked for than there are units in: {first_few(over)}. Ask for fewer.")
+        raise InputError(
+            f"More sites were asked for than there are units in: {first_few(over)}. Ask for fewer."
+        )
     return counts
 
 
 def margin_of_error(frame: Frame, count: Any, sd: Any, confidence: float = 0.95) -> float:
     """Half the width of the interval of the mean, if spatial balance gains nothing.
 
-    `count` and the standard deviation `sd` are each one number, or one for each stratum. It allows for unequal
-    probabilities and for a finite frame. For a share p, `sd` is √(p(1 - p)).
+    `count` and the standard deviation `sd` are each one number, or one for each stratum. It allows for
+    unequal probabilities and for a finite frame. For a share p, `sd` is √(p(1 - p)).
     """
     counts = checked_counts(arguments.instance("frame", frame, Frame), count)
-    variance = arguments.array("sd", np.full(counts.shape, sd) if np.ndim(sd) == 0 else sd, counts.shape, 0) ** 2
+    variance = (
+        arguments.array("sd", np.full(counts.shape, sd) if np.ndim(sd) == 0 else sd, counts.shape, 0) ** 2
+    )
     z = ndtri(0.5 + arguments.number("confidence", confidence, 0.5, 0.9999) / 2)
     size = np.where(frame.size > 0, frame.size, np.inf)
     if frame.is_finite and np.ptp(frame.size):
@@ -124,8 +130,8 @@ def sample_size(frame: Frame, margin: float, sd: Any, shares: Any = None, confid
 
     if not is_enough(high):
         raise InputError(
-            f"A margin of {margin:g} needs more than {MAX_SITES:,} sites. Allow a wider one (`margin`), in the "
-            "same unit as the standard deviation."
+            f"A margin of {margin:g} needs more than {MAX_SITES:,} sites. Allow a wider one (`margin`), in "
+            "the same unit as the standard deviation."
         )
     while low < high:
         middle = (low + high) // 2

@@ -59,8 +59,8 @@ def draw(
 ) -> Drawn:
     """Draw by the local pivotal method. `count` is the number of sites, in all or for each stratum.
 
-    The sites are split into `panels` that are each a balanced sample. `legacy_units` gives the unit of a finite
-    frame that each legacy site of `rules` is, or -1. Legacy sites stand only for themselves, unless
+    The sites are split into `panels` that are each a balanced sample. `legacy_units` gives the unit of a
+    finite frame that each legacy site of `rules` is, or -1. Legacy sites stand only for themselves, unless
     `legacy_was_random` says that they come from an earlier probability sample of this frame.
     """
     arguments.instance("frame", frame, Frame)
@@ -81,7 +81,9 @@ def draw(
         pool = frame.candidates(spares, second, taken)
         nominal = _as_base(frame, counts, legacy, pool)
         fixed = replace(rules, legacy=np.concatenate([rules.legacy, base.xy]))
-        spare = _select(frame, pool, nominal, spares, fixed, second, progress.part(0.9, 1), False, len(base))[0]
+        spare = _select(frame, pool, nominal, spares, fixed, second, progress.part(0.9, 1), False, len(base))[
+            0
+        ]
         spare, spare_panel = _ranked(frame, spare, panels, second, spare=True)
     _warn_of_gaps(frame, counts, panels, progress)
     feature = np.concatenate([base.feature, spare.feature, legacy.feature])
@@ -112,8 +114,8 @@ def _within(counts: np.ndarray, free: np.ndarray, spares: int) -> np.ndarray:
     left = min(int(free[counts > 0].sum()), MAX_SITES)
     if counts.sum() + spares > left:
         raise InputError(
-            f"{counts.sum():,} sites and {spares:,} replacements were asked for, and only {left:,} units can be "
-            "drawn. Ask for fewer."
+            f"{counts.sum():,} sites and {spares:,} replacements were asked for, and only {left:,} units "
+            "can be drawn. Ask for fewer."
         )
     kept = np.minimum(counts, free)
     return kept + _shared(int(counts.sum() - kept.sum()), counts, free - kept)
@@ -152,7 +154,9 @@ def _select(
     if not spaced.draws:
         wanted = earlier + int(counts.sum()) + rules.replacements * simulate
         told = replace(rules, legacy=rules.legacy[: len(rules.legacy) - earlier])
-        raise told.shortfall(earlier + int(spaced.drawn.sum()), wanted)
+        short = np.array(frame.names)[np.bincount(stratum[spaced.drawn], minlength=len(counts)) < counts]
+        where = f" The strata that filled up: {first_few(short)}." * (len(counts) > 1)
+        raise InputError(f"{told.shortfall(earlier + int(spaced.drawn.sum()), wanted)}{where}")
     if not simulate:
         return weighted[spaced.drawn], 0
     lost = pool.measure[~inhibition.free & (pool.chance > 0)].sum() / pool.measure.sum()
@@ -196,15 +200,16 @@ def _warn_of_gaps(frame: Frame, counts: np.ndarray, panels: int, progress: Progr
     none = (counts == 0) & (extent > 0)
     if none.any():
         progress.warn(
-            f"{none.sum()} strata get no new site ({first_few(names[none])}), so the sample does not stand for "
-            f"{extent[none].sum() / extent.sum():.1%} of the frame."
+            f"{none.sum()} strata get no new site ({first_few(names[none])}), so the sample does not stand "
+            f"for {extent[none].sum() / extent.sum():.1%} of the frame."
         )
     few = (counts > 0) & (counts < 2 * panels) & (counts < room(frame)) & (len(counts) > 1)
     if few.any():
         each = " in each panel" * (panels > 1)
         progress.warn(
-            f"{few.sum()} strata have fewer than two sites{each} ({first_few(names[few])}), so their standard "
-            "errors cannot be estimated well. Raise the number of sites (`count`), or merge strata."
+            f"{few.sum()} strata have fewer than two sites{each} ({first_few(names[few])}), so their "
+            "standard errors cannot be estimated well. Raise the number of sites (`count`), or merge "
+            "strata."
         )
 
 

@@ -116,9 +116,9 @@ class _Group:
             yield from self.pair(1.0 * (self.value == index), ("share", "extent"), name)
         yield self.pair(np.ones(len(self.value)), ("share", "extent"))[1]
 
-    def share_interval(self, share: float, spread: Spread, confidence: float) -> tuple[float, float]:
-        sites = intervals.effective_sites(self.weight[self.done], self.sample.finite)
-        return intervals.for_share(share, spread, sites, confidence)
+    @cached_property
+    def effective_sites(self) -> float:
+        return intervals.effective_sites(self.weight[self.done], self.sample.finite)
 
     @property
     def has_variance(self) -> bool:
@@ -126,7 +126,9 @@ class _Group:
 
 
 def _settings(variance: Variance, confidence: float) -> tuple[Variance, float]:
-    return arguments.choice("variance", variance, Variance), arguments.number("confidence", confidence, 0.5, 0.9999)
+    return arguments.choice("variance", variance, Variance), arguments.number(
+        "confidence", confidence, 0.5, 0.9999
+    )
 
 
 def estimate(
@@ -138,9 +140,10 @@ def estimate(
 ) -> list[Estimate]:
     """For the whole population, or for the group whose sites the `(n,)` mask `within` marks.
 
-    Numbers give a mean, a total and percentiles; classes give a share and an extent each. An "extent" of no class
-    is the group's own. Estimates stand for the part of the frame that could be surveyed, unless `missed_too`
-    takes the missed sites to be like the others of their stratum. A single site gives no error or interval.
+    Numbers give a mean, a total and percentiles; classes give a share and an extent each. An "extent" of no
+    class is the group's own. Estimates stand for the part of the frame that could be surveyed, unless
+    `missed_too` takes the missed sites to be like the others of their stratum. A single site gives no error
+    or interval.
     """
     variance, confidence = _settings(variance, confidence)
     group = _Group(sample, within, variance, missed_too, "sample")
@@ -149,20 +152,27 @@ def estimate(
         spread = group.spread(linear)
         low, high = intervals.for_sum(linear.value, spread, confidence)
         if linear.statistic == "share":
-            low, high = group.share_interval(linear.value, spread, confidence)
+            low, high = intervals.for_share(linear.value, spread, group.effective_sites, confidence)
         elif linear.statistic == "extent" and linear.of:
             # A rare class needs the lopsided interval of its share, and that share is the estimate before it.
             low, high = _extent_interval(group, linear, found[-1], low, high)
         elif linear.statistic == "extent" or group.value[group.done].min() >= 0:
             low = max(low, 0.0)
-        errors = (spread.variance**0.5, low, high) if group.has_variance else (np.nan,) * 3
-        found.append(Estimate(linear.statistic, linear.of, linear.value, *errors, int(group.done.sum())))
+        se, low, high = (spread.variance**0.5, low, high) if group.has_variance else [np.nan] * 3
+        found.append(
+            Estimate(linear.statistic, linear.of, linear.value, se, low, high, int(group.done.sum()))
+        )
     return found if sample.classes else found + _percentiles(group, confidence)
 
 
-def _extent_interval(group: _Group, extent: _Linear, share: Estimate, low: float, high: float) -> tuple[float, float]:
+def _extent_interval(
+    group: _Group, extent: _Linear, share: Estimate, low: float, high: float
+) -> tuple[float, float]:
     whole = float(group.own.sum())
-    if np.abs(group.centred(group.pair(np.ones(len(group.own)), ("", ""))[1], group.tried)).max() < 1e-6 * whole:
+    if (
+        np.abs(group.centred(group.pair(np.ones(len(group.own)), ("", ""))[1], group.tried)).max()
+        < 1e-6 * whole
+    ):
         return share.low * whole, share.high * whole
     if 0 < share.value < 1:
         return max(low, 0.0), high
@@ -175,9 +185,13 @@ def _percentiles(group: _Group, confidence: float) -> list[Estimate]:
     for percent in PERCENTILES:
         middle = float(intervals.percentiles(value, weight, np.array(percent / 100)))
         spread = group.spread(group.pair(1.0 * (group.value <= middle), ("share", ""))[0])
-        shares = group.share_interval(percent / 100, spread, confidence)
-        low, high = intervals.percentiles(value, weight, np.array(shares)) if group.has_variance else [np.nan] * 2
-        found.append(Estimate("percentile", str(percent), middle, np.nan, float(low), float(high), len(value)))
+        shares = intervals.around_percentile(percent / 100, spread, group.effective_sites, confidence)
+        low, high = (
+            intervals.percentiles(value, weight, np.array(shares)) if group.has_variance else [np.nan] * 2
+        )
+        found.append(
+            Estimate("percentile", str(percent), middle, np.nan, float(low), float(high), len(value))
+        )
     return found
 
 
@@ -200,7 +214,10 @@ def change(
     if first.classes != second.classes:
         raise InputError("`first` and `second` must have the same `classes`.")
     both = _shared_sites(before, after)
-    own = [group.tried & ~np.isin(np.arange(len(group.tried)), rows) for group, rows in zip((before, after), both)]
+    own = [
+        group.tried & ~np.isin(np.arange(len(group.tried)), rows)
+        for group, rows in zip((before, after), both)
+    ]
     strata = [group.strata(rows) for group, rows in zip((before, after), own)] if len(both[0]) else []
     shared, found = before.strata(both[0]), []
     for old, new in zip(before.linears(), after.linears()):
@@ -218,10 +235,17 @@ def change(
         low, high = intervals.for_sum(value, spread, confidence)
         if new.statistic == "share":
             # Where no site changed its class, some that were not drawn still may have.
-            unseen = after.share_interval(0.0, Spread(), confidence)[1] * (spread.unbiased == 0)
+            unseen = (
+                0.0
+                if spread.unbiased
+                else intervals.for_share(0, spread, after.effective_sites, confidence)[1]
+            )
             low, high = max(low - unseen, -1.0), min(high + unseen, 1.0)
-        errors = (spread.variance**0.5, low, high) if before.has_variance and after.has_variance else (np.nan,) * 3
-        found.append(Estimate(new.statistic, new.of, value, *errors, int(before.done.sum() + after.done.sum())))
+        is_known = before.has_variance and after.has_variance
+        se, low, high = (spread.variance**0.5, low, high) if is_known else [np.nan] * 3
+        found.append(
+            Estimate(new.statistic, new.of, value, se, low, high, int(before.done.sum() + after.done.sum()))
+        )
     return found
 
 

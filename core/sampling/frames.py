@@ -58,9 +58,10 @@ class Candidates:
 class Frame:
     """The population to sample: `(n, 2)` units at `xy`, or the lines or areas of `pieces`.
 
-    `segments`, `trapezoids` and `cell_runs` make pieces, which belong to n features. For each unit or feature,
-    `stratum` is a number from 0, `size` is what its probability (or its density of sites) is in proportion to,
-    and a row of `covariates` is what the sample is spread over besides space. `names` are the strata's.
+    `segments`, `trapezoids` and `cell_runs` make pieces, which belong to n features. For each unit or
+    feature, `stratum` is a number from 0, `size` is what its probability (or its density of sites) is in
+    proportion to, and a row of `covariates` is what the sample is spread over besides space. `names` are the
+    strata's.
     """
 
     xy: np.ndarray | None = None
@@ -111,17 +112,28 @@ class Frame:
         return np.arange(len(self.stratum)) if self.pieces is None else self.pieces.feature
 
     @cached_property
-    def _centres(self) -> np.ndarray:
+    def places(self) -> np.ndarray:
+        """The units, or the middles of the pieces."""
         if self.pieces is None:
             return np.asarray(self.xy)
         half = np.full(len(self._feature), 0.5)
         return self.pieces.place(np.arange(len(half)), half, half)
 
     @cached_property
+    def width(self) -> float:
+        """About the metres across the whole frame."""
+        some = np.arange(0, len(self._feature), len(self._feature) // 10_000 + 1)
+        xy = self.places[some]
+        if self.pieces is not None:
+            ends = np.repeat([0.0, 1.0], len(some))
+            xy = self.pieces.place(np.tile(some, 2), ends, ends)
+        return float(np.linalg.norm(np.ptp(self.ground.positions(xy), axis=0)))
+
+    @cached_property
     def _stretch(self) -> np.ndarray:
         if self.pieces is None:
             return np.ones(len(self._feature))
-        return self.pieces.stretch(np.arange(len(self._feature)), self._centres, self.ground)
+        return self.pieces.stretch(np.arange(len(self._feature)), self.places, self.ground)
 
     @cached_property
     def _measure(self) -> np.ndarray:
@@ -140,10 +152,10 @@ class Frame:
     def _order(self) -> np.ndarray:
         """Stratum by stratum, with neighbours together, whatever the order of the rows."""
         own = np.flatnonzero(self.size[self._feature] > 0)
-        feature, centres = self._feature[own], self._centres[own]
+        feature, centres = self._feature[own], self.places[own]
         keys = [*self.covariates[feature].T, self.size[feature], *centres.T]
         own = own[np.lexsort([key for key in keys if np.ptp(key)] or keys[-1:])]
-        points = self.coordinates(self._centres[own], self._feature[own], on_ground=False)
+        points = self.coordinates(self.places[own], self._feature[own], on_ground=False)
         own = own[cKDTree(points, leafsize=4, balanced_tree=False, compact_nodes=False).indices]
         return own[np.argsort(self.stratum[self._feature[own]], kind="stable")]
 
@@ -175,7 +187,19 @@ class Frame:
         measure = true * self.by_stratum(self.size)[stratum] / (counts[stratum] * each * self.size[feature])
         return Candidates(xy, feature, measure, inclusion_probabilities(true, stratum, counts))
 
-    def _units(self, units: np.ndarray, counts: np.ndarray, each: int, rng: np.random.Generator) -> Candidates:
+    def outline_points(self, count: int) -> np.ndarray:
+        """About this many points, spread evenly over the frame, to draw it by."""
+        if self.pieces is None:
+            return self.places[self._order[:: len(self._order) // count + 1]]
+        one = np.zeros(len(self._order), dtype=np.int64)
+        slot, along = _systematic(
+            self._measure[self._order], one, np.array([count]), np.random.default_rng(0)
+        )
+        return self.pieces.place(self._order[slot], along, np.arange(count) * GOLDEN % 1)
+
+    def _units(
+        self, units: np.ndarray, counts: np.ndarray, each: int, rng: np.random.Generator
+    ) -> Candidates:
         """Units with very small chances first pool them with their neighbours'."""
         stratum = self.stratum[units]
         chance = inclusion_probabilities(self.size[units], stratum, counts)
@@ -187,7 +211,7 @@ class Frame:
         onward = chance.copy()
         onward[kept] = pooled[stratum[kept]] / number[stratum[kept]]
         rows = np.sort(np.concatenate([kept, np.flatnonzero(~small)]))
-        return Candidates(self._centres[units[rows]], units[rows], onward[rows] / chance[rows], onward[rows])
+        return Candidates(self.places[units[rows]], units[rows], onward[rows] / chance[rows], onward[rows])
 
 
 def _systematic(

@@ -1,7 +1,7 @@
 """Draws under a minimum distance, and the inclusion probabilities that these really have.
 
-Sites that are too close to another are dropped and drawn again from the ground that is still free. That favours
-the frame's edges and its lone units, by amounts that only simulation can tell (Fattorini 2006).
+Sites that are too close to another are dropped and drawn again from the ground that is still free. That
+favours the frame's edges and its lone units, by amounts that only simulation can tell (Fattorini 2006).
 """
 
 from __future__ import annotations
@@ -41,13 +41,21 @@ class Inhibition:
     def __init__(
         self, pool: Candidates, points: np.ndarray, stratum: np.ndarray, ground: Ground, rules: SiteRules
     ) -> None:
-        self._pool, self._points, self._stratum, self._ground, self._rules = pool, points, stratum, ground, rules
+        self._pool, self._points, self._stratum, self._ground, self._rules = (
+            pool,
+            points,
+            stratum,
+            ground,
+            rules,
+        )
         self._positions = ground.positions(pool.xy)
         self._reach = rules.min_distance / (1 - TRUE_SCALE_TOLERANCE)
         self._gap = float(np.linalg.norm(np.ptp(self._positions, axis=0))) + 2 * self._reach
         self.free = ~Exclusion(ground, rules, pool.xy).blocked & (pool.chance > 0)
 
-    def draw(self, counts: np.ndarray, rng: np.random.Generator, progress: Progress, simulate: bool) -> Spaced:
+    def draw(
+        self, counts: np.ndarray, rng: np.random.Generator, progress: Progress, simulate: bool
+    ) -> Spaced:
         """If no draw finds room, the fullest is returned with `draws` at 0."""
         size = len(self._pool)
         wanted = int(np.clip(_WORK // size, _FEWEST_DRAWS, _MOST_DRAWS)) if simulate else 1
@@ -85,7 +93,9 @@ class Inhibition:
     def _draws(
         self, counts: np.ndarray, batch: int, rng: np.random.Generator, progress: Progress
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For a batch of draws and each candidate: the chances that it had, and whether it was picked and kept."""
+        """For a batch of draws and each candidate: the chances that it had, and whether it was picked and
+        kept.
+        """
         shape = batch, len(self._pool)
         offered, picked, kept = np.zeros(shape), np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
         draw, place = np.nonzero(np.broadcast_to(self.free, shape))

@@ -26,7 +26,17 @@ def for_share(share: float, spread: Spread, sites: float, confidence: float) -> 
     effective = share * (1 - share) / spread.unbiased if spread.unbiased > 0 and 0 < share < 1 else sites
     pull = t**2 / effective
     middle, half = share + pull / 2, np.sqrt(pull * share * (1 - share) + pull**2 / 4)
-    return max(min((middle - half) / (1 + pull), share), 0.0), min(max((middle + half) / (1 + pull), share), 1.0)
+    return max(min((middle - half) / (1 + pull), share), 0.0), min(
+        max((middle + half) / (1 + pull), share), 1.0
+    )
+
+
+def around_percentile(share: float, spread: Spread, sites: float, confidence: float) -> tuple[float, float]:
+    """The shares of the sample that may lie below the true percentile."""
+    # The few sites in a tail can make its variance look far smaller than it is.
+    variance = max(spread.unbiased, share * (1 - share) / sites / 2)
+    half = _quantile(spread, confidence) * variance**0.5
+    return share - half, share + half + 1 / sites  # `percentiles` reaches a value only at the top of its step
 
 
 def effective_sites(weight: np.ndarray, finite: bool) -> float:

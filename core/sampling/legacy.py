@@ -64,7 +64,9 @@ def placed(
     """Finds each legacy site's place in the frame."""
     feature = np.full(len(xy), -1)
     if units is not None and frame.is_finite:
-        feature = arguments.wholes("legacy_units", units, (len(xy),), -1, len(frame.size) - 1).astype(np.int64)
+        feature = arguments.wholes("legacy_units", units, (len(xy),), -1, len(frame.size) - 1).astype(
+            np.int64
+        )
         feature[frame.size[feature] == 0] = -1
     taken = feature[feature >= 0]
     if len(np.unique(taken)) < len(taken):

@@ -45,7 +45,9 @@ class Segments:
             return np.ones(len(xy))
         heading = self.end[piece] - self.start[piece]
         half = heading * (_step(ground) / 2 / np.hypot(*heading.T))[:, None]
-        return np.linalg.norm(ground.positions(xy + half) - ground.positions(xy - half), axis=1) / _step(ground)
+        return np.linalg.norm(ground.positions(xy + half) - ground.positions(xy - half), axis=1) / _step(
+            ground
+        )
 
 
 @dataclass
@@ -92,7 +94,9 @@ class Trapezoids:
         order = np.argsort(middles)
         at = (np.arange(lines) + 0.5) / lines * areas.sum()
         chosen = order[np.searchsorted(np.cumsum(areas[order]), at)]
-        heights = np.sort(self.y[chosen, 0] + np.diff(self.y[chosen])[:, 0] * (np.arange(lines) + 0.5) / lines)
+        heights = np.sort(
+            self.y[chosen, 0] + np.diff(self.y[chosen])[:, 0] * (np.arange(lines) + 0.5) / lines
+        )
         first, stop = np.searchsorted(heights, self.y.T)
         piece, step = ragged(stop - first)
         line = first[piece] + step
@@ -128,16 +132,20 @@ def segments(lines: Sequence[np.ndarray], feature: Any = None) -> Segments:
 def trapezoids(rings: Sequence[np.ndarray], polygon: Any = None, feature: Any = None) -> Trapezoids:
     """The pieces of valid polygons, from their closed outlines and holes, each `(vertices, 2)`.
 
-    `polygon` numbers the polygon of each ring, and `feature` its feature. By default each ring is one of both.
+    `polygon` numbers the polygon of each ring, and `feature` its feature. By default each ring is one of
+    both.
     """
     start, end, ring = _sides("rings", rings)
     polygon = _numbers("polygon", polygon, np.arange(len(rings)))
     feature = _numbers("feature", feature, polygon)
     sloping = start[:, 1] != end[:, 1]
     start, end, ring = start[sloping], end[sloping], ring[sloping]
-    # A polygon is cut across at each of its vertices, and between two cuts its sides pair up from west to east.
+    # A polygon is cut across at each of its vertices, and between two cuts its sides pair up from west to
+    # east.
     heights, rank = np.unique(np.concatenate([start[:, 1], end[:, 1]]), return_inverse=True)
-    cuts, level = np.unique(np.tile(polygon[ring], 2).astype(np.int64) * len(heights) + rank, return_inverse=True)
+    cuts, level = np.unique(
+        np.tile(polygon[ring], 2).astype(np.int64) * len(heights) + rank, return_inverse=True
+    )
     lowest, highest = np.sort(level.reshape(2, -1), axis=0)
     side, step = ragged(highest - lowest)
     band = lowest[side] + step

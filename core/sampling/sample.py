@@ -44,11 +44,11 @@ class Coverage:
 class Sample:
     """One survey of n sites at `(n, 2)` coordinates `xy`. The other arrays have the shape `(n,)`.
 
-    `weight` is one over the inclusion probability. `value` is NaN where there is no result; with `classes`, it
-    is a position among those names. `status` is by default `DONE` where there is a value and else `MISSED`.
-    `planned` is `Drawn.planned`: with it, weights are scaled from that many sites to those that were tried.
-    `finite` says that weights count units drawn without replacement, which lowers the variance. `site` numbers
-    the sites, so that `change` knows those that two surveys share.
+    `weight` is one over the inclusion probability. `value` is NaN where there is no result; with `classes`,
+    it is a position among those names. `status` is by default `DONE` where there is a value and else
+    `MISSED`. `planned` is `Drawn.planned`: with it, weights are scaled from that many sites to those that
+    were tried. `finite` says that weights count units drawn without replacement, which lowers the variance.
+    `site` numbers the sites, so that `change` knows those that two surveys share.
     """
 
     xy: np.ndarray
@@ -115,7 +115,9 @@ class Sample:
         return np.maximum(scaled, 1.0 * self.finite) * self.tried
 
     def weight_for_missed_too(self) -> np.ndarray:
-        """As `adjusted_weight`, with the missed sites' weight shared among the surveyed ones of their stratum."""
+        """As `adjusted_weight`, with the missed sites' weight shared among the surveyed ones of their
+        stratum.
+        """
         weight, done, missed = self.adjusted_weight, self.status == Status.DONE, self.status == Status.MISSED
         surveyed = self._sum(weight * done)
         factor = 1 + self._sum(weight * missed) / np.where(surveyed > 0, surveyed, np.inf)
@@ -124,6 +126,9 @@ class Sample:
     def coverage(self, weight: np.ndarray | None = None) -> Coverage:
         """By the `adjusted_weight`, unless another is given."""
         by_status = np.bincount(self.status, self.adjusted_weight if weight is None else weight, len(Status))
-        each = self.weight if self.planned is None else self.weight * self.planned / self._sum(self.weight > 0)
+        each = (
+            self.weight if self.planned is None else self.weight * self.planned / self._sum(self.weight > 0)
+        )
         unvisited = each[self._sum(self.tried) == 0 if self.planned is not None else ~self.tried].sum()
-        return Coverage(*by_status[Status.DONE :].tolist(), float(unvisited))
+        _, surveyed, missed, unsuitable = by_status.tolist()
+        return Coverage(surveyed, missed, unsuitable, float(unvisited))

@@ -1,4 +1,6 @@
-"""The variance of a weighted sum: by local neighbourhoods (Stevens and Olsen 2003), or as if sites were independent."""
+"""The variance of a weighted sum: by local neighbourhoods (Stevens and Olsen 2003), or as if sites were
+independent.
+"""
 
 from __future__ import annotations
 
@@ -70,7 +72,9 @@ def neighbourhoods(positions: np.ndarray, weight: np.ndarray) -> sparse.coo_matr
 class Strata:
     """Sites in their strata, ready to give the variance of any sum over them."""
 
-    def __init__(self, positions: np.ndarray, weight: np.ndarray, stratum: np.ndarray, method: Variance) -> None:
+    def __init__(
+        self, positions: np.ndarray, weight: np.ndarray, stratum: np.ndarray, method: Variance
+    ) -> None:
         order = np.argsort(stratum, kind="stable")
         self._rows = np.split(order, np.flatnonzero(np.diff(stratum[order])) + 1) if len(order) else []
         self._near = [

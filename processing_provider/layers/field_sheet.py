@@ -91,7 +91,9 @@ def as_csv(sheet: Sheet, semicolons: bool) -> str:
         if isinstance(value, str):
             return f"'{value}" if _NOT_LEFT_AS_TEXT.match(value) else value
         if isinstance(value, float):
-            text = "" if np.isnan(value) else np.format_float_positional(value, precision=8, trim="-")
+            # An inclusion probability for a square metre is tiny, and needs its digits.
+            digits = np.format_float_positional(value, precision=8, fractional=abs(value) >= 0.1, trim="-")
+            text = "" if np.isnan(value) else digits
             return text.replace(".", ",") if semicolons else text
         return "" if value is None else cell(str(value)) if isinstance(value, (list, dict)) else str(value)
 

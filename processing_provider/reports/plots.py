@@ -71,3 +71,8 @@ def colour_bar(axes: Any, artist: Any, label: str) -> None:
     bar = axes.figure.colorbar(artist, ax=axes, shrink=0.8)
     bar.set_label(label, fontsize=9)
     bar.ax.tick_params(labelsize=8)
+
+
+def legend_above(axes: Any) -> None:
+    """Where it hides nothing of a map."""
+    axes.legend(fontsize=8, frameon=False, ncol=5, loc="lower center", bbox_to_anchor=(0.5, 1))

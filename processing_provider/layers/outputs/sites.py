@@ -128,6 +128,7 @@ def write_sites(
 ) -> None:
     """Write OUTPUT: the new sites `xy` in rank order with their `extra` fields, then the legacy sites.
 
+    An `extra` field may go on over the legacy sites.
     The last `rules.replacements` sites are the replacements, unless the mask `replacement` says which are.
     """
     count, legacy = len(xy), constraints.legacy
@@ -141,7 +142,9 @@ def write_sites(
     ranks = [*range(1, count + 1), *[None] * kept]
     columns = site_columns(ground, all_xy, ids[kept:] + ids[:kept], ranks, uses, result_kind)
     job.progress.check()
-    columns += [Column(each.field, [*each.values, *[None] * kept]) for each in extra]
+    columns += [
+        Column(each.field, [*each.values, *[None] * (len(all_xy) - len(each.values))]) for each in extra
+    ]
     if legacy is not None:
         if QgsWkbTypes.hasZ(legacy.wkb_type):
             heights = [shape.vertexAt(0).z() for shape in legacy.geometries]

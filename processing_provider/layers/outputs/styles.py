@@ -33,6 +33,7 @@ VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
 BLUES = ("#e3f0f8", "#a9cfe5", "#5a9bc8")
 CLASS_COLOURS = ("#e8e8e8", "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442")
 _MARKER_SIZE = 2.6
+_STATUSES = ("done", "refused", "unreachable", "unsuitable")
 _USES = (
     ("base", "Survey", "#d55e00"),
     ("replacement", "Replacement", "#ffffff"),
@@ -171,12 +172,18 @@ def _style_sites(
     timeline.play_sites(layer)
     layer.setDisplayExpression('"site_id"')
     if results:
-        # QGIS's own token for NULL in a value map.
-        picks = [{"Not surveyed yet": "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"}]
-        picks += [{name: str(value)} for name, value in results.items()]
-        layer.setEditorWidgetSetup(
-            layer.fields().indexOf("result"), QgsEditorWidgetSetup("ValueMap", {"map": picks})
-        )
+        _pick_list(layer, "result", "Not surveyed yet", results)
+    if layer.fields().indexOf("status") >= 0:
+        _pick_list(layer, "status", "planned", {word: word for word in _STATUSES})
+
+
+def _pick_list(layer: Any, field: str, blank: str, values: Mapping[str, Any]) -> None:
+    # QGIS's own token for NULL in a value map.
+    picks = [{blank: "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"}]
+    picks += [{name: str(value)} for name, value in values.items()]
+    layer.setEditorWidgetSetup(
+        layer.fields().indexOf(field), QgsEditorWidgetSetup("ValueMap", {"map": picks})
+    )
 
 
 def _labels(layer: Any, expression: str) -> QgsPalLayerSettings:

@@ -144,6 +144,14 @@ class Table:
         """Ids in the form in which they are matched between tables."""
         return self._parse(values.keys, field)
 
+    def holds_numbers(self, field: str) -> bool:
+        """Whether it is meant for numbers, so that a word in it is a slip and not a class."""
+        return values.mostly_numbers(self.column(field))
+
+    def labels(self, field: str) -> tuple[np.ndarray, list[str]]:
+        """Each row's class, or -1 if it has none; and the classes' names, in order."""
+        return self._parse(values.labels, field)
+
     def located(self) -> Table:
         """This layer, or for a plain table, the points that its coordinate columns give."""
         if self.has_geometry:

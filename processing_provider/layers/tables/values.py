@@ -186,3 +186,29 @@ def keys(column: Sequence[Any]) -> list[str | None]:
     garbled = np.array(["\ufffd" in (text or "") for text in found], dtype=bool)
     refuse(garbled, "has a letter that could not be read. Set the layer's encoding, or save it as UTF-8")
     return found
+
+
+def labels(column: Sequence[Any]) -> tuple[np.ndarray, list[str]]:
+    """Classes, whatever their case, as positions among their names; -1 where missing. Numbers sort as such."""
+    names = {value: key(value) for value in dict.fromkeys(column)}
+    spellings = {name.casefold(): name for name in sorted(filter(None, names.values()), reverse=True)}
+
+    def natural(name: str) -> list[Any]:
+        return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", name))]
+
+    position = {name: index for index, name in enumerate(sorted(spellings, key=natural))}
+    codes = {value: position[name.casefold()] if name else -1 for value, name in names.items()}
+    return np.array([codes[value] for value in column], dtype=np.int64), [
+        spellings[name] for name in position
+    ]
+
+
+def mostly_numbers(column: Sequence[Any]) -> bool:
+    given = [value for value in map(clean, dict.fromkeys(column)) if value is not None]
+    words = sum(isinstance(value, str) and _readings(value) == (None, None) for value in given)
+    return 2 * words < len(given) or not words
+
+
+def is_yes_or_no(column: Sequence[Any]) -> bool:
+    given = {key(value) for value in dict.fromkeys(column)}
+    return all(each is None or each in ("0", "1") or each.lower() in _WORDS for each in given)
