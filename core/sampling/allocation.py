@@ -27,7 +27,7 @@ class Allocation(IntEnum):
 
 def room(frame: Frame) -> np.ndarray:
     """The most sites that each stratum can take."""
-    measure = frame.by_stratum()
+    measure = frame.extent
     return np.rint(measure if frame.is_finite else (measure > 0) * MAX_SITES).astype(np.int64)
 
 
@@ -38,7 +38,7 @@ def stratum_shares(frame: Frame, allocation: Allocation, sd: Any = None, cost: A
     `cost` of one of its sites. Proportional allocation is by its extent, weighted by the frame's sizes.
     """
     arguments.instance("frame", frame, Frame)
-    allocation, extent = arguments.choice("allocation", allocation, Allocation), frame.by_stratum()
+    allocation, extent = arguments.choice("allocation", allocation, Allocation), frame.extent
     if allocation == Allocation.STATED:
         raise InputError("Stated numbers of sites need no shares: give them to `draw` as `count`.")
     if allocation == Allocation.OPTIMAL:
@@ -108,15 +108,16 @@ def margin_of_error(frame: Frame, count: Any, sd: Any, confidence: float = 0.95)
         arguments.array("sd", np.full(counts.shape, sd) if np.ndim(sd) == 0 else sd, counts.shape, 0) ** 2
     )
     z = ndtri(0.5 + arguments.number("confidence", confidence, 0.5, 0.9999) / 2)
-    size = np.where(frame.size > 0, frame.size, np.inf)
-    if frame.is_finite and np.ptp(frame.size):
+    if frame.is_even:
+        squares = frame.extent**2 / np.maximum(counts, 1) - frame.is_finite * frame.extent
+    elif frame.is_finite:
         chance = inclusion_probabilities(frame.size, frame.stratum, counts)
         squares = frame.by_stratum(1 / np.where(chance > 0, chance, 1) - 1)
     else:
-        squares = frame.by_stratum(frame.size) * frame.by_stratum(1 / size) / np.maximum(counts, 1)
-        squares -= frame.is_finite * frame.by_stratum()
+        inverse = 1 / np.where(frame.size > 0, frame.size, np.inf)
+        squares = frame.by_stratum(frame.size) * frame.by_stratum(inverse) / np.maximum(counts, 1)
     drawn = counts > 0
-    return float(z * np.sqrt(max(squares[drawn] @ variance[drawn], 0)) / frame.by_stratum()[drawn].sum())
+    return float(z * np.sqrt(max(squares[drawn] @ variance[drawn], 0)) / frame.extent[drawn].sum())
 
 
 def sample_size(frame: Frame, margin: float, sd: Any, shares: Any = None, confidence: float = 0.95) -> int:

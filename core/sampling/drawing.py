@@ -196,7 +196,7 @@ def _ranked(
 
 
 def _warn_of_gaps(frame: Frame, counts: np.ndarray, panels: int, progress: Progress) -> None:
-    extent, names = frame.by_stratum(), np.array(frame.names)
+    extent, names = frame.extent, np.array(frame.names)
     none = (counts == 0) & (extent > 0)
     if none.any():
         progress.warn(
@@ -228,9 +228,9 @@ def balance(frame: Frame, drawn: Drawn, rng: Seed = None, random_draws: int = 0)
     def score(sites: np.ndarray) -> float:
         return float(np.var(np.bincount(cKDTree(sites).query(positions)[1], probes.chance, len(sites))))
 
-    stratum = frame.stratum[probes.feature]
-    others = [
-        score(positions[local_pivotal(probes.chance, rng.random((len(probes), 1)), stratum, rng)])
-        for _ in range(arguments.whole("random_draws", random_draws))
-    ]
+    others = []
+    for _ in range(arguments.whole("random_draws", random_draws)):
+        order = np.argsort(frame.stratum[probes.feature] + rng.random(len(probes)))
+        steps = np.searchsorted(np.cumsum(probes.chance[order])[:-1], np.arange(count) + rng.random())
+        others.append(score(positions[order[steps]]))
     return score(frame.ground.positions(drawn.xy[:count])), float(np.mean(others)) if others else np.nan

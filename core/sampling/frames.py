@@ -144,7 +144,17 @@ class Frame:
         """Each feature's units, metres or square metres; none where its size is zero."""
         return np.bincount(self._feature, self._measure, len(self.size)) * (self.size > 0)
 
-    def by_stratum(self, values: Any = 1.0) -> np.ndarray:
+    @cached_property
+    def extent(self) -> np.ndarray:
+        """Each stratum's units, metres or square metres."""
+        return self.by_stratum(1.0)
+
+    @cached_property
+    def is_even(self) -> bool:
+        """Whether all that can be drawn has one size."""
+        return not np.ptp(self.size[self.size > 0])
+
+    def by_stratum(self, values: Any) -> np.ndarray:
         """The integral over each stratum of a value for each feature."""
         return np.bincount(self.stratum, self.measure * values, len(self.names))
 

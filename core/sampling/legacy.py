@@ -39,7 +39,7 @@ class Legacy:
         if not self.was_random:
             pool = frame.candidates(counts, rng, self.units)
             return pool, pool.weight, weight
-        together = np.minimum(counts + self.counted(frame), frame.by_stratum() if frame.is_finite else np.inf)
+        together = np.minimum(counts + self.counted(frame), frame.extent if frame.is_finite else np.inf)
         pool = frame.candidates(together.astype(np.int64), rng)
         stratum, positions = frame.stratum[pool.feature], frame.ground.positions(pool.xy)
         chance = pool.chance * ~np.isin(pool.feature, self.units)
@@ -72,7 +72,7 @@ def placed(
     if len(np.unique(taken)) < len(taken):
         raise InputError("Two legacy sites are the same unit of the frame. Keep one of them.")
     if was_random and len(xy):
-        drawable = frame.by_stratum() > 0
+        drawable = frame.extent > 0
         probes = frame.candidates(drawable * (1 if frame.is_finite else count + len(xy)), rng, each=4096)
         positions = frame.ground.positions(probes.xy)
         distance, nearest = cKDTree(positions).query(frame.ground.positions(xy))

@@ -18,6 +18,7 @@ GUIDES = [
     "policies",
     "intensity",
     "monitoring",
+    "sampling",
     "recipes",
     "tutorials",
     "which-tool",

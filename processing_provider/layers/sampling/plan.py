@@ -110,7 +110,7 @@ def _by_stratum(job: Job, layer: FrameLayer, name: str) -> np.ndarray:
     given = table.numbers(field) if name == "PROXY_FIELD" else table.amounts(field)
     refuse_blanks(table, field, np.isnan(given), "Fill it in for every feature.")
     if name == "PROXY_FIELD":
-        extent = np.maximum(frame.by_stratum(), 1e-300)
+        extent = np.maximum(frame.extent, 1e-300)
         return np.sqrt(
             frame.by_stratum((given - (frame.by_stratum(given) / extent)[frame.stratum]) ** 2) / extent
         )

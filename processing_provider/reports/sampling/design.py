@@ -31,11 +31,10 @@ def design_report(job: Job, layer: FrameLayer, plan: Plan, drawn: Drawn, evennes
         [warning for warning in job.warnings if "stand for" in warning],
     )
     _map(report, frame, drawn, job.integer("REPLACEMENTS"), job.integer("PANELS"))
-    at_random = balance(frame, drawn, 0, 5)[1] if drawn.count <= 2000 else np.nan
+    at_random = balance(frame, drawn, 0, int(np.clip(1000 // drawn.count, 1, 20)))[1]
     report.paragraph(
-        f"The sites were drawn by the local pivotal method. Their spatial balance is {evenness:.2f}, where "
-        "0 is perfectly even"
-        + ("." if np.isnan(at_random) else f" and plain random sites give about {at_random:.2f}.")
+        f"The sites were drawn by the local pivotal method. Their spatial balance is {evenness:.2f}, where 0 "
+        f"is perfectly even and plain random sites give about {at_random:.2f}."
     )
     _strata(report, layer, drawn)
     report.heading("How many sites are enough?")
@@ -83,7 +82,7 @@ def _map(report: Report, frame: Frame, drawn: Drawn, spares: int, panels: int) -
 
 def _strata(report: Report, layer: FrameLayer, drawn: Drawn) -> None:
     frame, rows = layer.frame, []
-    extents, stratum, weight = frame.by_stratum(), drawn.stratum[: drawn.count], drawn.weight[: drawn.count]
+    extents, stratum, weight = frame.extent, drawn.stratum[: drawn.count], drawn.weight[: drawn.count]
     for index, name in enumerate(frame.names if layer.is_stratified else ["All"]):
         own = weight[stratum == index]
         ends = dict.fromkeys(
@@ -95,7 +94,7 @@ def _strata(report: Report, layer: FrameLayer, drawn: Drawn) -> None:
 
 
 def _curve(report: Report, frame: Frame, plan: Plan, sd: object, confidence: float, scale: float) -> None:
-    count, extents = int(plan.counts.sum()), frame.by_stratum()
+    count, extents = int(plan.counts.sum()), frame.extent
     most = min(max(4 * count, 40), int(extents.sum()) if frame.is_finite else _LARGEST_CURVE, _LARGEST_CURVE)
     fewest = min(max(count // 4, 2 * np.count_nonzero(extents)), most)
     sizes = np.unique(np.geomspace(fewest, most, 25).round().astype(int))

@@ -26,6 +26,13 @@ LIMITS = {
         "core.monitoring.designs.rules.MAX_VISITS",
         "core.monitoring.model.forecast.MAX_PLANNED_CELLS",
     ],
+    "`drawsample`": [
+        "core.sampling.allocation.MAX_SITES",
+        *(f"processing_provider.layers.sampling.frame.MAX_{name}" for name in ("STRATA", "RASTER_PIECES")),
+    ],
+    "`estimatefromsample`": [
+        f"processing_provider.layers.sampling.results.MAX_{name}" for name in ("CLASSES", "GROUPS", "YEARS")
+    ],
     "`exportfieldsheet`": ["processing_provider.runs.exportfieldsheet.MAX_ROUTED"],
 }
 
