@@ -25,6 +25,7 @@ _LOG_VARIANCE_SD, _LOG_SCALE_SD = 2.5, 1.0
 # at 2, a prevalence of one in a thousand is about two deviations from the middle.
 _FIXED_VARIANCES = {LEVEL: 2.0, TREATMENT: 1.0}
 _EFFECT_VARIANCES = {"slope": 0.1, "curve": 0.1, CLASSES: 0.1, JOINT: 0.1}
+_LOG_EFFECT_SD = 2.5
 _TOLERANCE = 0.005
 
 
@@ -47,7 +48,7 @@ class Parameters:
         self.detection = slice(len(medians), None)
         self.prior_mean = np.append(medians, np.zeros(len(of_detection)))
         self.prior_sd = np.concatenate(
-            [[_LOG_VARIANCE_SD, _LOG_SCALE_SD] * 2, [_LOG_VARIANCE_SD] * len(names), of_detection]
+            [[_LOG_VARIANCE_SD, _LOG_SCALE_SD] * 2, [_LOG_EFFECT_SD] * len(names), of_detection]
         )
 
     def model(self, vector: np.ndarray) -> SmoothModel:

@@ -76,14 +76,13 @@ def _maximise(evidence: Evidence, start: np.ndarray, progress: Progress) -> tupl
     return tried[int(np.argmax(values))][2], not still_rising
 
 
-def _sharpness(overview: Overview, layout: Layout) -> float:
+def _sharpness(model: SmoothModel, overview: Overview, layout: Layout) -> float:
     """That with which each result is best predicted from all the others."""
     mean, variance = overview.posterior.cavity_mean, overview.posterior.cavity_variance
 
     def loss(log: float) -> float:
-        return (
-            0.5 * (log / _LOG_SHARPNESS_SD) ** 2 - layout.results.tilt(np.exp(log) * mean, variance)[0].sum()
-        )
+        sharpened = replace(model, sharpness=np.exp(log)).sharpened(mean, variance)
+        return 0.5 * (log / _LOG_SHARPNESS_SD) ** 2 - layout.results.tilt(sharpened, variance)[0].sum()
 
     return float(np.exp(optimize.minimize_scalar(loss, bounds=(-1, 1), method="bounded").x))
 
@@ -119,7 +118,7 @@ def fit_smooth(
 
     whole, part = _evidences(parameters, survey, results, progress)
     vector, converged = _maximise(part, vector, progress.part(0, 1 if brief else 0.65))
-    sharpness = _sharpness(*part.overview(vector))
+    sharpness = _sharpness(parameters.model(vector), *part.overview(vector))
     if brief:
         return SmoothFit(replace(parameters.model(vector), sharpness=sharpness), None, converged)
     of_detection, detection = np.arange(len(vector))[parameters.detection], None

@@ -46,7 +46,7 @@ class SmoothMap:
 
 def map_sites(posterior: Posterior, progress: Progress, sites: np.ndarray | None = None) -> SmoothMap:
     """The map of all sites, or of these sorted ones."""
-    size, results = posterior.survey.graph.size, posterior.results
+    size, results, sharpened = posterior.survey.graph.size, posterior.results, posterior.model.sharpened
     wanted = np.zeros(size, dtype=bool)
     wanted[slice(None) if sites is None else sites] = True
 
@@ -56,12 +56,14 @@ def map_sites(posterior: Posterior, progress: Progress, sites: np.ndarray | None
             return here, np.empty((3, 0))
         field = posterior.field_in(patch)
         mean, variance = field.moments(here, progress)
-        z = mean / np.sqrt(1 + variance)
+        z = sharpened(mean, variance) / np.sqrt(1 + variance)
         own, taken = np.intersect1d(here, results.sites[field.rows], assume_unique=True, return_indices=True)[
             1:
         ]
-        z[own] = field.cavity_mean[taken] / np.sqrt(1 + field.cavity_variance[taken])
-        chance = special.ndtr(posterior.model.sharpness * z)
+        z[own] = (sharpened(field.cavity_mean, field.cavity_variance) / np.sqrt(1 + field.cavity_variance))[
+            taken
+        ]
+        chance = special.ndtr(z)
         return here, np.array([mean, variance, chance]) * posterior.patchwork.shares(patch, here)
 
     blended = np.zeros((3, size))

@@ -74,6 +74,13 @@ class SmoothModel:
     def column_deviations(self) -> np.ndarray:
         return self.deviations[self.effects.groups[1]]
 
+    def sharpened(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """The mean of f, times as much of the `sharpness` as the results explain of its variance.
+
+        The sharpness was learnt beside results, and says nothing of places far from them.
+        """
+        return mean * self.sharpness ** np.clip(1 - variance / sum(self.variances), 0, 1)
+
     def weights_before(self, results: int) -> tuple[np.ndarray, np.ndarray]:
         """The mean of the weights and a root of their covariance, before a survey with this many results.
 
@@ -109,7 +116,7 @@ class SmoothModel:
             field = (columns @ mean)[:, None] + np.column_stack(
                 [np.zeros(len(sites)), (columns - usual) @ root @ draws]
             )
-            chances = special.ndtr(self.sharpness * field / np.sqrt(1 + sum(self.variances))).mean(axis=0)
+            chances = special.ndtr(field / np.sqrt(1 + sum(self.variances))).mean(axis=0)
             rows.append([chances[0], *np.quantile(chances[1:], [0.025, 0.975])])
         return np.array(rows)
 

@@ -55,8 +55,6 @@ def count_variance(
 
     parts = patchwork.each(work, progress.part(0, 0.5))
     shared = np.sum([part[1] for part in parts], axis=0)
-    if posterior.is_exact:
-        shared = linalg.solve(posterior.field_in(patchwork.patches[0]).from_weights, shared)
     pairs = sum(part[0] for part in parts) + shared @ posterior.shared_covariance @ shared
     parameters = _from_parameters(posterior, mapped, rng, progress.part(0.5, 1))
     if implied_report_rate(posterior.survey):

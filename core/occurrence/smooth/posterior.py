@@ -177,9 +177,11 @@ class Posterior:
             Prior(terms), anchors, np.append(weights[:count], values - seen @ weights) @ shrink, shrink
         )
         by_root = np.column_stack([spread[:, :count], -spread @ seen.T])
+        # Without an overview, the patch's own whitened weights stand in for its weights.
+        from_weights = to_patch.T if self.is_exact else to_patch.T @ lower
         effects = level + root @ weights[count:]
         return PatchField(
-            self, field, effects, by_root, spread[:, count:] @ root.T, to_patch.T @ lower, rows, *cavity
+            self, field, effects, by_root, spread[:, count:] @ root.T, from_weights, rows, *cavity
         )
 
     def _from_afar(

@@ -75,7 +75,7 @@ def test_on_gorillas_the_outline_is_kept_and_proposals_find_nests(gorillas):
     assert np.mean(gorillas.at(gorillas.truth, xy) > 0) > 2 * np.nansum(gorillas.truth > 0) / 21042
 
 
-def test_on_gorillas_covariates_predict_unsearched_cells_better(gorillas):
+def test_on_gorillas_covariates_help_the_potts_field_in_unsearched_cells(gorillas):
     habitat = {
         "COVARIATES": [data_path(f"gorillas/{name}.tif") for name in ("elevation", "waterdist")],
         "CLASS_COVARIATES": [data_path("gorillas/vegetation.tif")],
@@ -85,7 +85,9 @@ def test_on_gorillas_covariates_predict_unsearched_cells_better(gorillas):
     scores = []
     for extra in ({}, habitat):
         inputs = {**gorillas.inputs(), "DETECTION": 1, **extra}
-        mapped = run("computemarginals", MODEL=run("fithmrf", **inputs)["MODEL"], **inputs)["OUTPUT"]
+        mapped = run("computemarginals", MODEL=run("fithmrf", PATTERN=1, **inputs)["MODEL"], **inputs)[
+            "OUTPUT"
+        ]
         chance = gorillas.at(values_of(mapped), held_out)
         scores.append(np.log(np.where(gorillas.at(gorillas.truth, held_out) > 0, chance, 1 - chance)).mean())
     assert scores[1] > scores[0] + 0.005
