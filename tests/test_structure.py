@@ -51,6 +51,7 @@ RULES = {
         for own in (*SHARED, *WORKFLOWS)
     },
     "core/occurrence/potts": occurrence("smooth", "search", "policy", "workflow"),
+    "core/occurrence/smooth": occurrence("potts", "search", "policy", "workflow"),
     "core/occurrence/search": occurrence("policy", "workflow"),
     "processing_provider/handover": provider_parts("job", "layers", "reports", "runs"),
     "processing_provider/job.py": provider_parts("layers", "reports", "runs"),

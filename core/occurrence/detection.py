@@ -24,11 +24,13 @@ _CLEARLY_BETTER = 2.71
 class Detection:
     """A logistic model. `coefficients` are the logit for a typical visit, then the effect of each condition.
 
-    `covariance` is theirs, and `conditions` say how a visit's fields become the terms of `Visits`.
+    `covariance` is theirs. `conditions` say how a visit's fields become the terms of `Visits`, and `typical`
+    holds those terms for a typical visit.
     """
 
     coefficients: np.ndarray
     covariance: np.ndarray
+    typical: np.ndarray
     conditions: tuple[Covariate, ...] = ()
 
     @property
@@ -60,7 +62,9 @@ class Detection:
         """The survey with these chances. Visits whose conditions are not given count as typical."""
         log, rates = survey.log, None
         if 0 < log.conditions.shape[1] == len(self.coefficients) - 1:
-            rates = special.expit(self.coefficients[0] + log.conditions @ self.coefficients[1:])
+            rates = special.expit(
+                self.coefficients[0] + (log.conditions - self.typical) @ self.coefficients[1:]
+            )
         return replace(survey, detection=self.rate, log=replace(log, detection=rates))
 
 
@@ -80,7 +84,7 @@ class Histories:
 
     def __init__(self, survey: Survey, sites: np.ndarray) -> None:
         self._log, self._size = survey.log.at(sites), len(sites)
-        self._design = np.column_stack([np.ones(len(self._log)), self._log.conditions])
+        self._design = np.column_stack([np.ones(len(self._log)), self._log.conditions - survey.log.typical])
         self.searched, self.found = survey.visits[sites] > 0, survey.seen[sites] > 0
         self._unlogged = survey.visits[sites] - self._by_site(np.ones(len(self._log)))
         # Visits whose own results are unknown all failed, or else hold the find that no other visit explains.
@@ -164,7 +168,7 @@ def from_planned_repeats(survey: Survey) -> Detection | None:
     )
     covariance = np.linalg.inv((curvature + curvature.T) / 2 + np.diag(deviations**-2))
     agrees = abs(best[0] - _with_one_share(everywhere, deviations)[0][0]) < np.sqrt(covariance[0, 0])
-    return Detection(best, covariance) if agrees else None
+    return Detection(best, covariance, survey.log.typical) if agrees else None
 
 
 def could_be_everywhere(survey: Survey) -> bool:

@@ -128,4 +128,7 @@ def _detection(file: modelfile.Document) -> Detection:
         conditions and sum(each.width for each in conditions) != len(coefficients) - 1
     ):
         raise file.damaged("'coefficients' does not match 'conditions'")
-    return Detection(coefficients, smooth_storage.read_covariance(file, len(coefficients)), conditions)
+    covariance = smooth_storage.read_covariance(file, len(coefficients))
+    return Detection(
+        coefficients, covariance, file.array("typical", (len(coefficients) - 1,), -1e6, 1e6), conditions
+    )

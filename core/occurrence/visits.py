@@ -42,10 +42,15 @@ class Visits:
     def __len__(self) -> int:
         return len(self.sites)
 
+    @property
+    def typical(self) -> np.ndarray:
+        """The mean conditions."""
+        return self.conditions.sum(axis=0, dtype=float) / max(len(self), 1)
+
     def then(
         self, sites: np.ndarray, found: np.ndarray, conditions: np.ndarray | None, usual: np.ndarray
     ) -> Visits:
-        """With more visits, whose chances of a find are `usual`. Missing conditions are average."""
+        """With more visits, whose chances of a find are `usual`. Missing conditions are zeros."""
         new = np.zeros((len(sites), 0)) if conditions is None else conditions
         new = arguments.array("conditions", new, (len(sites), None))
         widths = self.conditions.shape[1], new.shape[1]

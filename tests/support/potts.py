@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+from scipy import ndimage, special
 
 from nextsite.core.geodesy import Ground
 from nextsite.core.grid import Grid
@@ -84,3 +85,9 @@ def regular_ninth(inside, rng):
 
 def unit_places(rows, cols):
     return Places(Ground(), Grid(0, rows, 1, 1, rows, cols).centres)
+
+
+def speckled(rng):
+    """50 x 100 cells with broad patches, and many single cells that differ from their neighbours."""
+    field = ndimage.gaussian_filter(rng.normal(size=(50, 100)), 4).ravel()
+    return (rng.random(5000) < special.ndtr((field - field.mean()) / field.std() * 1.1 - 0.5)).astype(np.int8)

@@ -15,7 +15,7 @@ from ..survey import NOT_SEEN, Survey, checked_survey
 from .field import MAX_BETA
 from .mcmc import Chain
 from .model import PottsModel
-from .pseudo_likelihood import ObservedSites
+from .pseudo_likelihood import ObservedSites, declustering_weights
 from .sandwich import held_out_predictions, parameter_covariance
 
 # The weak prior: means are 0 but for β. Covariates are standardised.
@@ -24,6 +24,10 @@ ALPHA_SD, TREATMENT_SD, EFFECT_SD, BETA_MEAN, BETA_SD = 2.5, 2.5, 1.0, 0.5, 0.75
 _ROUND = 60
 # One simulated map says little about parameters further than this from those that it was drawn under.
 _LONGEST_STEP = 0.3
+# β is held above this share of its declustered estimate, which adaptive search inflates by up to a third.
+_SHARE_OF_DECLUSTERED = 0.75
+# A coupling above this, three quarters of the way to ordering, has not collapsed.
+_SOUND_BETA = 0.66
 
 
 class Anisotropy(IntEnum):
@@ -52,7 +56,7 @@ class Fit:
 
 
 class _Stepper:
-    """One Fisher-scoring step of the penalised M step, with β ≥ 0 and the couplings tied or free."""
+    """One Fisher-scoring step of the penalised M step, with β ≥ `least` and the couplings tied or free."""
 
     def __init__(self, survey: Survey, anisotropic: bool) -> None:
         terms = survey.design().shape[1]
@@ -60,7 +64,7 @@ class _Stepper:
         # Tied, the two halves of β's prior add up to one.
         self.precision = np.append(sd**-2, [BETA_SD**-2 / 2] * 2)
         self.prior_mean = np.append(np.zeros(len(sd)), [BETA_MEAN] * 2)
-        self.free = np.eye(len(sd) + 2)
+        self.free, self.least = np.eye(len(sd) + 2), np.zeros(2)
         if not anisotropic:
             self.free = np.column_stack([self.free[:, :-2], self.free[:, -2:].sum(axis=1)])
 
@@ -74,11 +78,11 @@ class _Stepper:
             return free @ np.linalg.solve(free.T @ curvature @ free, free.T @ gradient)
 
         move = newton(self.free)
-        pinned = (vector[-2:] <= 0) & (move[-2:] < 0)
+        pinned = (vector[-2:] <= self.least) & (move[-2:] < 0)
         if pinned.any():
             move = newton(self.free[:, pinned @ self.free[-2:] == 0])
         moved = vector + move * min(gain, _LONGEST_STEP / max(np.abs(move).max(), 1e-300))
-        moved[-2:] = np.clip(moved[-2:], 0, MAX_BETA)
+        moved[-2:] = np.clip(moved[-2:], self.least, MAX_BETA)
         return moved
 
 
@@ -133,6 +137,44 @@ def _simulated_field_em(
     return np.array(trace), False
 
 
+def _guarded_em(
+    survey: Survey,
+    observed: ObservedSites,
+    stepper: _Stepper,
+    chain: Chain,
+    start: np.ndarray,
+    progress: Progress,
+) -> tuple[np.ndarray, bool]:
+    """Adaptive rounds crowd the edges of patches, where neighbours disagree whatever β is. EM's equation can
+    then lose its root and let β fall to zero. With crowded sites counting less it never does, but runs high.
+    So that estimate is only a floor.
+    """
+    trace, converged = _simulated_field_em(survey, observed, stepper, chain, start, progress.part(0, 0.6))
+    couplings = _estimate_from(trace)[-2:]
+    weights = declustering_weights(survey) if couplings.mean() < _SOUND_BETA else None
+    if weights is None:
+        return trace, converged
+    # A generator of its own leaves the fit's draws as they are where the floor plays no part.
+    other = Chain(
+        PottsModel.from_vector(stepper.prior_mean, survey.classes).field(survey), np.random.default_rng(0)
+    )
+    spread = ObservedSites(survey, weights)
+    found = _estimate_from(
+        _simulated_field_em(survey, spread, stepper, other, stepper.prior_mean, progress.part(0.6, 0.8))[0]
+    )
+    least = _SHARE_OF_DECLUSTERED * found[-2:]
+    if couplings.mean() >= least.mean():
+        return trace, converged
+    stepper.least = least
+    return _simulated_field_em(
+        survey, observed, stepper, chain, np.append(found[:-2], least), progress.part(0.8, 1)
+    )
+
+
+def _estimate_from(trace: np.ndarray) -> np.ndarray:
+    return trace[len(trace) // 2 :].mean(axis=0)
+
+
 def _pseudo_likelihood(
     observed: ObservedSites, stepper: _Stepper, state: np.ndarray, progress: Progress
 ) -> tuple[np.ndarray, bool]:
@@ -153,8 +195,8 @@ def estimate(
     stepper = _Stepper(survey, start is not None and start.beta != start.beta_y)
     vector = stepper.prior_mean if start is None else start.vector
     chain = Chain(PottsModel.from_vector(vector, survey.classes).field(survey), rng)
-    trace = _simulated_field_em(survey, ObservedSites(survey), stepper, chain, vector, progress)[0]
-    return PottsModel.from_vector(trace[len(trace) // 2 :].mean(axis=0), survey.classes)
+    trace = _guarded_em(survey, ObservedSites(survey), stepper, chain, vector, progress)[0]
+    return PottsModel.from_vector(_estimate_from(trace), survey.classes)
 
 
 def _fit(
@@ -166,9 +208,10 @@ def _fit(
         trace, converged = _pseudo_likelihood(observed, stepper, chain.state, progress.part(0, 0.6))
         vector = trace[-1]
     else:
-        em = _simulated_field_em(survey, observed, stepper, chain, stepper.prior_mean, progress.part(0, 0.6))
-        trace, converged = em
-        vector = trace[len(trace) // 2 :].mean(axis=0)
+        trace, converged = _guarded_em(
+            survey, observed, stepper, chain, stepper.prior_mean, progress.part(0, 0.6)
+        )
+        vector = _estimate_from(trace)
     model = PottsModel.from_vector(vector, survey.classes)
     chain.use(model.field(survey))
     held_out = held_out_predictions(observed, vector, chain, progress.part(0.6, 0.75))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
 from ...jit import kernel
 from ..survey import Survey
@@ -11,12 +12,15 @@ from ..survey import Survey
 class ObservedSites:
     """The sites whose results say anything. The others add nothing to the score but damping."""
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: Survey, weights: np.ndarray | None = None) -> None:
         likelihood, miss = survey.likelihood(), survey.miss_chance()
         self.sites = np.flatnonzero(np.ptp(likelihood, axis=1) > 0)
         self.likelihood = likelihood[self.sites]
         self.detectability = np.where(miss < 1, 1 - miss, 1)[self.sites]
         self._graph = tuple(survey.graph.adjacency[:3])
+        self._weights = (
+            np.ones(len(self.sites)) if weights is None else weights[self.sites] / weights[self.sites].mean()
+        )
         self._design = survey.design()[self.sites]
         self.parameters = (survey.classes - 1) * self._design.shape[1] + 2
 
@@ -29,7 +33,7 @@ class ObservedSites:
         blocks = np.zeros(len(self), dtype=np.int32) if blocks is None else blocks
         gradient = np.zeros((blocks.max(initial=0) + 1, self.parameters))
         information, prior = np.zeros((self.parameters * curvature,) * 2), np.empty_like(self.likelihood)
-        observed = self.sites, self.likelihood, self.detectability, self._design, blocks
+        observed = self.sites, self.likelihood, self.detectability, self._design, self._weights, blocks
         _score(self._graph, observed, vector, state, gradient, information, prior)
         return gradient, information + np.tril(information, -1).T, prior
 
@@ -46,6 +50,21 @@ class ObservedSites:
         return self._run(vector, state, None, curvature=False)[2]
 
 
+def declustering_weights(survey: Survey) -> np.ndarray | None:
+    """For each site, a weight that falls with the searches within two steps. None if all are alike."""
+    searched, size = np.flatnonzero(survey.visits), survey.graph.size
+    if not 0 < len(searched) < size:
+        return None
+    start, neighbour = survey.graph.adjacency[:2]
+    steps = sparse.csr_matrix((np.ones(len(neighbour), dtype=bool), neighbour, start), (size, size))[searched]
+    crowd = np.diff((steps @ steps.T + steps[:, searched]).tocsr().indptr)
+    if not np.ptp(crowd):
+        return None
+    weights = np.ones(size)
+    weights[searched] = 2 / (1 + np.maximum(crowd, 1))
+    return weights
+
+
 @kernel
 def _score(
     graph: tuple[np.ndarray, ...],
@@ -57,7 +76,7 @@ def _score(
     prior: np.ndarray,
 ) -> None:
     start, neighbour, direction = graph
-    sites, likelihood, detectability, design, blocks = observed
+    sites, likelihood, detectability, design, weights, blocks = observed
     classes, terms, count = likelihood.shape[1], design.shape[1], len(vector)
     features, mean = np.zeros((classes, count)), np.empty(count)
     for row in range(len(sites)):
@@ -87,7 +106,7 @@ def _score(
             surprise = prior[row, k] * (likelihood[row, k] / evidence - 1 / total)
             prior[row, k] /= total
             for j in range(count):
-                gradient[blocks[row], j] += surprise * features[k, j]
+                gradient[blocks[row], j] += weights[row] * surprise * features[k, j]
                 mean[j] += prior[row, k] * features[k, j]
         # The share of a site's information that survives missed detections.
         kept = (
@@ -95,6 +114,6 @@ def _score(
         )
         for k in range(classes):
             for j in range(len(information)):
-                weight = kept * prior[row, k] * (features[k, j] - mean[j])
+                weight = weights[row] * kept * prior[row, k] * (features[k, j] - mean[j])
                 for other in range(j + 1):
                     information[j, other] += weight * (features[k, other] - mean[other])

@@ -61,7 +61,10 @@ def propose_smooth(
     value.shortlist(chosen, len(chosen), progress.part(0.2, 0.6))
 
     def offers(_: np.ndarray | None) -> Iterator[tuple[int, float]]:
-        return ((site, value.gain(site)) for site in chosen[len(batch.sites) :].tolist())
+        for site in chosen[len(batch.sites) :].tolist():
+            if not batch.allows(np.array([site]))[0]:  # the first replacement, which the budget cannot pay
+                return
+            yield site, value.gain(site)
 
     return batch.fill(offers, progress.part(0.6, 1), value.plan)
 

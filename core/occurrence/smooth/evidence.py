@@ -19,13 +19,12 @@ from .overview import Layout, Overview, sample_of_area
 # The regional variance and scale, and the local ones, come first in a vector of parameters.
 FIELD = 4
 # Medians of the log-normal priors. The scales are shares of the area's width.
-_REGIONAL_SHARE, _LOCAL_SHARE, _FIELD_VARIANCE = 1 / 6, 1 / 40, 2.0
-_LOG_VARIANCE_SD, _LOG_SCALE_SD = 2.5, 1.0
+_REGIONAL_SHARE, _LOCAL_SHARE, _FIELD_VARIANCE = 1 / 6, 1 / 40, 1.5
+_LOG_VARIANCE_SD, _LOG_SCALE_SD, _LOG_EFFECT_SD = 2.5, 0.75, 1.5
 # The variances of the effects are in units of the variance that is left, 1 + both fields'. With the level's
 # at 2, a prevalence of one in a thousand is about two deviations from the middle.
 _FIXED_VARIANCES = {LEVEL: 2.0, TREATMENT: 1.0}
 _EFFECT_VARIANCES = {"slope": 0.1, "curve": 0.1, CLASSES: 0.1, JOINT: 0.1}
-_LOG_EFFECT_SD = 2.5
 _TOLERANCE = 0.005
 
 

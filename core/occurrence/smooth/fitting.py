@@ -24,7 +24,8 @@ _MOST_EVALUATIONS, _MOST_NEWTON_STEPS = 30, 4
 _WORTH_A_STEP = 0.03
 # In prior deviations. Beyond them lie only numerical troubles.
 _BOUNDS = 4.5
-_LOG_SHARPNESS_SD = 0.25
+# Of the log-normal prior on the sharpness, whose median is 1.
+_LOG_SHARPNESS_SD = 0.3
 # Differences of gradients are taken over this much of a parameter's own scale.
 _STEP, _STEP_TOLERANCE = 0.3, 0.001
 
@@ -129,7 +130,7 @@ def fit_smooth(
         if part is not whole:
             uncertainty, slope = _covariance(whole, vector, of_detection)
             vector[of_detection] += uncertainty @ slope
-        detection = Detection(vector[of_detection], uncertainty)
+        detection = Detection(vector[of_detection], uncertainty, survey.log.typical)
     overview, effects = whole.overview(vector, 0.02)[0], slice(len(whole.layout.inducing), None)
     root = overview.whiten[:, effects]
     weights = Weights(overview.mean[effects], root.T @ root, len(results))
@@ -152,7 +153,7 @@ def detection_under(model: SmoothModel, survey: Survey, progress: Progress) -> D
         vector[free] += np.clip(covariance @ slope, -1, 1)
         if slope @ covariance @ slope < 1:
             break
-    return Detection(vector[free], covariance)
+    return Detection(vector[free], covariance, survey.log.typical)
 
 
 def _evidences(

@@ -16,6 +16,7 @@ from .effects import Effects
 
 # By convention, a field's range is the distance at which its correlation has fallen to about this.
 _CORRELATION_AT_RANGE = 0.14
+_EXPLAINED_NEAR_RESULTS = 0.25
 _AVERAGED_SITES, _DRAWS = 400, 200
 
 
@@ -75,11 +76,12 @@ class SmoothModel:
         return self.deviations[self.effects.groups[1]]
 
     def sharpened(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        """The mean of f, times as much of the `sharpness` as the results explain of its variance.
+        """The mean of f, times the `sharpness`.
 
-        The sharpness was learnt beside results, and says nothing of places far from them.
+        That was learnt beside results, so it fades out where they explain little of the variance.
         """
-        return mean * self.sharpness ** np.clip(1 - variance / sum(self.variances), 0, 1)
+        explained = 1 - variance / sum(self.variances)
+        return mean * self.sharpness ** np.clip(explained / _EXPLAINED_NEAR_RESULTS, 0, 1)
 
     def weights_before(self, results: int) -> tuple[np.ndarray, np.ndarray]:
         """The mean of the weights and a root of their covariance, before a survey with this many results.

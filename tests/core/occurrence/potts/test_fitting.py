@@ -8,9 +8,19 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from nextsite.core.errors import InputError
-from nextsite.core.occurrence import Anisotropy, Covariate, PottsModel, StoredModel, fit, simulate
+from nextsite.core.occurrence import (
+    Anisotropy,
+    Covariate,
+    PottsModel,
+    Request,
+    StoredModel,
+    fit,
+    propose_for,
+    simulate,
+)
 from nextsite.core.occurrence.calibration import check_held_out
 from nextsite.core.occurrence.diagnostics import doubts_about
+from nextsite.core.occurrence.potts import fitting
 from nextsite.core.occurrence.potts.mcmc import Chain
 from nextsite.core.occurrence.potts.pseudo_likelihood import ObservedSites
 from nextsite.core.occurrence.potts.sandwich import held_out_predictions
@@ -147,3 +157,17 @@ def test_a_damaged_model_file_is_named(tmp_path_factory, key, junk):
     path.write_text(json.dumps({**json.loads(STORED.dumps()), key: junk}))
     with pytest.raises(InputError, match=r"bad\.json"):
         StoredModel.load(path)
+
+
+def test_beta_does_not_collapse_under_adaptive_rounds_on_a_speckled_map(monkeypatch):
+    random, blank = np.random.default_rng(3), potts.blank(50, 100)
+    truth = potts.speckled(random)
+    survey = potts.searched(blank, truth, potts.regular_ninth(blank.graph.inside, random), random)
+    first = model = fitting.estimate(survey, random)
+    for _ in range(2):
+        sites = propose_for(model, survey, potts.unit_places(50, 100), Request(250), random)[0].sites
+        survey = potts.searched(survey, truth, sites, random)
+        model = fitting.estimate(survey, random)
+    assert model.beta > 0.5 * first.beta
+    monkeypatch.setattr(fitting, "_SOUND_BETA", 0)
+    assert fitting.estimate(survey, random).beta < 0.25 * first.beta
