@@ -24,9 +24,11 @@ LONGEST_GAP = 20
 class CountHistory:
     """Counts on `n` transects in `T` consecutive years, and what is known of the `H` years to plan.
 
-    `positions` is `(n, 3)` in metres. `counts` is `(n, T)`, NaN where nobody counted, and `effort` has
-    the same shape. `covariates` is `(n, T, p)` and `planned_covariates` `(n, H, p)`, with no gaps.
-    Totals and forecasts are expected counts at each transect's `usual_effort`.
+    `positions` is `(n, 3)` in metres, NaN if unknown. `counts` is `(n, T)`, NaN where nobody counted, and
+    `effort` has the same shape.
+    `covariates` is `(n, T, p)` and `planned_covariates` `(n, H, p)`, with no gaps.
+    Totals and forecasts are expected counts at each transect's `usual_effort`. `regions` names the region of
+    each transect, if there are regions.
     """
 
     ids: tuple[str, ...]
@@ -39,6 +41,7 @@ class CountHistory:
     covariates: np.ndarray
     plan_year: int
     planned_covariates: np.ndarray
+    regions: tuple[str, ...] | None = None
 
     @property
     def years(self) -> np.ndarray:
@@ -52,17 +55,34 @@ class CountHistory:
     def counted(self) -> np.ndarray:
         return ~np.isnan(self.counts)
 
+    @property
+    def is_placed(self) -> bool:
+        """Whether every transect has a position."""
+        return bool(np.isfinite(self.positions).all())
+
+    @property
+    def region_names(self) -> list[str]:
+        return sorted(set(self.regions or ()), key=lambda name: (not name.isdigit(), name.zfill(20 * name.isdigit())))
+
+    @property
+    def membership(self) -> np.ndarray:
+        """`(1 + R, n)`: ones for the whole network, and then for each of `region_names`."""
+        regions = np.array(self.regions or ())
+        return np.array([np.ones(len(self.ids)), *(regions == name for name in self.region_names)])
+
 
 def check_history(history: CountHistory) -> CountHistory:
     """The history, if its arrays agree with each other. One may have been built or changed by hand."""
     arguments.instance("history", history, CountHistory, "`assemble_history` makes one.")
     size, names = len(history.ids), len(history.covariate_names)
     years = arguments.array("history.counts", history.counts, (size, None), 0, missing=True).shape[1]
-    arguments.array("history.positions", history.positions, (size, None))
+    arguments.array("history.positions", history.positions, (size, None), missing=True)
     arguments.array("history.effort", history.effort, (size, years), above=0)
     arguments.array("history.usual_effort", history.usual_effort, (size,), above=0)
     arguments.array("history.covariates", history.covariates, (size, years, names))
     arguments.array("history.planned_covariates", history.planned_covariates, (size, None, names))
+    if history.regions is not None and len(history.regions) != size:
+        raise InputError(f"`history.regions` must name a region for each of the {size:,} transects.")
     return history
 
 

@@ -36,15 +36,22 @@ class Network:
     """`n` transects: unique `ids`, `positions`, and `(n,)` `covariates` that stay the same every year.
 
     `positions` are in metres: `(n, 2)` on a plane, or `(n, 3)` from `Ground.positions`, which takes any CRS.
+    A row of NaN is an unknown position, and None stands for no positions at all; such a network is fitted
+    without spatial correlation. `regions` names each transect's region, for totals by region.
     """
 
     ids: Sequence[str]
-    positions: np.ndarray
+    positions: np.ndarray | None
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    regions: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         ids = _names("ids", self.ids)
-        positions = self.positions
+        positions = np.full((len(ids), 3), np.nan) if self.positions is None else self.positions
+        if self.regions is not None:
+            arguments.keep(self, regions=_names("regions", self.regions))
+            if len(self.regions) != len(ids):
+                raise InputError(f"`regions` must name a region for each of the {len(ids):,} transects.")
         if not (isinstance(positions, np.ndarray) and positions.dtype.kind == "f"):
             positions = arguments.array("positions", positions, (len(ids), None), missing=True)
         if positions.shape not in ((len(ids), 2), (len(ids), 3)):

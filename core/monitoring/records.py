@@ -69,6 +69,7 @@ def assemble_history(
         covariates=covariates[:, past],
         plan_year=plan_year,
         planned_covariates=covariates[:, planned],
+        regions=None if network.regions is None else tuple(network.regions[i] for i in order),
     )
 
 
@@ -79,8 +80,10 @@ def _check_network(network: Network, records: CountRecords, years_ahead: int) ->
     ids, times = np.unique(np.array(network.ids), return_counts=True)
     if times.max() > 1:
         raise InputError(f"Transect ids must be unique, but these repeat: {first_few(ids[times > 1])}.")
-    if not np.isfinite(network.positions).all():
-        lost = np.array(network.ids)[~np.isfinite(network.positions).all(axis=1)]
+    positions = np.asarray(network.positions)
+    astray = ~np.isfinite(positions).all(axis=1) & ~np.isnan(positions[:, :2]).all(axis=1)
+    if astray.any():
+        lost = np.array(network.ids)[astray]
         raise InputError(f"Some transects are not on the earth ({first_few(lost)}). Check their CRS.")
     if not 1 <= years_ahead <= MAX_YEARS_AHEAD:
         raise InputError(f"Plan from 1 to {MAX_YEARS_AHEAD} years ahead, not {years_ahead}.")
@@ -112,7 +115,7 @@ class _Rows:
                 f"({first_few(ids)}). Give both the same `ids`."
             )
         for lost, why in [
-            (transect < 0, "no transect with a geometry has their id"),
+            (transect < 0, "no transect in use has their id"),
             ((transect >= 0) & np.isnan(year) & ~np.isnan(count), "they have no year"),
         ]:
             if lost.any():

@@ -1,0 +1,79 @@
+"""How large each part of the model is: the vector that the fit searches over, and its prior.
+
+Standard deviations are of log counts, and are held as their logarithms.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .regional import Patterns
+
+DRIFT, PASSING, YEAR_STEP, YEAR_BLIP, REGIONAL_LASTING, REGIONAL_DRIFT, REGIONAL_BLIP, SITE = range(8)
+PERSISTENCE, DRIFT_POWER, PASSING_POWER, RANGE, SITE_SHAPE = range(8, 13)
+SIZE, SDS = 13, slice(0, 8)
+
+# Each s.d. has an exponential prior (Simpson and others 2017), which lets a part vanish if the counts do not
+# call for it. These are the means: one time in twenty, an s.d. is over three times as large.
+YEAR_SD_MEAN = 0.15
+_SD_MEANS = np.array([0.5, 0.5, YEAR_SD_MEAN, YEAR_SD_MEAN, 1.0, 0.3, 0.3, 3.0])
+# The rest are normal, with this mean and s.d. Persistence is a logit: from 0.1 to 0.95, give or take.
+_PERSISTENCE = (0.4, 1.3)
+# Noise that is ∝ size^power in s.d. of logs is Taylor's law with exponent 2 + 2 power, mostly from 1 to 2.
+_POWER = (-0.1, 0.2)
+_SITE_SHAPE = (np.log(0.05), 2.0)  # from a log-normal spread of the sites to a gamma one
+_SD_LIMITS = np.log([0.003, 30.0])
+
+
+@dataclass(frozen=True)
+class Hyperprior:
+    """Normal `means` and `sds` for all that is no s.d., the limits, and which entries are in use."""
+
+    means: np.ndarray
+    sds: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    free: np.ndarray
+
+    @classmethod
+    def of(cls, patterns: Patterns | None, range_log_sd: float) -> Hyperprior:
+        means, sds, free = np.zeros(SIZE), np.full(SIZE, np.inf), np.ones(SIZE, dtype=bool)
+        means[SDS] = np.log(_SD_MEANS / 2)
+        reach = (np.log(patterns.median_range) if patterns else 0.0, range_log_sd)
+        means[PERSISTENCE:], sds[PERSISTENCE:] = np.transpose([_PERSISTENCE, _POWER, _POWER, reach, _SITE_SHAPE])
+        low, high = means - 4 * sds, means + 4 * sds
+        low[SDS], high[SDS] = _SD_LIMITS
+        if patterns:
+            low[RANGE], high[RANGE] = patterns.log_ranges[[0, -1]]
+        else:
+            free[[REGIONAL_LASTING, REGIONAL_DRIFT, REGIONAL_BLIP, RANGE]] = False
+        return cls(means, sds, low, high, free)
+
+    def clip(self, values: np.ndarray) -> np.ndarray:
+        return np.clip(values, self.low, self.high)
+
+    def slopes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log density's gradient, and its negated second derivatives."""
+        gradient, curvature = (self.means - values) / self.sds**2, 1 / self.sds**2
+        curvature[SDS] = np.exp(values[SDS]) / _SD_MEANS
+        gradient[SDS] = 1 - curvature[SDS]
+        return gradient, curvature
+
+
+def persistence(values: np.ndarray) -> np.ndarray:
+    """The drift's autoregressive coefficient. Here and below, `values` is `(..., SIZE)`."""
+    return special.expit(values[..., PERSISTENCE])
+
+
+def drift_variances(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The stationary variance of each site's own drift. `sizes` are centred log mean counts."""
+    return np.exp(2 * (values[..., DRIFT, None] + values[..., DRIFT_POWER, None] * sizes))
+
+
+def dispersions(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The variance of each site's passing noise, which is 1 over the negative binomial's size."""
+    logs = 2 * (values[..., PASSING, None] + values[..., PASSING_POWER, None] * sizes)
+    return np.exp(np.clip(logs, *(2 * _SD_LIMITS)))
