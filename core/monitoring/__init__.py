@@ -32,9 +32,11 @@ from .designs.transects import TransectDesign, check_rules, design_transects
 from .history import CountHistory
 from .inputs import CountRecords, Network
 from .model.dynamic import DynamicModel
-from .model.fitting import DynamicFit, Parameter, fit_dynamic_model
+from .model.effects.model import EffectsModel
+from .model.fitting import fit_dynamic_model
 from .model.forecast import Forecast, forecast_cautions, forecast_counts
-from .model.settings import Priors, Sampling
+from .model.results import DynamicFit, Parameter
+from .model.settings import Dynamics, Priors, Sampling
 from .model.simulate import SimulatedCounts, simulate_counts
 from .records import assemble_history
 from .summary import Estimate
@@ -46,6 +48,8 @@ __all__ = [
     "Criterion",
     "DynamicFit",
     "DynamicModel",
+    "Dynamics",
+    "EffectsModel",
     "Estimate",
     "Forecast",
     "Network",

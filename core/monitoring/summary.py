@@ -22,3 +22,9 @@ class Estimate:
         """From draws along the first axis."""
         low, median, high = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
         return cls(draws.mean(axis=0), draws.std(axis=0, ddof=1), low, median, high)
+
+
+def slopes(series: np.ndarray) -> np.ndarray:
+    """The least-squares slope along the last axis, for each step."""
+    steps = np.arange(series.shape[-1]) - (series.shape[-1] - 1) / 2
+    return series @ steps / (steps @ steps)

@@ -11,16 +11,19 @@ from .designs.linear_predictor import Criterion
 from .designs.rules import Rules
 from .designs.transects import TransectDesign, design_transects
 from .history import CountHistory
-from .model.dynamic import DynamicModel
-from .model.fitting import DynamicFit, fit_dynamic_model
+from .model.dynamic import DynamicModel, Model, check_model
+from .model.effects.fitting import fit_effects_model
+from .model.fitting import fit_dynamic_model
 from .model.forecast import Forecast, forecast_counts
-from .model.settings import Priors, Sampling
+from .model.results import DynamicFit
+from .model.settings import Dynamics, Priors, Sampling
 
 
 def fit(
     history: CountHistory,
     rng: Seed = None,
     *,
+    dynamics: Dynamics = Dynamics.AUTOMATIC,
     spatial: bool = True,
     priors: Priors | None = None,
     sampling: Sampling | None = None,
@@ -29,15 +32,25 @@ def fit(
 ) -> DynamicFit:
     """Fit a model to a history from `assemble_history`, and estimate the total in each of its years.
 
-    The arguments are those of `fit_dynamic_model`.
+    `dynamics` chooses the model; by default it is the one with site and year effects, unless `priors` are
+    given. Without `spatial`, or without positions, transects share nothing but the year. Where nobody counted,
+    a transect exceeds the rest of the model by at most `ceiling` times the most that any counted one has.
+    A fit that has not converged is returned all the same, with a warning and `model.converged` false.
     """
-    return fit_dynamic_model(
+    dynamics = arguments.choice("dynamics", dynamics, Dynamics)
+    published = dynamics == Dynamics.PUBLISHED or (dynamics == Dynamics.AUTOMATIC and priors is not None)
+    progress.info(
+        "Fitting the model as Wikle and Royle published it."
+        if published
+        else "Fitting the model with site and year effects."
+    )
+    return (fit_dynamic_model if published else fit_effects_model)(
         history, rng, spatial=spatial, priors=priors, sampling=sampling, ceiling=ceiling, progress=progress
     )
 
 
 def predict(
-    model: DynamicModel, history: CountHistory, rng: Seed = None, progress: Progress = SILENT
+    model: Model, history: CountHistory, rng: Seed = None, progress: Progress = SILENT
 ) -> Forecast:
     """The expected count on each of the history's transects in its planned years, at their usual effort."""
     return forecast_counts(model, history, rng, progress)
@@ -69,11 +82,11 @@ def design(
     )
 
 
-def save(model: DynamicModel, path: str | Path) -> None:
+def save(model: Model, path: str | Path) -> None:
     """Write a model file. It holds the counts that were fitted, so share it as you would them."""
-    modelfile.save(path, arguments.instance("model", model, DynamicModel, "`fit(…).model` is one.").to_json())
+    modelfile.save(path, check_model(model).to_json())
 
 
-def load(path: str | Path) -> DynamicModel:
+def load(path: str | Path) -> Model:
     """Read a file written by `save`, or by the toolbox's fit."""
     return DynamicModel.load(path)

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from ...progress import SILENT, Progress
 from ...threads import parallel_map
-from ..model.forecast import Forecast
+from ..model.forecast import LOWEST_LOG_MEAN, Forecast
 
 _TAPER_RANGES = 6.0  # a true correlation is 0.002 this many ranges away, far below the chance ones
 _BLOCK = 128  # rows in one thread's job
@@ -18,11 +18,19 @@ _BLOCK = 128  # rows in one thread's job
 
 @dataclass(frozen=True)
 class Moments:
-    """A Gaussian for the log expected counts. A *cell* is `year * transects + transect`."""
+    """A Gaussian for the log expected counts. A *cell* is `year * transects + transect`.
+
+    Each cell's expected count is also multiplied by gamma noise with mean 1 and variance `passing`, if given.
+    """
 
     transects: int
     log_mean: np.ndarray
     log_covariance: np.ndarray
+    passing: np.ndarray | None = None
+
+    @cached_property
+    def dispersion(self) -> np.ndarray:
+        return np.zeros(len(self.log_mean)) if self.passing is None else self.passing
 
     @property
     def years(self) -> int:
@@ -36,6 +44,7 @@ class Moments:
     def covariance(self) -> np.ndarray:
         """Of the expected counts themselves."""
         covariance = np.expm1(self.log_covariance)
+        covariance.flat[:: len(covariance) + 1] += self.dispersion * np.exp(np.diag(self.log_covariance))
         covariance *= self.mean
         covariance *= self.mean[:, None]
         return covariance
@@ -51,7 +60,8 @@ class Moments:
         only the part that the shared parameters explain is kept at all distances, and the rest is tapered.
         """
         draws, years, size = forecast.log_means.shape
-        logs = forecast.log_means.reshape(draws, -1)
+        extra = forecast.overdispersion
+        logs = (np.maximum(extra.steady, LOWEST_LOG_MEAN) if extra else forecast.log_means).reshape(draws, -1)
         mean, log_variance = _matching_log_normal(np.exp(logs))
         residuals = logs - logs.mean(axis=0)
         residuals *= np.sqrt(log_variance / np.maximum((residuals**2).sum(axis=0), 1e-200))
@@ -72,7 +82,7 @@ class Moments:
 
         parallel_map(add_from, range(0, years * size, _BLOCK))
         np.fill_diagonal(covariance, log_variance)
-        return cls(size, np.log(mean) - log_variance / 2, covariance)
+        return cls(size, np.log(mean) - log_variance / 2, covariance, np.tile(extra.dispersion, years) if extra else None)
 
 
 def _matching_log_normal(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

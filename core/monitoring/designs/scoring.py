@@ -13,7 +13,7 @@ from .linear_predictor import Criterion
 from .moments import Moments
 
 _CHUNK_NUMBERS = 1_500_000  # in the largest array of one thread's job: 12 MB
-_POISSON_LIMIT = 1e15  # numpy refuses means near the largest integer
+POISSON_LIMIT = 1e15  # numpy refuses means near the largest integer
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Trials:
     @classmethod
     def of(cls, log_means: np.ndarray, rng: np.random.Generator) -> Trials:
         means = np.exp(log_means.reshape(len(log_means), -1))
-        return cls(means, rng.poisson(np.minimum(means, _POISSON_LIMIT)).astype(float))
+        return cls(means, rng.poisson(np.minimum(means, POISSON_LIMIT)).astype(float))
 
     def errors(
         self, prior: Moments, cells: np.ndarray, criterion: Criterion, iterated: bool, progress: Progress

@@ -1,19 +1,16 @@
-"""The fitted model, as draws from its posterior, and the file that holds it."""
+"""The published model once it is fitted, as draws from its posterior, and the file that holds it."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Union
 
 import numpy as np
 
-from ... import modelfile
-from ..history import MAX_COUNT, MAX_COVARIATES, MAX_TRANSECTS, MAX_YEARS
-
-FORMAT = modelfile.FileFormat(
-    "nextsite-dynamic-model", 1, "a model of counts on transects", "Fit dynamic count model"
-)
-FEWEST_DRAWS = 20  # a design splits the draws in two, and needs a covariance from each half
+from ... import arguments, modelfile
+from . import storage
+from .effects.model import EffectsModel
 
 
 @dataclass(frozen=True)
@@ -49,35 +46,34 @@ class DynamicModel:
 
     def to_json(self) -> str:
         """The text of a model file."""
-        content = {**vars(self), "counts": np.nan_to_num(self.counts, nan=-1).astype(np.int64)}
-        return modelfile.dumps(FORMAT, content)
+        return storage.dumps(storage.PUBLISHED, vars(self))
 
     @classmethod
-    def load(cls, path: str | Path) -> DynamicModel:
-        """Read and check a model file."""
-        document = modelfile.load(path, FORMAT)
-        ids, names = document.texts("ids"), document.texts("covariate_names")
-        if not 2 <= len(ids) <= MAX_TRANSECTS or len(set(ids)) < len(ids):
-            raise document.damaged("'ids' is not a list of different transects")
-        counts = document.array("counts", (len(ids), None), -1, MAX_COUNT * 1e3)
+    def load(cls, path: str | Path) -> Model:
+        """Read and check a model file. It gives an `EffectsModel` if that is what the file holds."""
+        document = modelfile.load(path, storage.FORMAT)
+        if document.integer("version") == storage.EFFECTS:
+            return EffectsModel.read(document)
         noise_variance = document.array("noise_variance", (None,), 1e-12, 1e12)
         draws = len(noise_variance)
-        if draws < FEWEST_DRAWS or not 1 <= counts.shape[1] <= MAX_YEARS or len(names) > MAX_COVARIATES:
-            raise document.damaged("it has too few draws, or too many years or covariates")
-        spatial = document.has("range_metres")
+        common = storage.read_common(document, draws)
+        size, p, spatial = len(common["ids"]), len(common["covariate_names"]), document.has("range_metres")
         return cls(
-            ids=tuple(ids),
-            first_year=document.integer("first_year", -9999, 9999),
-            counts=np.where(counts < 0, np.nan, counts),
-            covariate_names=tuple(names),
-            centres=document.array("centres", (1 + len(names),), -1e40, 1e40),
-            coefficients=document.array("coefficients", (draws, 2 + len(names)), -1e40, 1e40),
+            **common,
+            centres=document.array("centres", (1 + p,), -1e40, 1e40),
+            coefficients=document.array("coefficients", (draws, 2 + p), -1e40, 1e40),
             noise_variance=noise_variance,
             range_metres=document.array("range_metres", (draws,), 1e-9, 1e10) if spatial else None,
-            ar=document.array("ar", (draws, len(ids)), -1e6, 1e6),
-            states=document.array("states", (draws, len(ids)), -1e3, 1e3),
+            ar=document.array("ar", (draws, size), -1e6, 1e6),
+            states=document.array("states", (draws, size), -1e3, 1e3),
             highest_state=document.array("highest_state", (draws,), -1e3, 1e3),
-            highest_rate=document.number("highest_rate", 1e-30, 1e30),
-            ceiling=document.number("ceiling", 1, 1e6),
-            converged=document.flag("converged"),
         )
+
+
+Model = Union[DynamicModel, EffectsModel]
+
+
+def check_model(model: Model) -> Model:
+    if isinstance(model, EffectsModel):
+        return model
+    return arguments.instance("model", model, DynamicModel, "`fit(…).model` and `load` give one.")

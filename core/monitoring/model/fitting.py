@@ -1,13 +1,10 @@
-"""Fit the dynamic count model, and estimate the network's total in every past year."""
+"""Fit the published model, and estimate the network's total in every past year."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ... import arguments
-from ...errors import InputError, first_few
+from ...errors import first_few
 from ...progress import SILENT, Progress
 from ...seeds import Seed, generator
 from ..history import CountHistory, check_history, years_to_last_count
@@ -17,57 +14,20 @@ from .correlation import EXACT_LIMIT, NEIGHBOURS, RangeLadder, separated
 from .dynamic import DynamicModel
 from .mcmc.chain import Target
 from .mcmc.sampler import Draws, sample
+from .results import (
+    CONVERGED_RHAT,
+    USABLE_ESS,
+    DynamicFit,
+    Parameter,
+    can_be_spatial,
+    checked_settings,
+    standardised,
+)
 from .settings import Priors, Sampling
 
-CONVERGED_RHAT = 1.05
-_USABLE_ESS = 100  # the simulation's error in a mean is then a tenth of its posterior s.d.
-_FEWEST_FOR_RANGE = 4
 # Whole draws are kept in memory and in the model file: this many states in all, and of the last year.
 _KEPT_STATES, _STORED_STATES = 2.4e7, 1e6
 _FEWEST_DRAWS, _MOST_DRAWS = 300, 2_000
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A scalar of the model. `trace` is `(chains, iterations)`, in the parameter's own units.
-
-    `ess` is its bulk effective sample size, and `rhat` its rank-normalised R-hat (Vehtari and others 2021).
-    """
-
-    name: str
-    trace: np.ndarray
-    ess: float
-    rhat: float
-
-    @property
-    def estimate(self) -> Estimate:
-        """The posterior's mean, spread and interval."""
-        return Estimate.of(self.trace.ravel())
-
-
-@dataclass(frozen=True)
-class DynamicFit:
-    """A model, and what its report shows.
-
-    `parameters` has the keys `intercept`, `trend` (with two years or more), `covariate:NAME`, `sigma2`,
-    `mean_ar` and `range` (in a spatial model), and `sd_ar` and `start_variance` if they are learned. `totals`
-    estimates the sum of the expected counts in each year of the history. `iterations` is for each chain, with
-    its warm-up. `is_exact` is false where the fit used Vecchia's approximation.
-    """
-
-    model: DynamicModel
-    parameters: dict[str, Parameter]
-    totals: Estimate
-    iterations: int
-    is_exact: bool
-
-    @property
-    def min_ess(self) -> float:
-        return min(parameter.ess for parameter in self.parameters.values())
-
-    @property
-    def max_rhat(self) -> float:
-        return max(parameter.rhat for parameter in self.parameters.values())
 
 
 def fit_dynamic_model(
@@ -89,12 +49,10 @@ def fit_dynamic_model(
     counted transect has.
     """
     history, rng = check_history(history), generator(rng)
-    priors = Priors() if priors is None else arguments.instance("priors", priors, Priors)
-    sampling = Sampling() if sampling is None else arguments.instance("sampling", sampling, Sampling)
-    ceiling = arguments.number("ceiling", ceiling, 1, 1e6)
+    priors, sampling, ceiling = checked_settings(priors, sampling, ceiling)
     seen = history.counted.any(axis=1)
-    points = _points(history, seen, progress) if spatial else None
-    regressors, centres, scales = _standardised(history, progress)
+    points = _points(history, progress) if spatial and can_be_spatial(history, progress) else None
+    regressors, centres, scales = standardised(history, progress)
     ladder = None if points is None else RangeLadder(points[seen], priors, progress)
     if ladder and not ladder.is_exact:
         progress.info(
@@ -124,14 +82,13 @@ def fit_dynamic_model(
     scaled[:, free] = draws.scalars[:, : free.sum()]
     ar, states, highest = _every_state(history, draws, scalars, points, priors, ceiling, rng, progress)
     highest_rate = float(np.nanmax(history.counts / history.effort))
-    totals = np.empty((len(scaled), len(history.years)))
-    for t in range(totals.shape[1]):
+    efforts, fitted = history.membership * history.usual_effort, np.zeros(history.counts.shape)
+    totals = np.empty((len(scaled), len(efforts), len(history.years)))
+    for t in range(len(history.years)):
         progress.check()
         log_rates = scaled @ regressors[:, t].T + states[..., t + 1]
-        totals[:, t] = (
-            np.exp(np.minimum(log_rates, uncounted.top_log_rate(highest_rate, ceiling)))
-            @ history.usual_effort
-        )
+        rates = np.exp(np.minimum(log_rates, uncounted.top_log_rate(highest_rate, ceiling)))
+        totals[..., t], fitted[:, t] = rates @ efforts.T, rates.mean(axis=0)
     model = DynamicModel(
         ids=history.ids,
         first_year=history.first_year,
@@ -150,16 +107,10 @@ def fit_dynamic_model(
         converged=_judge(draws, sampling, progress),
     )
     progress.update(1)
-    return DynamicFit(model, parameters, Estimate.of(totals), draws.iterations, not ladder or ladder.is_exact)
+    return DynamicFit(model, parameters, Estimate.of(totals[:, 0]), draws.iterations, not ladder or ladder.is_exact, total_draws=totals, fitted=fitted * history.effort * history.counted)
 
 
-def _points(history: CountHistory, seen: np.ndarray, progress: Progress) -> np.ndarray | None:
-    if len(np.unique(history.positions[seen].round(2), axis=0)) < _FEWEST_FOR_RANGE:
-        progress.warn(
-            f"Fewer than {_FEWEST_FOR_RANGE} different places have counts, which cannot show a spatial "
-            "correlation. The transects are taken as independent."
-        )
-        return None
+def _points(history: CountHistory, progress: Progress) -> np.ndarray:
     points, moved = separated(history.positions)
     if moved.any():
         progress.info(
@@ -167,27 +118,6 @@ def _points(history: CountHistory, seen: np.ndarray, progress: Progress) -> np.n
             f"the usual spacing from it: {first_few(np.array(history.ids)[moved])}."
         )
     return points
-
-
-def _standardised(history: CountHistory, progress: Progress) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`(n, T, 2 + p)` regressors, centres (but for the intercept), and scales (infinite if left out)."""
-    years = np.broadcast_to(history.years, history.counts.shape)
-    raw = np.dstack([years, history.covariates])
-    centres = np.append(history.years.mean(), history.covariates[history.counted].mean(axis=0))
-    scales = raw[history.counted].std(axis=0)
-    if len(history.years) == 1:
-        progress.warn(
-            "One year of counts cannot show a trend or how transects persist. The trend is set to zero."
-        )
-    scales[scales == 0] = np.inf
-    scaled = np.dstack([np.ones(years.shape), (raw - centres) / scales])
-    varying = scaled[history.counted][:, np.append(True, np.isfinite(scales))]
-    if np.linalg.matrix_rank(varying, tol=1e-6 * len(varying) ** 0.5) < varying.shape[1]:
-        raise InputError(
-            f"The covariates ({first_few(history.covariate_names)}) repeat each other or the year, so their "
-            "effects cannot be told apart. Leave one of them out."
-        )
-    return scaled, centres, np.append(1.0, scales)
 
 
 def _every_state(
@@ -237,7 +167,7 @@ def _judge(draws: Draws, sampling: Sampling, progress: Progress) -> bool:
         f"after {draws.iterations:,} iterations of {sampling.chains} chains, the smallest effective sample "
         f"is {ess:,.0f} and the largest R-hat {rhat:.3f}"
     )
-    converged = bool(rhat < CONVERGED_RHAT and ess >= min(_USABLE_ESS, sampling.target_ess))
+    converged = bool(rhat < CONVERGED_RHAT and ess >= min(USABLE_ESS, sampling.target_ess))
     if not converged:
         progress.warn(
             f"The fit did not converge: {figures}. Treat its results as rough. Raise "

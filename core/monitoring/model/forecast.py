@@ -15,7 +15,9 @@ from ..history import LONGEST_GAP, CountHistory, check_history, years_to_last_co
 from ..summary import Estimate
 from . import uncounted
 from .correlation import factors_by_range, separated
-from .dynamic import DynamicModel
+from .dynamic import DynamicModel, Model, check_model
+from .effects.futures import Futures, Overdispersion, run_on
+from .effects.model import EffectsModel
 
 MAX_PLANNED_CELLS = 6_000  # a design holds several square matrices of this side, 290 MB each
 LOWEST_LOG_MEAN = -25.0  # as good as zero, and its inverse is still finite
@@ -35,6 +37,7 @@ class Forecast:
 
     For each transect, `capped` is the share of its draws that met the ceiling, `ar` its mean autoregressive
     coefficient, and `years_uncounted` the years between its last count and the plan (infinite with none).
+    `overdispersion` is None under the published model.
     """
 
     years: np.ndarray
@@ -46,6 +49,7 @@ class Forecast:
     capped: np.ndarray
     ar: np.ndarray
     years_uncounted: np.ndarray
+    overdispersion: Overdispersion | None = None
 
     @cached_property
     def transects(self) -> Estimate:
@@ -78,7 +82,8 @@ class Forecast:
         early = self.parents <= self.parents.max() // 2
         first, second = (
             replace(
-                self, log_means=self.log_means[rows], parents=self.parents[rows], shared=self.shared[rows]
+                self, log_means=self.log_means[rows], parents=self.parents[rows], shared=self.shared[rows],
+                overdispersion=self.overdispersion and self.overdispersion.rows(rows),
             )
             for rows in (early, ~early)
         )
@@ -97,22 +102,51 @@ def check_horizon(transects: int, years: int) -> None:
         )
 
 
-def forecast_counts(
-    model: DynamicModel, history: CountHistory, rng: Seed, progress: Progress = SILENT
-) -> Forecast:
+def forecast_counts(model: Model, history: CountHistory, rng: Seed, progress: Progress = SILENT) -> Forecast:
     """Forecast the planned years of `history`, whose transects must be among the model's.
 
-    Each posterior draw is run forward several times by α[t] = ar α[t - 1] + noise, within the model's
-    ceiling. The result follows the order of the history's ids, at each transect's usual effort.
+    Each posterior draw is run forward several times, within the model's ceiling. The result follows the
+    order of the history's ids, at each transect's usual effort.
     """
-    arguments.instance("model", model, DynamicModel, "`fit(…).model` and `load` give one.")
-    history, rng = check_history(history), generator(rng)
+    model, history, rng = check_model(model), check_history(history), generator(rng)
     check_horizon(len(history.ids), len(history.planned_years))
     columns = _match(model, history, progress)
-    size, years, draws = len(columns), history.planned_years, len(model.noise_variance)
+    size, years, draws = len(columns), history.planned_years, len(model.highest_state)
     leaps = int(years[-1]) - model.last_year
     parents = np.repeat(np.arange(draws), max(min(_FUTURES, _FUTURE_NUMBERS // (size * leaps)) // draws, 1))
-    points = separated(history.positions)[0]
+    points = separated(history.positions)[0] if history.is_placed else np.zeros((size, 4))
+    if isinstance(model, EffectsModel):
+        futures, reach = run_on(model, history, columns, parents, rng, progress), model.range_metres
+    else:
+        futures = _published_futures(model, history, columns, parents, points, rng, progress)
+        reach = None if model.range_metres is None else float(np.quantile(model.range_metres[parents], 0.75))
+    last = years_to_last_count(model.counts[columns])
+    return Forecast(
+        years=years,
+        log_means=np.maximum(futures.log_means, LOWEST_LOG_MEAN, out=futures.log_means),
+        parents=parents,
+        shared=futures.shared,
+        points=points,
+        range_metres=reach,
+        capped=futures.capped,
+        ar=futures.ar,
+        years_uncounted=np.where(last > 0, history.plan_year - model.first_year - last, np.inf),
+        overdispersion=futures.overdispersion,
+    )
+
+
+def _published_futures(
+    model: DynamicModel,
+    history: CountHistory,
+    columns: np.ndarray,
+    parents: np.ndarray,
+    points: np.ndarray,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Futures:
+    """α[t] = ar α[t - 1] + noise."""
+    size, years = len(columns), history.planned_years
+    leaps = int(years[-1]) - model.last_year
     ranges = None if model.range_metres is None else model.range_metres[parents]
     noise = rng.standard_normal((len(parents), leaps, size))
     for group, factor in () if ranges is None else factors_by_range(points, ranges):
@@ -141,17 +175,8 @@ def forecast_counts(
             log_rates = (model.coefficients[:, :1] + model.coefficients[:, 1:] @ x.T)[parents] + states
             capped = np.maximum(capped, ((free > ceilings) | (log_rates > top)).mean(axis=0))
             log_means[:, ahead] = np.minimum(log_rates, top) + np.log(history.usual_effort)
-    return Forecast(
-        years=years,
-        log_means=np.maximum(log_means, LOWEST_LOG_MEAN, out=log_means),
-        parents=parents,
-        shared=np.column_stack([model.coefficients, model.noise_variance, model.ar.mean(axis=1)])[parents],
-        points=points,
-        range_metres=None if ranges is None else float(np.quantile(ranges, 0.75)),
-        capped=capped,
-        ar=model.ar[:, columns].mean(axis=0),
-        years_uncounted=np.where(last > 0, history.plan_year - model.first_year - last, np.inf),
-    )
+    shared = np.column_stack([model.coefficients, model.noise_variance, model.ar.mean(axis=1)])[parents]
+    return Futures(log_means, shared, capped, model.ar[:, columns].mean(axis=0))
 
 
 def forecast_cautions(forecast: Forecast, ids: tuple[str, ...]) -> list[str]:
@@ -182,7 +207,7 @@ def forecast_cautions(forecast: Forecast, ids: tuple[str, ...]) -> list[str]:
     return cautions
 
 
-def _match(model: DynamicModel, history: CountHistory, progress: Progress) -> np.ndarray:
+def _match(model: Model, history: CountHistory, progress: Progress) -> np.ndarray:
     """The model's column for each transect, once it is clear that the model suits these inputs."""
     refit = "Fit the model again."
     index = {name: i for i, name in enumerate(model.ids)}
@@ -200,6 +225,11 @@ def _match(model: DynamicModel, history: CountHistory, progress: Progress) -> np
         raise InputError(
             f"The model was fitted to counts up to {model.last_year}, so it "
             f"cannot plan {history.plan_year}. {refit}"
+        )
+    if model.range_metres is not None and not history.is_placed:
+        raise InputError(
+            "The model has spatial correlation, but some of these transects have no position. Give their "
+            "positions, or fit the model again with `spatial` off."
         )
     columns = np.array([index[name] for name in history.ids])
     years = history.years[history.years >= model.first_year]

@@ -3,9 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 from ... import arguments
 from ...errors import InputError
+
+
+class Dynamics(IntEnum):
+    """Which model is fitted: Wikle and Royle's, or its extension with site and year effects.
+
+    Automatic is the extension, unless priors for the published model are given.
+    """
+
+    AUTOMATIC = 0
+    PUBLISHED = 1
+    EFFECTS = 2
 
 
 @dataclass(frozen=True)
@@ -20,6 +32,8 @@ class Priors:
 
     With `learned`, the mean and variance of the autoregressive coefficients and the variance of the starting
     states are estimated from the network too.
+
+    The model with site and year effects uses only `coefficient_variance`, `range_median` and `range_log_sd`.
     """
 
     coefficient_variance: float = 100.0
@@ -46,7 +60,9 @@ class Priors:
 class Sampling:
     """Chains run until every reported parameter has `target_ess` effective draws, or for `max_iterations`.
 
-    With no `max_iterations`, the limit is set from the size of the problem.
+    With no `max_iterations`, the limit is set from the size of the problem. In the model with site and year
+    effects only the year effects need chains, `target_ess` sets the number of draws, and `max_iterations`
+    limits the passes of expectation propagation.
     """
 
     chains: int = 4

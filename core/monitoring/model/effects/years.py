@@ -13,12 +13,13 @@ from scipy.linalg import lapack
 
 from .hyperparameters import YEAR_SD_MEAN
 
-# About one year in ten has a shock, lasting or not, and a typical one halves or doubles the counts.
-SHOCK_CHANCE, SHOCK_VARIANCE = 0.05, math.log(2) ** 2
+# About one year in twenty-five has a shock, lasting or not, and a typical one halves or doubles the counts.
+SHOCK_CHANCE, SHOCK_VARIANCE = 0.02, math.log(2) ** 2
 _LEVEL_VARIANCE = 400.0  # vague in any unit of effort
-_SLOPE_VARIANCE = 0.05**2  # 5% a year is where a trend is called strong
+# Most trends are within the 5% a year at which they are called strong; that of an invasion or a collapse is not.
+_SLOPE_VARIANCE, _STEEP_CHANCE, _STEEP_VARIANCE = 0.05**2, 0.1, 0.25**2
 # Sweeps before a chain's first draw, and between two draws. The s.d.s forget their past in about five.
-_WARM_UP, _SWEEPS = 40, 4
+_WARM_UP, _SWEEPS = 40, 2
 
 
 def _design(years: int) -> np.ndarray:
@@ -31,10 +32,16 @@ def _calm_variances(years: int, step: float, blip: float) -> np.ndarray:
     return np.repeat([_LEVEL_VARIANCE, _SLOPE_VARIANCE, step**2, blip**2], [1, 1, years - 1, years])
 
 
+def _shocks(years: int) -> np.ndarray:
+    """For each column of the design, the chance of a shock and the variance that it adds."""
+    kinds = [(0.5, 0.0), (_STEEP_CHANCE, _STEEP_VARIANCE), (SHOCK_CHANCE, SHOCK_VARIANCE)]
+    return np.repeat(kinds, [1, 1, 2 * years - 1], axis=0).T
+
+
 def typical_covariance(years: int, step: float, blip: float) -> np.ndarray:
     """Of the year effects, with the shocks spread evenly. The rest of the model is fitted under this."""
     design = _design(years)
-    return design * (_calm_variances(years, step, blip) + SHOCK_CHANCE * SHOCK_VARIANCE) @ design.T
+    return design * (_calm_variances(years, step, blip) + _shocks(years).prod(axis=0)) @ design.T
 
 
 class YearChain:
@@ -44,7 +51,9 @@ class YearChain:
         self._years, self._rng, self._design = years, rng, _design(years)
         self._sds = rng.exponential(YEAR_SD_MEAN, 2)
         self._shocked = np.zeros(2 * years + 1, dtype=bool)
-        self._sweeps = _WARM_UP
+        chances, self._added = _shocks(years)
+        self._prior_odds = np.log(chances / (1 - chances))
+        self._sweeps, self._calm = _WARM_UP, _calm_variances(years, 0, 0)
 
     def draw(self, precision: np.ndarray, shift: np.ndarray, count: int) -> np.ndarray:
         """`(count, T + 4)`: the effects, the last level without its blip, the slope, and the two s.d.s.
@@ -67,7 +76,10 @@ class YearChain:
         return np.array(draws)
 
     def _variances(self, sds: np.ndarray) -> np.ndarray:
-        return _calm_variances(self._years, *sds) + SHOCK_VARIANCE * self._shocked
+        variances = self._calm + self._added * self._shocked
+        variances[2 : self._years + 1] += sds[0] ** 2
+        variances[self._years + 1 :] += sds[1] ** 2
+        return variances
 
     def _evaluate(self, sds: np.ndarray) -> tuple[float, np.ndarray]:
         covariance = self._rows * self._variances(sds) @ self._rows.T
@@ -95,9 +107,9 @@ class YearChain:
         while start < len(self._shocked):
             weighed = lapack.dpotrs(self._factor, self._rows, lower=1)[0]
             sign = np.where(self._shocked, -1.0, 1.0)
-            widened = np.maximum(1 + sign * SHOCK_VARIANCE * (weighed * self._rows).sum(axis=0), 1e-12)
-            odds = (sign * SHOCK_VARIANCE * (self._seen @ weighed) ** 2 / widened - np.log(widened)) / 2
-            odds += sign * math.log(SHOCK_CHANCE / (1 - SHOCK_CHANCE))
+            widened = np.maximum(1 + sign * self._added * (weighed * self._rows).sum(axis=0), 1e-12)
+            odds = (sign * self._added * (self._seen @ weighed) ** 2 / widened - np.log(widened)) / 2
+            odds += sign * self._prior_odds
             changing = start + np.flatnonzero((odds > thresholds)[start:])
             if not len(changing):
                 return
