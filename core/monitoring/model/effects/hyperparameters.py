@@ -18,7 +18,7 @@ SIZE, SDS = 13, slice(0, 8)
 
 # Each s.d. has an exponential prior (Simpson and others 2017), which lets a part vanish if the counts do not
 # call for it. These are the means: one time in twenty, an s.d. is over three times as large.
-YEAR_SD_MEAN = 0.15
+YEAR_SD_MEAN = 0.3
 _SD_MEANS = np.array([0.5, 0.5, YEAR_SD_MEAN, YEAR_SD_MEAN, 1.0, 0.3, 0.3, 3.0])
 # The rest are normal, with this mean and s.d. Persistence is a logit: from 0.1 to 0.95, give or take.
 _PERSISTENCE = (0.4, 1.3)

@@ -23,6 +23,12 @@ _FORCED_ITERATIONS = 10  # accepted untested, to bring the scattered start near 
 _TURNS, _UNCOMPILED_TURNS = 4, 2
 # Gaussian draws land on the far side of their mean (Adler's over-relaxation), which halves the random walk.
 _MIRROR = 0.9
+# Far from the posterior's bulk every whole step is refused, so these go a fiftieth and a fifth of the way.
+_SHORT_STEPS = (-0.98, -0.8)
+# After a transect's last animal, its states may plunge without bound, and any Gaussian stand-in would hold
+# them back. A zero there loses its stand-in once its log mean has been this low in the warm-up.
+_PLUNGED = -7.0
+_NO_WEIGHT = 1e-100  # a weight of zero would mean no count
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,11 @@ class Target:
         return ~np.isnan(self.counts)
 
     @cached_property
+    def gone(self) -> np.ndarray:
+        """The `(n, T)` years after each transect's last count above zero."""
+        return np.cumsum(np.nan_to_num(self.counts)[:, ::-1], axis=1)[:, ::-1] == 0
+
+    @cached_property
     def live(self) -> np.ndarray:
         """The `(n, T + 1)` states that the chain keeps: those up to each transect's last count."""
         return (np.arange(self.counts.shape[1] + 1) <= self.last[:, None]).astype(float)
@@ -72,6 +83,7 @@ class Chain:
         self._mean_rate = self._counts + 0.5
         self._mean_log = np.log(self._mean_rate)
         crude = self._mean_log - target.log_effort[self._seen]
+        self._loose = np.zeros((size, years), dtype=bool)
         self.coefficients = np.linalg.lstsq(target.regressors[self._seen], crude, rcond=1e-6)[0]
         self.coefficients += rng.normal(0, 0.2, len(self.coefficients))
         self.ar = rng.uniform(0, 0.9) + rng.normal(0, 0.1, size)
@@ -100,7 +112,7 @@ class Chain:
             self._draw_noise_parameters(adapt)
             if self._target.priors.learned:
                 self._learn_population()
-        self._draw_coefficients(0.0 if adapt else _MIRROR)
+        self._draw_coefficients((*_SHORT_STEPS, 0.0 if adapt else _MIRROR))
         if self._iterations % 2:
             self._rescale(adapt)
         elif self._target.ladder:
@@ -138,13 +150,15 @@ class Chain:
         return (self._cells[:, kernel.BASE] + self.states[:, 1:])[self._seen]
 
     def _set_stand_ins(self, centres: np.ndarray) -> None:
-        self._cells[:, kernel.WEIGHT][self._seen] = self._mean_rate
+        self._cells[:, kernel.WEIGHT][self._seen] = np.where(self._loose[self._seen], _NO_WEIGHT, self._mean_rate)
         self._cells[:, kernel.CENTRE][self._seen] = centres
 
     def _adapt_stand_ins(self) -> None:
         """Match each stand-in to the average slope and curvature of its count's log likelihood."""
         share = max(4 / (self._iterations + 5), 0.01)
         log_means = np.maximum(self._log_means(), -15.0)
+        self._loose[self._seen] |= (log_means < _PLUNGED) & self._target.gone[self._seen]
+        self._loose = np.logical_or.accumulate(self._loose, axis=1)
         self._mean_log += share * (log_means - self._mean_log)
         self._mean_rate += share * (np.exp(log_means) - self._mean_rate)
         self._set_stand_ins(self._mean_log + self._counts / self._mean_rate - 1)
@@ -168,32 +182,38 @@ class Chain:
         noise = root @ self._rng.standard_normal(len(pull))
         return lapack.dpotrs(root, (1 + mirror) * pull + math.sqrt(1 - mirror**2) * noise, lower=True)[0]
 
-    def _draw_coefficients(self, mirror: float) -> None:
+    def _draw_coefficients(self, mirrors: tuple[float, ...]) -> None:
         """Draw the regression under the stand-ins while the states give way, and test it on the counts."""
         target, priors, shape = self._target, self._target.priors, self.states.shape
         # A start is held to 0 by its prior, as a state is to its stand-in.
         carry, weights, misses, noise = np.zeros((4, *shape))
         carry[:, :-1], noise[:, 1:] = self.ar[:, None] * target.live[:, 1:], self.noise
+        carry[:, :-1][self._loose] = 0  # these move by their noise, as after the last count
         weights[:, 0], weights[:, 1:] = 1 / self.population.start_variance, self._cells[:, kernel.WEIGHT]
         misses[:, 1:] = self._cells[:, kernel.CENTRE] - self._cells[:, kernel.BASE]
         weights, misses = weights.ravel(), (misses - self.states).ravel()
         paths = Paths(carry, self._precision, self.noise_variance)
-        fall = paths.response(weights * target.layers, weights)
+        fall = np.ascontiguousarray(paths.response(weights * target.layers, weights))
         noise_fall, rises = paths.noise(fall), target.layers - fall
         force, held = paths.weigh(noise_fall), rises * weights
 
         precision = force @ noise_fall.T + held @ rises.T + np.eye(len(fall)) / priors.coefficient_variance
         pull = force @ noise.ravel() + held @ misses - self.coefficients / priors.coefficient_variance
-        change = self._mirrored_step(precision, pull, mirror)
+        for t in np.flatnonzero(self._loose.any(axis=0)):
+            carried = self._loose[:, t] * target.live[:, t + 1] * self.ar
+            fall.reshape(-1, *shape)[..., t + 1] += carried * fall.reshape(-1, *shape)[..., t]
 
-        rise = change @ rises
-        stand_in = (weights * rise * (misses - rise / 2)).reshape(shape)[:, 1:].sum()
-        gain = self._likelihood_change(self._log_means(), rise.reshape(shape)[:, 1:][self._seen])
-        if self._accepts(gain - stand_in):
-            self.coefficients = self.coefficients + change
-            self.states -= (change @ fall).reshape(shape) * target.live
-            self.noise -= (change @ noise_fall).reshape(shape)[:, 1:]
-            self._set_base()
+        for mirror in mirrors:
+            change = self._mirrored_step(precision, pull, mirror)
+            rise, drop = change @ rises, change @ fall
+            stand_in = (weights * rise * (misses - rise / 2)).reshape(shape)[:, 1:].sum()
+            true_rise = (change @ target.layers - drop).reshape(shape)[:, 1:][self._seen]
+            if self._accepts(self._likelihood_change(self._log_means(), true_rise) - stand_in):
+                self.coefficients = self.coefficients + change
+                self.states -= drop.reshape(shape) * target.live
+                self.noise -= (change @ noise_fall).reshape(shape)[:, 1:]
+                pull, misses = pull - precision @ change, misses - rise
+                self._set_base()
 
     def _likelihood_change(self, log_means: np.ndarray, rise: np.ndarray) -> float:
         after = np.exp(np.minimum(log_means + rise, 100.0))
