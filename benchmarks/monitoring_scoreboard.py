@@ -1,4 +1,4 @@
-"""Back-tests on real schemes: plan from earlier years, reveal only the planned counts, estimate the year's sum.
+"""Back-tests on real schemes: plan from earlier years, reveal only the planned counts, estimate the sum.
 
 python benchmarks/monitoring_scoreboard.py FOLDER [effects|published] [SCHEME ...]
 python benchmarks/monitoring_scoreboard.py trim
@@ -34,7 +34,7 @@ SHORT_CHAINS = m.Sampling(2, 100, 1000)
 
 
 def rounds(scheme, visits):
-    """Each year with enough history and half as many sites again as are visited, with the years before it."""
+    """Each year with enough history and half as many sites again as are visited, with its past."""
     for column in range(FEWEST_YEARS, scheme.counts.shape[1]):
         if np.isfinite(scheme.counts[:, column]).sum() >= 1.5 * visits:
             first = max(column - WINDOW, 0)
@@ -58,7 +58,9 @@ def ratio_estimates(sizes, counts, visits, rng):
         chances = np.where(sure, 1, np.minimum(sizes * (visits - sure.sum()) / sizes[~sure].sum(), 1))
     for _ in range(SAMPLES):
         order = rng.permutation(len(sizes))
-        drawn = order[np.searchsorted(np.cumsum(chances[order]), rng.uniform(0, 1 - 1e-4) + np.arange(visits))]
+        drawn = order[
+            np.searchsorted(np.cumsum(chances[order]), rng.uniform(0, 1 - 1e-4) + np.arange(visits))
+        ]
         yield sizes.sum() * (counts / chances)[drawn].sum() / (sizes / chances)[drawn].sum()
 
 
@@ -91,7 +93,11 @@ def run(folder, model, names):
 
 def board(folder, name, years=range(10_000)):
     effects, published = (
-        {year: json.loads(path.read_text()) for year in years if (path := folder / f"{model}-{name}-{year}.json").exists()}
+        {
+            year: json.loads(path.read_text())
+            for year in years
+            if (path := folder / f"{model}-{name}-{year}.json").exists()
+        }
         for model in ("effects", "published")
     )
     if not effects:
@@ -104,13 +110,15 @@ def board(folder, name, years=range(10_000)):
         if len(errors) > 1:
             lead = np.array([error - own[year] for year, error in errors.items()])
             print(
-                f"  {rival:10} {np.mean(list(errors.values())):16,.0f} in {len(lead)} years; the model leads by "
+                f"  {rival:10} {np.mean(list(errors.values())):16,.0f} in {len(lead)} years; ahead by "
                 f"{lead.mean() / (lead.std(ddof=1) / np.sqrt(len(lead))):+.1f} standard errors"
             )
     for model, results in {"effects": effects, "published": published}.items():
         covered = [sum(result[key][1] for result in results.values()) for key in ("as counted", "halved")]
         converged = sum(result["converged"] for result in results.values())
-        print(f"  {model}: of {len(results)}, covered {covered[0]}, halved {covered[1]}; converged {converged}")
+        print(
+            f"  {model}: of {len(results)}, covered {covered[0]}, halved {covered[1]}; converged {converged}"
+        )
 
 
 def beside_trim():

@@ -143,7 +143,7 @@ def monitoring(demo: Demo) -> None:
     print("Monitoring network: duck broods on 40 transects")
     transects = demo.layer("transects")
     inputs = {"TRANSECTS": transects, "ID_FIELD": "transect", "COUNTS": demo.layer("brood_counts"), "SEED": 0}
-    inputs.update(YEAR_FIELD="year", COUNT_FIELD="count", LEARN_PRIORS=True)
+    inputs.update(YEAR_FIELD="year", COUNT_FIELD="count")
     outputs = {"MODEL": demo.file("duck_model.json"), "REPORT": demo.file("duck_model.html")}
     fitted = demo.run("fitdynamicmodel", **inputs, **outputs, FORECAST=demo.loaded("duck_forecast.gpkg"))
     outputs = {"OUTPUT": demo.loaded("duck_transects.gpkg"), "REPORT": demo.file("duck_transects.html")}

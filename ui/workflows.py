@@ -135,7 +135,6 @@ def _intensity(now: Situation) -> Steps:
 def _monitoring(now: Situation) -> Steps:
     keys = ("TRANSECTS", "ID_FIELD", "COUNTS", "COUNTS_ID_FIELD", "YEAR_FIELD", "COUNT_FIELD", "EFFORT_FIELD")
     inputs = {**now.pick(*keys, "N", "REPLACEMENTS"), "RESULTS": now.answered, "SEED": now.seed}
-    inputs["LEARN_PRIORS"] = True  # the paper's fixed priors give too narrow intervals on short histories
     outputs = {
         "OUTPUT": now.file("sites.gpkg"),
         "FORECAST": now.styled("map.gpkg"),

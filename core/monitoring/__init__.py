@@ -1,4 +1,4 @@
-"""Monitoring networks: which transects to count next year (Wikle and Royle 2005).
+"""Monitoring networks: totals and trends, and which transects to count next (Wikle and Royle 2005).
 
 Without QGIS, the verbs are those of every workflow: `fit`, `predict`, `design`, `save` and `load`.
 
@@ -15,9 +15,10 @@ Without QGIS, the verbs are those of every workflow: `fit`, `predict`, `design`,
     plan = monitoring.design(forecast, history, monitoring.Rules(count=3), 0)
     print(forecast.totals.mean[0], [history.ids[index] for index in plan.visits[0]])
 
-`Priors` and `Sampling` set the fit. `check_rules` refuses a plan before the fit is paid for, and
-`forecast_cautions` names the transects that make a forecast doubtful. `estimate_total` updates the total once
-the counts are in; `simulate_counts` runs the model forward.
+`Dynamics`, `Priors` and `Sampling` set the fit. `indices` gives its totals, indices and trend, and
+`goodness_of_fit` sets it beside the counts. `check_rules` and `check_base_year` refuse a bad setting before
+the fit is paid for, and `forecast_cautions` names the transects that make a forecast doubtful.
+`estimate_total` updates the total once the counts are in; `simulate_counts` runs the published model forward.
 
 In shapes, n is the transects, T the years of history, H the years to plan and S the draws.
 The names in `__all__` are public, and are kept from version to version. The modules are private.
@@ -29,6 +30,7 @@ from .designs.linear_predictor import Criterion
 from .designs.rules import Rules
 from .designs.scoring import Score
 from .designs.transects import TransectDesign, check_rules, design_transects
+from .goodness import Goodness, goodness_of_fit
 from .history import CountHistory
 from .inputs import CountRecords, Network
 from .model.dynamic import DynamicModel
@@ -40,6 +42,7 @@ from .model.settings import Dynamics, Priors, Sampling
 from .model.simulate import SimulatedCounts, simulate_counts
 from .records import assemble_history
 from .summary import Estimate
+from .trends import Indices, Trend, check_base_year, indices
 from .workflow import design, fit, load, predict, save
 
 __all__ = [
@@ -52,6 +55,8 @@ __all__ = [
     "EffectsModel",
     "Estimate",
     "Forecast",
+    "Goodness",
+    "Indices",
     "Network",
     "Parameter",
     "Priors",
@@ -61,7 +66,9 @@ __all__ = [
     "Score",
     "SimulatedCounts",
     "TransectDesign",
+    "Trend",
     "assemble_history",
+    "check_base_year",
     "check_rules",
     "design",
     "design_transects",
@@ -70,6 +77,8 @@ __all__ = [
     "fit_dynamic_model",
     "forecast_cautions",
     "forecast_counts",
+    "goodness_of_fit",
+    "indices",
     "load",
     "predict",
     "save",

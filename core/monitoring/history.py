@@ -15,6 +15,7 @@ MAX_YEARS = 150
 MAX_TRANSECT_YEARS = 120_000
 MAX_YEARS_AHEAD = 10
 MAX_COVARIATES = 30
+MAX_REGIONS = 200
 MAX_COUNT = 1e9
 # A longer gap before the year to plan is more likely a typing slip than a pause in the scheme.
 LONGEST_GAP = 20
@@ -62,7 +63,9 @@ class CountHistory:
 
     @property
     def region_names(self) -> list[str]:
-        return sorted(set(self.regions or ()), key=lambda name: (not name.isdigit(), name.zfill(20 * name.isdigit())))
+        return sorted(
+            set(self.regions or ()), key=lambda name: (not name.isdigit(), name.zfill(20 * name.isdigit()))
+        )
 
     @property
     def membership(self) -> np.ndarray:

@@ -9,7 +9,15 @@ import numpy as np
 from .. import arguments
 from ..errors import InputError, first_few
 from ..progress import SILENT, Progress
-from .history import LONGEST_GAP, MAX_COUNT, MAX_COVARIATES, MAX_YEARS_AHEAD, CountHistory, check_size
+from .history import (
+    LONGEST_GAP,
+    MAX_COUNT,
+    MAX_COVARIATES,
+    MAX_REGIONS,
+    MAX_YEARS_AHEAD,
+    CountHistory,
+    check_size,
+)
 from .inputs import CountRecords, Network
 
 
@@ -20,12 +28,16 @@ def assemble_history(
     first_year: int | None = None,
     plan_year: int | None = None,
     years_ahead: int = 1,
+    repeat_visits: bool = False,
     progress: Progress = SILENT,
 ) -> CountHistory:
     """The counts from `first_year` to just before `plan_year` (by default the last counted year plus one).
 
     `years_ahead` is how many years to plan. Transects are put in the order of their ids, so that the order
     of the rows has no effect: indices in later results refer to the history's `ids`.
+
+    Several rows of one transect and year are repeat visits. They draw a warning unless `repeat_visits` says
+    that they are meant.
     """
     arguments.instance("network", network, Network)
     arguments.instance("records", records, CountRecords)
@@ -49,7 +61,7 @@ def assemble_history(
     past, planned = slice(0, end - start + 1), slice(plan_year - start, None)
     counts, visits = rows.tabulate(rows.count, usable, start, shape)
     effort, _ = rows.tabulate(rows.effort, usable, start, shape)
-    _log_coverage(visits, ids, progress)
+    _log_coverage(visits, ids, repeat_visits, progress)
 
     in_span = (rows.year >= start) & (rows.year < plan_year + years_ahead)
     known = {name: rows.average(values, in_span, start, shape) for name, values in rows.covariates.items()}
@@ -87,6 +99,10 @@ def _check_network(network: Network, records: CountRecords, years_ahead: int) ->
         raise InputError(f"Some transects are not on the earth ({first_few(lost)}). Check their CRS.")
     if not 1 <= years_ahead <= MAX_YEARS_AHEAD:
         raise InputError(f"Plan from 1 to {MAX_YEARS_AHEAD} years ahead, not {years_ahead}.")
+    if (regions := len(set(network.regions or ()))) > MAX_REGIONS:
+        raise InputError(
+            f"There are {regions:,} regions, and the limit is {MAX_REGIONS}. Give fewer `regions`."
+        )
     if shared := sorted(set(network.covariates) & set(records.covariates)):
         raise InputError(f"Two covariates are named '{shared[0]}'. Rename one of them, or use it only once.")
     if len(network.covariates) + len(records.covariates) > MAX_COVARIATES:
@@ -189,13 +205,17 @@ def _usable_counts(
     return usable
 
 
-def _log_coverage(visits: np.ndarray, ids: tuple[str, ...], progress: Progress) -> None:
+def _log_coverage(visits: np.ndarray, ids: tuple[str, ...], repeat_visits: bool, progress: Progress) -> None:
     progress.info(f"Using {visits.sum():,} counts on {visits.any(axis=1).sum():,} of {len(ids):,} transects.")
-    if (visits > 1).any():
+    if repeat_visits:
+        progress.info(f"{(visits > 1).sum():,} transect-years have repeat visits. Totals are for one visit.")
+    elif (visits > 1).any():
         which = first_few(ids[i] for i in np.nonzero(visits > 1)[0])
         progress.warn(
             f"{(visits > 1).sum():,} transect-years have more than one count ({which}). They are taken as "
-            "repeat visits: counts and efforts are added. If they are duplicates, delete them."
+            "repeat visits: counts and efforts are added, so the totals are for their average. If they are "
+            "parts of one count, such as males and females, sum them into one row first. If they are "
+            "duplicates, delete them."
         )
 
 

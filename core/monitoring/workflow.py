@@ -33,8 +33,8 @@ def fit(
     """Fit a model to a history from `assemble_history`, and estimate the total in each of its years.
 
     `dynamics` chooses the model; by default it is the one with site and year effects, unless `priors` are
-    given. Without `spatial`, or without positions, transects share nothing but the year. Where nobody counted,
-    a transect exceeds the rest of the model by at most `ceiling` times the most that any counted one has.
+    given. Without `spatial`, or without positions, transects share nothing but the year. Where nobody
+    counted, a transect exceeds its year by at most `ceiling` times the most that any counted one has.
     A fit that has not converged is returned all the same, with a warning and `model.converged` false.
     """
     dynamics = arguments.choice("dynamics", dynamics, Dynamics)
@@ -49,9 +49,7 @@ def fit(
     )
 
 
-def predict(
-    model: Model, history: CountHistory, rng: Seed = None, progress: Progress = SILENT
-) -> Forecast:
+def predict(model: Model, history: CountHistory, rng: Seed = None, progress: Progress = SILENT) -> Forecast:
     """The expected count on each of the history's transects in its planned years, at their usual effort."""
     return forecast_counts(model, history, rng, progress)
 

@@ -10,6 +10,9 @@ EFFORT_COLUMN = "res_effort"  # in a plan, the effort that goes with `result`
 # Words in the messages of `core`, and what a dialog calls them. See `wording`.
 DIALOG_TERMS: dict[str, str] = {
     "`ar_mean`": "AR_MEAN",
+    "`base_year`": "BASE_YEAR",
+    "`target_ess`": "TARGET_ESS",
+    "Give fewer `regions`.": "Choose a REGION_FIELD with fewer values.",
     "`ceiling`": "CEILING",
     "`counts`": "the count field",
     "`effort`": "the effort field",
@@ -36,7 +39,8 @@ def count_inputs() -> list[Parameter]:
             "TRANSECTS",
             "Transects",
             "Every transect of the network, as lines, points or polygons, also those never counted. "
-            "Totals are sums over these, and outputs take their CRS.",
+            "A table with no positions will do, and may be the counts themselves. Totals are sums over "
+            "these, and outputs take their CRS.",
             (LINES, POINTS, POLYGONS, TABLE),
             required=True,
         ),
@@ -61,9 +65,10 @@ def count_inputs() -> list[Parameter]:
         kinds.field("COUNT_FIELD", "Count", "The number of animals or plants counted.", "COUNTS"),
         kinds.field(
             "YEAR_COLUMNS",
-            "Or: one count column a year",
+            "Or: count columns",
             "For a wide table, instead of the year and count fields. Each "
-            "name must hold its year, such as n2024.",
+            "name must hold its year, such as n2024; several of one year are repeat visits. With a year "
+            "field instead of a count field, the columns are the visits in each row's year.",
             "COUNTS",
             multiple=True,
         ),
@@ -110,8 +115,8 @@ def count_inputs() -> list[Parameter]:
             kinds.integer(
                 "FIRST_YEAR",
                 "First year to use",
-                "Leaves out earlier counts. The trend is one straight line, so ten to twenty recent years "
-                "often forecast better than a long history, and they fit faster.",
+                "Leaves out earlier counts. The totals and the trend then start in this year, and the fit "
+                "is faster.",
             ),
         ),
     ]
@@ -120,10 +125,19 @@ def count_inputs() -> list[Parameter]:
 def fit_settings() -> list[Parameter]:
     """Read by `layers.monitoring.fit.fit_from`."""
     return advanced(
+        kinds.choice(
+            "DYNAMICS",
+            "Model",
+            "Site and year effects allow for lasting differences between transects, good and bad years, and "
+            "clumped counts. The published model has one straight trend and Poisson counts. Automatic takes "
+            "site and year effects, unless a prior below is changed.",
+            ["Automatic", "As published (Wikle and Royle 2005)", "Site and year effects"],
+        ),
         kinds.flag(
             "SPATIAL",
             "Nearby transects rise and fall together",
-            "Estimates how far a good or a bad year reaches. Turn it off to treat transects as independent.",
+            "Estimates how far a good or a bad year reaches. Turn it off to ignore positions, which also "
+            "keeps the transects that have none.",
             True,
         ),
         kinds.number(
@@ -137,8 +151,7 @@ def fit_settings() -> list[Parameter]:
         kinds.integer(
             "TARGET_ESS",
             "Effective sample size to reach",
-            "The fit runs until every parameter has this many independent "
-            "draws. More is steadier and slower.",
+            "The number of independent draws that the fit aims for. More is steadier and slower.",
             400,
             low=10,
         ),
@@ -148,7 +161,8 @@ def fit_settings() -> list[Parameter]:
         kinds.integer(
             "MAX_ITERATIONS",
             "Limit on iterations",
-            "For each chain, after its warm-up. By default, as many as take a few minutes.",
+            "For each chain of the published model, after its warm-up; by default, as many as take a few "
+            "minutes. With site and year effects it limits the passes over the counts, by default to 200.",
             low=50,
             high=1_000_000,
         ),
@@ -161,8 +175,9 @@ def _priors() -> list[Parameter]:
         kinds.flag(
             "LEARN_PRIORS",
             "Learn the priors of persistence from the network",
-            "Estimates how persistent transects are on the whole, and how much they differed at the start, "
-            "instead of using the paper's priors. With few years of counts it gives truer intervals.",
+            "For the published model. Estimates how persistent transects are on the whole, and how much they "
+            "differed at the start, instead of using the paper's priors. With few years of counts it "
+            "gives truer intervals.",
             False,
         ),
         kinds.choice(

@@ -12,6 +12,7 @@ from ...core.monitoring import (
     design_transects,
     forecast_cautions,
     forecast_counts,
+    goodness_of_fit,
 )
 from ..job import Figures, Job
 from ..layers.monitoring.counts import Counts, read_counts
@@ -25,20 +26,25 @@ from ..reports.report import write_report
 
 def run(job: Job) -> Figures:
     model = DynamicModel.load(job.text("MODEL")) if job.is_set("MODEL") else None
-    counts = read_counts(job)
+    counts = read_counts(job, model)
     history, rules = counts.history, _rules(job, counts)
     check_rules(rules, history, job.integer("REPLACEMENTS"))
     for_fit, for_forecast, for_design = seeds.spawn(job.rng, 3)
-    fitted_by, cautions = 0.0, []
+    fitted_by = 0.0
+    cautions: list[str] = []
     if model is None:
         fitted_by = 0.7
-        model = fit_from(job, history, for_fit, job.progress.part(0, fitted_by)).model
+        fit = fit_from(job, history, for_fit, job.progress.part(0, fitted_by))
+        model, cautions = fit.model, goodness_of_fit(fit, history).cautions
     else:
         job.overruled.update(each.name() for each in fit_settings())
-        job.progress.info("The model is given, so the priors and the sampler's settings here are not used.")
+        kind = (
+            "the published one" if isinstance(model, DynamicModel) else "the one with site and year effects"
+        )
+        job.progress.info(f"The model is given, and is {kind}. The settings for a fit here are not used.")
     if not model.converged:
         cautions.append(
-            "The model's fit did not converge, so this plan and its errors are rough. Fit it for longer."
+            "The model's fit did not converge, so this plan and its errors are rough. Fit it again first."
         )
     forecast = forecast_counts(model, history, for_forecast, job.progress.part(fitted_by, fitted_by + 0.03))
     cautions += forecast_cautions(forecast, history.ids)

@@ -100,7 +100,11 @@ def simulated_scheme(
     logs += rng.normal(rng.normal(0, 0.03), 0.02, (size, 1)) * time
     logs += 0.15 * field @ rng.standard_normal((size, years))
     spread = np.log1p(1 / shape)
-    noise = rng.lognormal(-spread / 2, spread**0.5, logs.shape) if log_normal else rng.gamma(shape, 1 / shape, logs.shape)
+    noise = (
+        rng.lognormal(-spread / 2, spread**0.5, logs.shape)
+        if log_normal
+        else rng.gamma(shape, 1 / shape, logs.shape)
+    )
     means = np.exp(logs) * noise * (np.arange(size) >= empty * size)[rng.permutation(size), None]
     counts = np.where(rng.random(logs.shape) < missed, np.nan, rng.poisson(means))
     return Scheme(counts, np.ones(logs.shape), positions, FIRST_YEAR, means)

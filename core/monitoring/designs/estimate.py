@@ -41,7 +41,7 @@ def estimate_total(
     priors, chances = _kinds_of_year(forecast)
     modes = [correct_to_mode(prior, visited, counts) for prior in priors]
     chances = special.softmax(np.log(chances) + [_log_evidence(mode, counts[0]) for mode in modes])
-    total, draws = 0.0, []
+    totals, draws = [], []
     for mode, chance in zip(modes, chances):
         correction = correct_to_mean(mode, counts)
         means = means_after(correction, counts, 0)[0]
@@ -49,10 +49,10 @@ def estimate_total(
         if of_counts:
             own = rng.poisson(np.minimum(own, POISSON_LIMIT)).astype(float)
             own[:, visited] = means[visited] = counts[0]
-        total += chance * means.sum()
+        totals.append(chance * means.sum())
         draws.append(own.sum(axis=1))
     spread = Estimate.of(np.concatenate(draws))
-    return Estimate(np.float64(total), spread.sd, spread.low, spread.median, spread.high)
+    return replace(spread, mean=np.sum(totals))
 
 
 def _kinds_of_year(forecast: Forecast) -> tuple[list[Moments], np.ndarray]:
@@ -65,7 +65,9 @@ def _kinds_of_year(forecast: Forecast) -> tuple[list[Moments], np.ndarray]:
     shared = forecast.shared[:, [0, *range(len(forecast.years), forecast.shared.shape[1])]]
     shared[:, 0] -= surprise
     foreseen = replace(extra, steady=extra.steady[:, :1] - surprise[:, None, None])
-    base = Moments.of(replace(forecast, log_means=forecast.log_means[:, :1], shared=shared, overdispersion=foreseen))
+    base = Moments.of(
+        replace(forecast, log_means=forecast.log_means[:, :1], shared=shared, overdispersion=foreseen)
+    )
     kinds = np.split(surprise[np.argsort(extra.surprise_variance)], (_KINDS * len(surprise)).astype(int))
     priors = [
         replace(base, log_mean=base.log_mean + own.mean(), log_covariance=base.log_covariance + own.var())

@@ -42,7 +42,9 @@ class Correction:
         return self.prior.log_covariance - cross.T @ self.inverse[draw % len(self.inverse)] @ cross
 
 
-def _linearised(counts: np.ndarray, logs: np.ndarray, dispersion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _linearised(
+    counts: np.ndarray, logs: np.ndarray, dispersion: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """At `logs`, a count is a Gaussian observation of its log mean: how far off it is, and its precision."""
     means = np.exp(logs)
     damped = 1 + dispersion * means
@@ -74,12 +76,16 @@ def correct_to_mode(prior: Moments, cells: np.ndarray, counts: np.ndarray) -> Co
     logs = np.maximum(np.log(counts + 0.5), centre)
     for _ in range(4):
         misses, weights = _linearised(counts, logs, dispersion)
-        logs += np.maximum((misses * weights - (logs - centre) / variance) / (weights + 1 / variance), -longest_fall)
+        logs += np.maximum(
+            (misses * weights - (logs - centre) / variance) / (weights + 1 / variance), -longest_fall
+        )
     shift, moving = np.zeros(counts.shape), np.arange(len(counts))
     for _ in range(_MOST_STEPS if len(cells) else 0):
         misses, weights = _linearised(counts[moving], logs[moving], dispersion)
         working = logs[moving] - centre + misses
-        shift[moving] = np.linalg.solve(_innovation_covariance(covariance, weights), working[..., None])[..., 0]
+        shift[moving] = np.linalg.solve(_innovation_covariance(covariance, weights), working[..., None])[
+            ..., 0
+        ]
         step = centre + shift[moving] @ covariance - logs[moving]
         logs[moving] = np.clip(logs[moving] + np.clip(step, -longest_fall, 1.0), -100.0, _HIGHEST_LOG)
         moving = moving[(step**2).max(axis=1) > _TOLERANCE]  # the error left is about the step squared
@@ -97,7 +103,9 @@ def correct_to_mean(at_mode: Correction, counts: np.ndarray) -> Correction:
     prior, cells = at_mode.prior, at_mode.cells
     covariance, dispersion = prior.log_covariance[np.ix_(cells, cells)], prior.dispersion[cells]
     logs = np.clip(prior.log_mean[cells] + at_mode.shift @ covariance, -100.0, _HIGHEST_LOG)
-    variances = np.einsum("sij,ij->si", at_mode.inverse, covariance) / _linearised(counts, logs, dispersion)[1]
+    variances = (
+        np.einsum("sij,ij->si", at_mode.inverse, covariance) / _linearised(counts, logs, dispersion)[1]
+    )
     steepening = 2 / (1 + dispersion * np.exp(logs)) - 1
     skew = np.einsum("sij,sj->si", at_mode.inverse, variances * steepening) / 2
     return replace(at_mode, shift=at_mode.shift - skew)

@@ -82,7 +82,12 @@ class Moments:
 
         parallel_map(add_from, range(0, years * size, _BLOCK))
         np.fill_diagonal(covariance, log_variance)
-        return cls(size, np.log(mean) - log_variance / 2, covariance, np.tile(extra.dispersion, years) if extra else None)
+        return cls(
+            size,
+            np.log(mean) - log_variance / 2,
+            covariance,
+            np.tile(extra.dispersion, years) if extra else None,
+        )
 
 
 def _matching_log_normal(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

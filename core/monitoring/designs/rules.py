@@ -83,6 +83,11 @@ class Limits:
                 f"The plan could hold {self.most * years:,} visits, and the limit is {MAX_VISITS:,}. "
                 "Plan fewer transects or fewer years, or one region at a time."
             )
+        if rules.min_distance > 0 and np.isnan(positions).any():
+            raise InputError(
+                f"These transects have no position: {first_few(names[np.isnan(positions).any(axis=1)])}. "
+                "Give them one, or set `min_distance` to 0."
+            )
         self._clashes = cdist(positions, positions) < rules.min_distance if rules.min_distance > 0 else None
 
     @property

@@ -107,7 +107,15 @@ def fit_dynamic_model(
         converged=_judge(draws, sampling, progress),
     )
     progress.update(1)
-    return DynamicFit(model, parameters, Estimate.of(totals[:, 0]), draws.iterations, not ladder or ladder.is_exact, total_draws=totals, fitted=fitted * history.effort * history.counted)
+    return DynamicFit(
+        model,
+        parameters,
+        Estimate.of(totals[:, 0]),
+        draws.iterations,
+        not ladder or ladder.is_exact,
+        total_draws=totals,
+        fitted=fitted * history.effort * history.counted,
+    )
 
 
 def _points(history: CountHistory, progress: Progress) -> np.ndarray:

@@ -82,7 +82,10 @@ class Forecast:
         early = self.parents <= self.parents.max() // 2
         first, second = (
             replace(
-                self, log_means=self.log_means[rows], parents=self.parents[rows], shared=self.shared[rows],
+                self,
+                log_means=self.log_means[rows],
+                parents=self.parents[rows],
+                shared=self.shared[rows],
                 overdispersion=self.overdispersion and self.overdispersion.rows(rows),
             )
             for rows in (early, ~early)

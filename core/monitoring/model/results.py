@@ -70,6 +70,20 @@ class DynamicFit:
         return max(parameter.rhat for parameter in self.parameters.values())
 
 
+def check_fit(fit: DynamicFit, history: CountHistory) -> tuple[np.ndarray, np.ndarray]:
+    """A fit's `total_draws` and `fitted`, once it is clear that it was made from this history."""
+    arguments.instance("fit", fit, DynamicFit, "The function `fit` gives one.")
+    draws, fitted = fit.total_draws, fit.fitted
+    if (
+        draws is None
+        or fitted is None
+        or draws.shape[1] != 1 + len(history.region_names)
+        or not np.array_equal(fit.model.counts, history.counts, equal_nan=True)
+    ):
+        raise InputError("`fit` was made from other counts or regions. Give the history that was fitted.")
+    return draws, fitted
+
+
 def checked_settings(
     priors: Priors | None, sampling: Sampling | None, ceiling: float
 ) -> tuple[Priors, Sampling, float]:

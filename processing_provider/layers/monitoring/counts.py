@@ -8,14 +8,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.errors import InputError, first_few
-from ....core.monitoring import CountHistory, CountRecords, Network, assemble_history
+from ....core.monitoring import (
+    CountHistory,
+    CountRecords,
+    DynamicModel,
+    EffectsModel,
+    Network,
+    assemble_history,
+)
 from ...job import Job
 from ...parameters.monitoring import EFFORT_COLUMN
 from ..rasters.raster import read_rasters
 from ..tables import values
 from ..tables.reading import read_table
 from ..tables.table import Table
-from .transects import Transects, raster_means, read_transects
+from .transects import Transects, raster_means, read_regions, read_transects
+
+_YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)")
 
 
 @dataclass(frozen=True)
@@ -26,14 +35,24 @@ class Counts:
     history: CountHistory
 
 
-def read_counts(job: Job) -> Counts:
-    transects, table = read_transects(job), read_table(job, "COUNTS")
-    records = _with_results(job, _records(job, table))
+def read_counts(job: Job, model: DynamicModel | EffectsModel | None = None) -> Counts:
+    """With a `model`, a transect that has no position is kept if the model was fitted with it."""
+
+    def needs_position(key: str) -> bool:
+        return (
+            job.flag("SPATIAL") if model is None else model.range_metres is not None or key not in model.ids
+        )
+
+    transects, table = read_transects(job, needs_position), read_table(job, "COUNTS")
+    records, visits_in_columns = _records(job, table)
+    records = _with_results(job, records)
     steady = {name: transects.read(Table.numbers, name) for name in job.fields("TRANSECT_COVARIATE_FIELDS")}
     rasters = raster_means(job, transects, read_rasters(job, "COVARIATES"))
     if shared := sorted(set(steady) & set(rasters)):
         raise InputError(f"A covariate field and a raster are both named '{shared[0]}'. Rename the raster.")
-    network = Network(transects.keys, transects.ground.positions(transects.xy), {**steady, **rasters})
+    network = Network(
+        transects.keys, transects.positions, {**steady, **rasters}, read_regions(job, transects)
+    )
     try:
         history = assemble_history(
             network,
@@ -41,6 +60,7 @@ def read_counts(job: Job) -> Counts:
             first_year=job.integer("FIRST_YEAR"),
             plan_year=job.integer("YEAR"),
             years_ahead=job.integer("YEARS_AHEAD", 1),
+            repeat_visits=visits_in_columns,
             progress=job.progress,
         )
     except InputError as error:
@@ -49,9 +69,14 @@ def read_counts(job: Job) -> Counts:
     return Counts(transects.in_order_of(history.ids), history)
 
 
-def _records(job: Job, table: Table) -> CountRecords:
-    columns, long_fields = job.fields("YEAR_COLUMNS"), [job.text("YEAR_FIELD"), job.text("COUNT_FIELD")]
-    if any(long_fields) if columns else not all(long_fields):
+def _records(job: Job, table: Table) -> tuple[CountRecords, bool]:
+    """The records, and whether the columns make them repeat visits while no row repeats another."""
+    columns, year_field, count_field = (
+        job.fields("YEAR_COLUMNS"),
+        job.text("YEAR_FIELD"),
+        job.text("COUNT_FIELD"),
+    )
+    if count_field if columns else not (year_field and count_field):
         raise InputError(
             f"Say where the counts of layer '{table.name}' are: choose either {job.label('YEAR_FIELD')} and "
             f"{job.label('COUNT_FIELD')}, or {job.label('YEAR_COLUMNS')}."
@@ -62,13 +87,23 @@ def _records(job: Job, table: Table) -> CountRecords:
             f"Layer '{table.name}' has no field '{id_field}'. Set {job.label('COUNTS_ID_FIELD')} to one of "
             f"its fields: {first_few(table.fields.names(), 20)}."
         )
-    if columns:
-        years = np.repeat(_column_years(table, [*map(table.name_of, columns)]), len(table))
+    columns = list({table.name_of(name): name for name in columns or [count_field]}.values())
+    ids, names = [key or "(no id)" for key in table.keys(id_field)], [*map(table.name_of, columns)]
+    if year_field:
+        if len(dated := {found for name in names for found in _YEAR.findall(name)}) > 1:
+            raise InputError(
+                f"Layer '{table.name}': the count columns are named for several years "
+                f"({first_few(sorted(dated))}), so they cannot be visits in one. Leave "
+                f"{job.label('YEAR_FIELD')} empty."
+            )
+        row_years = _years(table, year_field)
+        years, repeats = np.tile(row_years, len(columns)), len(columns) > 1
     else:
-        years, columns = _years(table, long_fields[0]), long_fields[1:]
+        row_years, own = np.zeros(len(table)), [_column_year(table, name) for name in names]
+        years, repeats = np.repeat(own, len(table)), len(set(own)) < len(own)
     effort = table.amounts(job.text("EFFORT_FIELD")) if job.is_set("EFFORT_FIELD") else None
-    return CountRecords(
-        ids=[key or "(no id)" for key in table.keys(id_field)] * len(columns),
+    records = CountRecords(
+        ids=ids * len(columns),
         years=years,
         counts=np.concatenate([table.amounts(name, whole=True) for name in columns]),
         effort=None if effort is None else np.tile(effort, len(columns)),
@@ -76,6 +111,7 @@ def _records(job: Job, table: Table) -> CountRecords:
             name: np.tile(table.numbers(name), len(columns)) for name in job.fields("COVARIATE_FIELDS")
         },
     )
+    return records, repeats and len(set(zip(ids, row_years))) == len(table)
 
 
 def _years(table: Table, field: str) -> np.ndarray:
@@ -90,21 +126,14 @@ def _years(table: Table, field: str) -> np.ndarray:
     return table.days(field)[1]
 
 
-def _column_years(table: Table, columns: list[str]) -> list[int]:
-    years: dict[int, str] = {}
-    for name in columns:
-        found = re.findall(r"(?<!\d)\d{4}(?!\d)", name)
-        if len(found) != 1:
-            raise InputError(
-                f"Layer '{table.name}': the name of the column '{name}' does not hold one four-digit year. "
-                "Rename it, such as n2024, or leave it out."
-            )
-        if years.setdefault(int(found[0]), name) != name:
-            raise InputError(
-                f"Layer '{table.name}': the columns '{years[int(found[0])]}' and '{name}' are of the same "
-                "year. Choose one of them."
-            )
-    return list(years)
+def _column_year(table: Table, name: str) -> int:
+    found = _YEAR.findall(name)
+    if len(found) != 1:
+        raise InputError(
+            f"Layer '{table.name}': the name of the column '{name}' does not hold one four-digit year. "
+            "Rename it, such as n2024 or n2024_2 for a second visit, or leave it out."
+        )
+    return int(found[0])
 
 
 def _with_results(job: Job, records: CountRecords) -> CountRecords:

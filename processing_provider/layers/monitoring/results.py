@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....core.monitoring import DynamicFit, Forecast, TransectDesign
+from ....core.monitoring import Forecast, Indices, TransectDesign
+from ...handover.loading import Style
 from ...job import Job
 from ...parameters.monitoring import EFFORT_COLUMN
 from ..outputs import styles
@@ -19,8 +20,12 @@ from .transects import Transects
 
 def _transect_features(transects: Transects, rows: Sequence[int], added: list[Column]) -> Features:
     table = transects.table
-    shapes = [table.geometries[row] for row in rows]
-    return Features([*added, *own_columns(table, rows, added)], shapes, table.wkb_type, table.crs)
+    columns, shapes = [*added, *own_columns(table, rows, added)], [table.geometries[row] for row in rows]
+    return Features(columns, shapes, table.wkb_type, table.crs) if table.has_geometry else Features(columns)
+
+
+def _write_transects(job: Job, name: str, features: Features, style: Style) -> None:
+    write_features(job, name, features, None if features.geometries is None else style)
 
 
 def write_forecast(job: Job, counts: Counts, forecast: Forecast) -> dict[str, float]:
@@ -39,22 +44,38 @@ def write_forecast(job: Job, counts: Counts, forecast: Forecast) -> dict[str, fl
     ]
     breaks = np.quantile(each.mean[0], np.linspace(0, 1, 6)) * np.linspace(1 - 1e-9, 1 + 1e-9, 6)
     features = _transect_features(counts.transects, range(len(forecast.ar)), added)
-    write_features(job, "FORECAST", features, styles.graduated("forecast", breaks.tolist()))
+    _write_transects(job, "FORECAST", features, styles.graduated("forecast", breaks.tolist()))
     total = forecast.totals
     return {"TOTAL": total.mean[0], "TOTAL_LOW": total.low[0], "TOTAL_HIGH": total.high[0]}
 
 
-def write_totals(job: Job, counts: Counts, fit: DynamicFit, forecast: Forecast) -> None:
-    history, past, coming = counts.history, fit.totals, forecast.totals
+def write_totals(job: Job, counts: Counts, series: Sequence[Indices]) -> None:
+    """Write TOTALS: the network's years, and then each region's. The network's rows name no region."""
+    years, past = series[0].years, len(counts.history.years)
+
+    def stacked(part: str, statistic: str) -> np.ndarray:
+        """NaN where a series lacks the part."""
+        values = (getattr(getattr(own, part), statistic, np.nan) for own in series)
+        return np.concatenate([np.broadcast_to(own, years.shape) for own in values])
+
     columns = [
-        column("year", int, np.append(history.years, forecast.years)),
-        column("kind", str, ["estimate"] * len(history.years) + ["forecast"] * len(forecast.years)),
-        column("total", float, np.append(past.mean, coming.mean)),
-        column("total_sd", float, np.append(past.sd, coming.sd)),
-        column("low", float, np.append(past.low, coming.low)),
-        column("high", float, np.append(past.high, coming.high)),
-        column("counted", int, np.append(history.counted.sum(axis=0), np.zeros(len(forecast.years)))),
+        column("year", int, np.tile(years, len(series))),
+        column("kind", str, (["estimate"] * past + ["forecast"] * (len(years) - past)) * len(series)),
+        column("total", float, stacked("totals", "mean")),
+        column("total_sd", float, stacked("totals", "sd")),
+        column("low", float, stacked("totals", "low")),
+        column("high", float, stacked("totals", "high")),
+        column("counted", int, np.concatenate([own.visited for own in series])),
+        column("index", float, stacked("index", "mean")),
+        column("index_low", float, stacked("index", "low")),
+        column("index_high", float, stacked("index", "high")),
+        column("trend", float, stacked("trend", "slope")),
+        column("trend_low", float, stacked("trend", "low")),
+        column("trend_high", float, stacked("trend", "high")),
+        column("class", str, [own.trend and own.trend.verdict for own in series for _ in years]),
     ]
+    if len(series) > 1:
+        columns.append(column("region", str, [own.region for own in series for _ in years]))
     write_features(job, "TOTALS", Features(columns))
 
 
@@ -77,6 +98,6 @@ def write_plan(job: Job, counts: Counts, forecast: Forecast, design: TransectDes
         column("forecast", float, forecast.transects.mean[aheads, rows]),
         column("fc_sd", float, forecast.transects.sd[aheads, rows]),
     ]
-    write_features(
+    _write_transects(
         job, "OUTPUT", _transect_features(transects, rows, added), styles.sites(uses=sorted(set(uses)))
     )

@@ -30,6 +30,10 @@ _LONLAT_NAMES = (
 _XY_NAMES = (("x", "easting", "east", "xcoord"), ("y", "northing", "north", "ycoord"))
 
 
+class NoPositions(InputError):
+    """A table has neither shapes nor coordinates."""
+
+
 @dataclass(frozen=True)
 class Table:
     """The rows of a layer. Each parser gives NaN or None where a value is missing, and names a bad one.
@@ -164,7 +168,7 @@ class Table:
                 return placed
         if x and y:
             return self.with_points(x, y, self.crs)
-        raise InputError(
+        raise NoPositions(
             f"Layer '{self.name}' has no geometry, and no columns named lon and lat, or x and y. Rename its "
             "coordinate columns, or add it to QGIS as a point layer."
         )

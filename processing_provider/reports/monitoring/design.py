@@ -13,8 +13,8 @@ from ....core.progress import Progress
 from ...layers.monitoring.counts import Counts
 from .. import plots
 from ..report import Report, readable
-from .fit import with_interval
 from .maps import centres, dot_size, draw_network
+from .totals import with_interval
 
 _RIVALS = {
     "chosen": "This plan",
@@ -26,6 +26,10 @@ _RIVALS = {
     "none": "No survey",
 }
 _MOST_LABELS = 60
+_NOT_RANDOM = (
+    "They are not a random sample: estimate the total by fitting the model again with their counts, never by "
+    "scaling up their mean."
+)
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,13 @@ class Planned:
 
 def design_report(planned: Planned, cautions: Sequence[str], progress: Progress) -> Report:
     report = Report("Transects to survey", _answer(planned), cautions)
-    for section in (_map, _rivals, _curve, _forecast, _visits):
+    for section in (
+        _map if planned.counts.transects.placed.any() else _ranking,
+        _rivals,
+        _curve,
+        _forecast,
+        _visits,
+    ):
         progress.check()
         section(report, planned)
     return report
@@ -80,15 +90,23 @@ def _map(report: Report, planned: Planned) -> None:
             *xy[visits].T, s=3.5 * dot_size(transects), facecolors="none", edgecolors=plots.RED, lw=1.2
         )
         for rank, point in enumerate(xy[visits] if len(visits) <= _MOST_LABELS else [], start=1):
-            axes.annotate(str(rank), point, xytext=(6, 5), textcoords="offset points", fontsize=7)
+            if np.isfinite(point).all():
+                axes.annotate(str(rank), point, xytext=(6, 5), textcoords="offset points", fontsize=7)
         axes.set_title(str(years[ahead]), fontsize=9)
     for axes in panels[len(years) :]:
         axes.set_visible(False)
-    report.figure(
-        figure,
-        "Ringed transects are to be visited. They are not a random sample: estimate the total by fitting the "
-        "model again with their counts, never by scaling up their mean.",
-    )
+    report.figure(figure, f"Ringed transects are to be visited. {_NOT_RANDOM}")
+
+
+def _ranking(report: Report, planned: Planned) -> None:
+    """In place of a map, for transects with no positions."""
+    means = planned.forecast.transects.mean[0]
+    order = np.argsort(-means, kind="stable")
+    figure, (axes,) = plots.new_figure(height=2.6)
+    colours = np.where(np.isin(order, planned.design.visits[0]), plots.RED, plots.GREY)
+    axes.bar(1 + np.arange(len(order)), means[order], color=colours)
+    axes.set(xlabel="Transects, from the highest forecast", ylabel="Forecast count")
+    report.figure(figure, f"Red transects are to be visited in {planned.forecast.years[0]}. {_NOT_RANDOM}")
 
 
 def _rivals(report: Report, planned: Planned) -> None:

@@ -2,111 +2,125 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ....core.monitoring import DynamicFit, Estimate, Forecast, Parameter
+from ....core.monitoring import DynamicFit, EffectsModel, Estimate, Forecast, Goodness, Indices, Parameter
 from ....core.progress import Progress
 from ...layers.monitoring.counts import Counts
 from .. import plots
 from ..report import Report, readable
 from .maps import draw_network
+from .totals import network_section, regions_section, trend_sentences, with_interval
 
 _NAMES = {
     "intercept": "Intercept (log count)",
-    "trend": "Trend (log count a year)",
+    "trend": "Trend of a typical transect (log count a year)",
     "sigma2": "Yearly variance σ²",
     "mean_ar": "Mean persistence",
     "sd_ar": "S.d. of persistence",
     "start_variance": "Variance of the starts",
     "range": "Range ζ (km)",
+    "sd_site": "S.d. of lasting differences between transects",
+    "sd_year_step": "S.d. of a lasting change between years",
+    "sd_year_blip": "S.d. of a passing good or bad year",
+    "sd_drift": "S.d. of a transect's own drift",
+    "sd_passing": "S.d. of a transect's passing noise",
+    "sd_regional_drift": "S.d. of regional drift",
+    "sd_regional_blip": "S.d. of a passing regional year",
 }
 _MOST_TRACES = 12
 
 
-def with_interval(estimate: Estimate, index: int) -> str:
-    mean, low, high = (readable(values[index]) for values in (estimate.mean, estimate.low, estimate.high))
-    return f"{mean} (95% interval {low} to {high})"
+@dataclass(frozen=True)
+class Fitted:
+    """`series` holds the network's indices, and then each region's."""
+
+    counts: Counts
+    fit: DynamicFit
+    forecast: Forecast
+    series: Sequence[Indices]
+    goodness: Goodness
 
 
-def fit_report(
-    counts: Counts, fit: DynamicFit, forecast: Forecast, cautions: Sequence[str], progress: Progress
-) -> Report:
-    history = counts.history
-    answer = (
-        f"The total over {len(history.ids):,} transects is estimated at {with_interval(fit.totals, -1)} in "
-        f"{history.years[-1]}, and forecast at {with_interval(forecast.totals, 0)} for {history.plan_year}."
-        f"{_trend(fit)}"
+def fit_report(fitted: Fitted, cautions: Sequence[str], progress: Progress) -> Report:
+    report, past = (
+        Report("Counts through the years", _answer(fitted), cautions),
+        len(fitted.counts.history.years),
     )
-    if not fit.model.converged:
-        answer = (
-            f"The fit did not converge (R-hat {fit.max_rhat:.2f}, effective sample {fit.min_ess:,.0f}), so "
-            f"every figure here is rough. {answer}"
-        )
-    report = Report("Counts through the years", answer, cautions)
-    _totals(report, counts, fit, forecast)
-    progress.check()
-    _maps(report, counts, forecast)
-    progress.check()
-    _posterior(report, fit)
+    network_section(report, fitted.series[0], past)
+    regions_section(report, fitted.series[1:], past)
+    for section in (_goodness, _maps, _posterior):
+        progress.check()
+        section(report, fitted)
     return report
 
 
-def _trend(fit: DynamicFit) -> str:
-    if "trend" not in fit.parameters:
-        return ""
-    trend = fit.parameters["trend"].estimate
-    middle, low, high = (math.expm1(min(float(value), 50)) for value in (trend.median, trend.low, trend.high))
-    verdict = "rising" if low > 0 else "falling" if high < 0 else "unclear"
-    given = ", beyond what the covariates explain," if fit.model.covariate_names else ""
-    return f" The trend{given} is {verdict}: {middle:+.1%} a year ({low:+.1%} to {high:+.1%})."
+def _answer(fitted: Fitted) -> str:
+    history, network = fitted.counts.history, fitted.series[0]
+    past, index = len(history.years), ""
+    if network.index and network.base_year != history.years[-1]:
+        index = f", which is {readable(network.index.mean[past - 1])} times that of {network.base_year}"
+    answer = (
+        f"In {history.years[-1]} the total over {len(history.ids):,} transects is estimated at "
+        f"{with_interval(network.totals, past - 1)}{index}.{trend_sentences(network, past)} The forecast for "
+        f"{history.plan_year} is {with_interval(network.totals, past)}."
+    )
+    if fitted.fit.model.converged:
+        return answer
+    return f"The fit did not converge, so every figure here is rough, and no trend is stated. {answer}"
 
 
-def _totals(report: Report, counts: Counts, fit: DynamicFit, forecast: Forecast) -> None:
-    history, past, coming = counts.history, fit.totals, forecast.totals
-    seen = np.nansum(history.counts, axis=0)
-    figure, (axes,) = plots.new_figure()
-    axes.fill_between(
-        history.years, past.low, past.high, color=plots.SKY, alpha=0.4, lw=0, label="95% interval"
+def _goodness(report: Report, fitted: Fitted) -> None:
+    history, goodness, totals = fitted.counts.history, fitted.goodness, fitted.fit.totals
+    report.heading("Does the model fit the counts?")
+    years, known = history.years, history.counted.any(axis=0)
+    figure, (left, right) = plots.new_figure(1, 2, height=2.8)
+    left.bar(years, goodness.counted, color=plots.GREY, alpha=0.35, label="Counted")
+    left.plot(years[known], goodness.fitted[known], "o", color=plots.BLUE, ms=3, label="Fitted")
+    hidden = ""
+    if goodness.left_out is not None:
+        left.plot(years[known], goodness.left_out[known], "x", color=plots.ORANGE, ms=4, label="Each hidden")
+        ratio = goodness.left_out.sum() / goodness.counted.sum()
+        hidden = f" With each count hidden in turn, the model expects {ratio:.2f} times what was counted."
+    right.fill_between(years, totals.low, totals.high, color=plots.SKY, alpha=0.4, lw=0)
+    right.plot(years, totals.mean, color=plots.BLUE, lw=1, label="This model")
+    right.plot(years, goodness.plain_totals, "s", color=plots.BLACK, ms=3, label="Sites and years alone")
+    for axes, label in [(left, "On the visited transects"), (right, "Total")]:
+        axes.set(xlabel="Year", ylabel=label, ylim=(0, 1.2 * axes.get_ylim()[1]))
+        axes.xaxis.get_major_locator().set_params(integer=True, nbins=5)
+        axes.ticklabel_format(useOffset=False)
+        axes.legend(fontsize=7, frameon=False, ncol=3, loc="upper left", columnspacing=1)
+    verdict = (
+        "The gaps are large: see the top of this report." if goodness.cautions else "No gap is alarming."
     )
-    axes.plot(history.years, past.mean, "o-", color=plots.BLUE, ms=3, label="Estimated total")
-    axes.bar(history.years, seen, color=plots.GREY, alpha=0.35, label="Counted on the visited transects")
-    axes.vlines(forecast.years, coming.low, coming.high, color=plots.RED)
-    axes.plot(forecast.years, coming.mean, "D", color=plots.RED, ms=5, label="Forecast")
-    axes.set(
-        xlabel="Year",
-        ylabel="Total count",
-        ylim=(0, 1.2 * max(past.high.max(), coming.high.max(), seen.max())),
-    )
-    axes.xaxis.get_major_locator().set_params(integer=True)
-    axes.ticklabel_format(useOffset=False)
-    axes.legend(fontsize=8, frameon=False, ncol=4, loc="upper left")
     report.figure(
         figure,
-        "The total is the count to expect if every transect were visited once with its usual effort. It is "
-        "an index: animals that are present but not detected are not in it.",
+        f"Left: the model beside the counts.{hidden} Right: its totals beside those of TRIM's model, which "
+        f"fills each gap from a site effect and a year effect alone. {verdict}",
     )
-    rows = zip(
-        map(str, history.years), history.counted.sum(axis=0).tolist(), seen, past.mean, past.low, past.high
-    )
-    ahead = (f"{history.plan_year} (forecast)", None, None, coming.mean[0], coming.low[0], coming.high[0])
-    report.table(["Year", "Transects visited", "Counted", "Estimated total", "2.5%", "97.5%"], [*rows, ahead])
 
 
-def _maps(report: Report, counts: Counts, forecast: Forecast) -> None:
+def _maps(report: Report, fitted: Fitted) -> None:
+    transects, forecast = fitted.counts.transects, fitted.forecast
+    if not transects.placed.any():
+        return
     report.heading("The transects")
     figure, (left, right) = plots.new_figure(1, 2)
-    draw_network(
-        left, counts.transects, forecast.transects.mean[0], f"Forecast for {counts.history.plan_year}"
-    )
-    draw_network(right, counts.transects, forecast.ar, "Persistence", cmap="PuOr_r", vmin=-1, vmax=1)
-    report.figure(
-        figure,
-        "Left: the expected count. Right: the autoregressive coefficient. Near 1, a transect stays as far "
-        "above or below the trend as it was; near 0, last year's count says little about the next.",
-    )
+    draw_network(left, transects, forecast.transects.mean[0], f"Forecast for {forecast.years[0]}")
+    if isinstance(fitted.fit.model, EffectsModel):
+        visits = fitted.counts.history.counted.sum(axis=1)
+        draw_network(right, transects, visits, "Years counted", cmap="Greys", vmin=0)
+        meaning = "how often each was counted. The model fills in the other years."
+    else:
+        draw_network(right, transects, forecast.ar, "Persistence", cmap="PuOr_r", vmin=-1, vmax=1)
+        meaning = (
+            "the autoregressive coefficient. Near 1, a transect stays as far above or below the trend as it "
+            "was; near 0, last year's count says little about the next."
+        )
+    report.figure(figure, f"Left: the expected count. Right: {meaning}")
 
 
 def _shown(parameter: Parameter) -> tuple[str, np.ndarray]:
@@ -114,17 +128,35 @@ def _shown(parameter: Parameter) -> tuple[str, np.ndarray]:
     return name, parameter.trace / (1000 if parameter.name == "range" else 1)
 
 
-def _posterior(report: Report, fit: DynamicFit) -> None:
+def _posterior(report: Report, fitted: Fitted) -> None:
     report.heading("The model")
-    rows = []
+    fit, rows = fitted.fit, []
     for parameter in fit.parameters.values():
+        if parameter.name == "trend" and not fit.model.converged:
+            continue
         name, trace = _shown(parameter)
         own = Estimate.of(trace.ravel())
         figures = map(float, (own.mean, own.sd, own.low, own.median, own.high))
         rows.append((name, *figures, round(parameter.ess), f"{parameter.rhat:.3f}"))
     report.table(["Parameter", "Mean", "S.d.", "2.5%", "50%", "97.5%", "Effective draws", "R-hat"], rows)
+    if isinstance(fit.model, EffectsModel):
+        regional = " and a regional field" if "range" in fit.parameters else ", with no spatial correlation"
+        report.paragraph(
+            f"The model has site and year effects, a drift for each transect and passing noise{regional}. "
+            "S.d.s are of log counts, on a transect of typical size. The totals weigh transects by their "
+            "counts and include the covariates, so their trend may differ from a typical transect's. The fit "
+            f"is by expectation propagation, in {fit.iterations:,} passes, with Markov chains for the year "
+            "effects. An R-hat under 1.05 means that the chains agree."
+        )
+    else:
+        _chains(report, fit)
+
+
+def _chains(report: Report, fit: DynamicFit) -> None:
     chains = len(fit.parameters["intercept"].trace)
     notes = [
+        "The model is the one that Wikle and Royle (2005) published. Its trend is one term among others, and "
+        "may differ from the trend of the totals.",
         f"The intercept is the log count for one unit of effort in {fit.model.centres[0]:g}"
         + (", with the covariates at their means." if fit.model.covariate_names else "."),
         "The yearly changes of two transects are correlated by exp(-distance / range)."

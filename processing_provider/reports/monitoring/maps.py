@@ -11,7 +11,10 @@ from .. import plots
 
 
 def centres(transects: Transects) -> np.ndarray:
-    return plots.in_one_piece(transects.xy, transects.ground)
+    """NaN for a transect with no position."""
+    xy = transects.xy.copy()
+    xy[transects.placed] = plots.in_one_piece(xy[transects.placed], transects.ground)
+    return xy
 
 
 def dot_size(transects: Transects) -> float:
@@ -20,7 +23,7 @@ def dot_size(transects: Transects) -> float:
 
 def draw_network(axes: Any, transects: Transects, values: np.ndarray, label: str, **options: Any) -> None:
     """A dot on each transect, coloured by its value. `options` go to `scatter`."""
-    xy = centres(transects)
+    xy, values = centres(transects)[transects.placed], values[transects.placed]
     options = {"cmap": "viridis", "edgecolors": "#555555", "linewidths": 0.3, **options}
     plots.colour_bar(axes, axes.scatter(*xy.T, c=values, s=dot_size(transects), **options), label)
     plots.as_map(axes, transects.ground, float(xy[:, 1].mean()))

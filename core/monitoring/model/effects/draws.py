@@ -1,7 +1,8 @@
 """Draws from the posterior, in groups that each have their own hyperparameters.
 
-The year effects come from their Markov chains, and the other effects from the Gaussian given those. Metropolis
-steps on the exact likelihood then give each site's lasting effect its skew, which is strong after many zeros.
+The year effects come from their Markov chains, and the other effects from the Gaussian given those.
+Metropolis steps on the exact likelihood then give each site's lasting effect its skew, which is strong after
+many zeros.
 """
 
 from __future__ import annotations
@@ -55,7 +56,7 @@ def draw_hyperparameters(
     return prior.clip(fitted.values + moves)
 
 
-def autoregression(ar: float, shape: tuple[int, int, int], rng: np.random.Generator) -> np.ndarray:
+def autoregression(ar: float, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
     """`(n, T, S)` stationary series of variance 1."""
     series = rng.standard_normal(shape)
     for t in range(1, shape[1]):
@@ -107,7 +108,9 @@ def _shared_effects(
     return linalg.solve_triangular(factor, white, lower=True, trans="T", check_finite=False), years
 
 
-def _split(gaussian: Gaussian, weights: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _split(
+    gaussian: Gaussian, weights: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """The parts of the last year's weights that last and that drift on, given the weights of all years."""
     if gaussian.panel.patterns is None:
         return weights[:, -1], weights[:, -1]
@@ -115,7 +118,9 @@ def _split(gaussian: Gaussian, weights: np.ndarray, rng: np.random.Generator) ->
     cross = parts[:2, -1]
     slopes = np.linalg.solve(parts.sum(axis=0), cross.T).T
     strengths, vectors = np.linalg.eigh(np.diag(cross[:, -1]) - slopes @ cross.T)
-    noise = (vectors * np.sqrt(np.maximum(strengths, 0))) @ rng.standard_normal((len(weights), 2, weights.shape[2]))
+    noise = (vectors * np.sqrt(np.maximum(strengths, 0))) @ rng.standard_normal(
+        (len(weights), 2, weights.shape[2])
+    )
     sds = np.sqrt(gaussian.panel.patterns.variances(gaussian.values[hyper.RANGE]))
     both = slopes @ weights + sds[:, None, None] * noise
     return both[:, 0], both[:, 1]

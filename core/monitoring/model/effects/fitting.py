@@ -45,7 +45,9 @@ def fit_effects_model(
     traces = {name: own.reshape(sampling.chains, -1) for name, own in _scalars(posterior).items()}
     fit = DynamicFit(
         model=posterior.model,
-        parameters={name: Parameter(name, own, effective_size(own), rhat(own)) for name, own in traces.items()},
+        parameters={
+            name: Parameter(name, own, effective_size(own), rhat(own)) for name, own in traces.items()
+        },
         totals=Estimate.of(posterior.totals[:, 0]),
         iterations=posterior.passes,
         is_exact=False,

@@ -92,15 +92,22 @@ def run_on(
         progress.update(ahead / horizon)
         kept = ar ** (1 if ahead else gap + 1)
         drift *= kept
-        drift += np.sqrt(1 - kept**2) * (own_sds * rng.standard_normal(drift.shape) + regional(hyper.REGIONAL_DRIFT))
+        drift += np.sqrt(1 - kept**2) * (
+            own_sds * rng.standard_normal(drift.shape) + regional(hyper.REGIONAL_DRIFT)
+        )
         free = lasting + drift + regional(hyper.REGIONAL_BLIP)
         logs = (model.coefficients @ (history.planned_covariates[:, ahead] - model.centres).T)[parents]
         logs += np.minimum(free, ceilings) + effects[:, gap + ahead, None]
         capped = np.maximum(capped, ((free > ceilings) | (logs > top)).mean(axis=0))
         steady[:, ahead] = np.minimum(logs, top) + np.log(history.usual_effort)
         progress.check()
-        log_means[:, ahead] = steady[:, ahead] + np.log(np.maximum(rng.standard_gamma(shapes) / shapes, 1e-300))
+        log_means[:, ahead] = steady[:, ahead] + np.log(
+            np.maximum(rng.standard_gamma(shapes) / shapes, 1e-300)
+        )
     # The level of all year effects is not known apart from that of all site effects, and is left out.
-    shared = [effects[:, gap:] - model.years[parents, :-4].mean(axis=1, keepdims=True), model.coefficients[parents]]
+    shared = [
+        effects[:, gap:] - model.years[parents, :-4].mean(axis=1, keepdims=True),
+        model.coefficients[parents],
+    ]
     overdispersion = Overdispersion(steady, dispersion.mean(axis=0), surprises[:, gap], variances[:, gap])
     return Futures(log_means, np.hstack(shared), capped, np.full(len(columns), ar.mean()), overdispersion)

@@ -64,7 +64,7 @@ class Panel:
         """The transpose of `to_sites`."""
         size, years, columns = table.shape
         weights = (self.loadings.T @ table.reshape(size, years * columns)).reshape(-1, columns)
-        return np.vstack([np.tensordot(self.covariates, table, [(0, 1), (0, 1)]), weights])
+        return np.vstack([np.tensordot(self.covariates, table, ((0, 1), (0, 1))), weights])
 
 
 def regional_parts(values: np.ndarray, lags: np.ndarray) -> np.ndarray:
@@ -81,11 +81,16 @@ class Gaussian:
         self.site_means, self.site_variances = sites.shift / sites.precision, 1 / sites.precision
         self.drift_variances = hyper.drift_variances(values, panel.sizes)
         self.memory = hyper.persistence(values) ** panel.lags
-        self.weights, self.targets = panel.spread(counts.precision), panel.spread(counts.shift / counts.precision)
+        self.weights, self.targets = (
+            panel.spread(counts.precision),
+            panel.spread(counts.shift / counts.precision),
+        )
         self.local = self._local_precisions()
         self.priors = self._prior_covariances()
         self.prior_precisions = np.linalg.inv(self.priors)
-        self.factor = linalg.cholesky(self._shared_precision(), lower=True, overwrite_a=True, check_finite=False)
+        self.factor = linalg.cholesky(
+            self._shared_precision(), lower=True, overwrite_a=True, check_finite=False
+        )
         self.misses = (self.targets - self.site_means[:, None])[..., None]
 
     def _local_precisions(self) -> np.ndarray:
@@ -102,7 +107,9 @@ class Gaussian:
         if panel.patterns is None:
             return year
         variances = panel.patterns.variances(values[hyper.RANGE])
-        return np.concatenate([variances[:, None, None] * regional_parts(values, panel.lags).sum(axis=0), year])
+        return np.concatenate(
+            [variances[:, None, None] * regional_parts(values, panel.lags).sum(axis=0), year]
+        )
 
     def _shared_precision(self) -> np.ndarray:
         panel = self.panel

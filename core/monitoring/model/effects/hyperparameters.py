@@ -43,7 +43,9 @@ class Hyperprior:
         means, sds, free = np.zeros(SIZE), np.full(SIZE, np.inf), np.ones(SIZE, dtype=bool)
         means[SDS] = np.log(_SD_MEANS / 2)
         reach = (np.log(patterns.median_range) if patterns else 0.0, range_log_sd)
-        means[PERSISTENCE:], sds[PERSISTENCE:] = np.transpose([_PERSISTENCE, _POWER, _POWER, reach, _SITE_SHAPE])
+        means[PERSISTENCE:], sds[PERSISTENCE:] = np.transpose(
+            [_PERSISTENCE, _POWER, _POWER, reach, _SITE_SHAPE]
+        )
         low, high = means - 4 * sds, means + 4 * sds
         low[SDS], high[SDS] = _SD_LIMITS
         if patterns:

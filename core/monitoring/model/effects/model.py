@@ -16,7 +16,7 @@ from .regional import MOST_PATTERNS
 class EffectsModel:
     """`S` posterior draws of the model with site and year effects, on `n` transects. All effects are logs.
 
-    `counts`, `(n, T)` with NaN, is what was fitted. `coefficients`, `(S, p)`, act on the covariates less their
+    `counts`, `(n, T)` with NaN, was fitted. `coefficients`, `(S, p)`, act on the covariates less their
     `centres`. `years` is `(S, T + 4)`: the year effects, the last one without its blip, their slope, and the
     s.d.s of a year's step and blip. `lasting` and `drift`, `(S, n)`, are each transect's effects in
     `last_year`, with its region's. `hyperparameters` is `(S, 13)`, and `sizes`, `(n,)`, scale each transect's
@@ -72,6 +72,8 @@ class EffectsModel:
             sizes=document.array("sizes", (size,), -30, 30),
             patterns=patterns,
             pattern_variances=document.array("pattern_variances", (draws, patterns.shape[1]), 0, 1e6),
-            range_metres=document.number("range_metres", 1e-9, 1e10) if document.has("range_metres") else None,
+            range_metres=document.number("range_metres", 1e-9, 1e10)
+            if document.has("range_metres")
+            else None,
             highest_state=highest,
         )

@@ -65,7 +65,12 @@ class _Collector:
     """Turns each group into totals and into the last year's states, so that whole draws need not be kept."""
 
     def __init__(
-        self, history: CountHistory, covariates: np.ndarray, patterns: np.ndarray, sizes: np.ndarray, ceiling: float
+        self,
+        history: CountHistory,
+        covariates: np.ndarray,
+        patterns: np.ndarray,
+        sizes: np.ndarray,
+        ceiling: float,
     ) -> None:
         self._history, self._covariates, self._patterns, self._sizes = history, covariates, patterns, sizes
         self._ceiling, self._seen = ceiling, history.counted.any(axis=1)
@@ -81,7 +86,9 @@ class _Collector:
         sites[seen], drift[seen] = group.sites, group.drift
         variances, new = hyper.drift_variances(group.values, self._sizes), len(seen) - known
         # The donors' weights are drawn too (the Bayesian bootstrap): they are only a sample of transects.
-        donors = np.column_stack([rng.choice(known, new, p=own) for own in rng.dirichlet(np.ones(known), count)])
+        donors = np.column_stack(
+            [rng.choice(known, new, p=own) for own in rng.dirichlet(np.ones(known), count)]
+        )
         levels = np.take_along_axis(group.sites + variances[seen, None] / 2, donors, axis=0)
         sites[~seen] = levels - variances[~seen, None] / 2
         series = autoregression(float(hyper.persistence(group.values)), (new, length, count), rng)
@@ -139,7 +146,7 @@ def sample_posterior(
     rng: np.random.Generator,
     progress: Progress,
 ) -> Posterior:
-    """`scaling` holds the covariates' centres and scales. The model is marked converged if the fit settled."""
+    """`scaling` holds the covariates' centres and scales. The model is converged if the fit settled."""
     seen, length = history.counted.any(axis=1), len(history.years)
     covariates, sizes = (history.covariates - scaling[0]) / scaling[1], site_sizes(history)
     patterns = Patterns.of(history.positions, seen, length, priors) if spatial else None
@@ -182,7 +189,9 @@ def sample_posterior(
         hyperparameters=draws["hyperparameters"].round(4),
         sizes=sizes,
         patterns=loadings.round(5),
-        pattern_variances=patterns.variances(log_ranges).round(4) if patterns else np.zeros((len(by_chain), 0)),
+        pattern_variances=patterns.variances(log_ranges).round(4)
+        if patterns
+        else np.zeros((len(by_chain), 0)),
         range_metres=max(np.exp(np.quantile(log_ranges, 0.75)), patterns.resolution) if patterns else None,
         highest_rate=collector.highest_rate,
         ceiling=ceiling,

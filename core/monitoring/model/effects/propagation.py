@@ -65,14 +65,16 @@ class _Pass:
         self.misses = panel.spread((self.tilted.mean - mean) * np.sqrt(precision))
         stiffness = self._blocks.sum(axis=(1, 2))
         left = np.maximum(1 - stiffness * gaussian.site_variances, 1e-12)
-        self.heard = StandIns(stiffness / left, (self._pulls.sum(axis=1) + stiffness * gaussian.site_means) / left)
+        self.heard = StandIns(
+            stiffness / left, (self._pulls.sum(axis=1) + stiffness * gaussian.site_means) / left
+        )
 
     def slopes(self) -> tuple[np.ndarray, np.ndarray]:
         """The gradient of the log evidence, and the information matrix."""
         gradient, moves = np.zeros(hyper.SIZE), np.zeros((*self._pulls.shape, hyper.SIZE))
         self._local_slopes(gradient, moves)
         self._shared_slopes(gradient, moves)
-        information = np.tensordot(moves, self._gaussian.solve(moves)[0], [(0, 1), (0, 1)]) / 2
+        information = np.tensordot(moves, self._gaussian.solve(moves)[0], ((0, 1), (0, 1))) / 2
         scores, both = site_prior.match(self._values, self.heard)[1], [hyper.SITE, hyper.SITE_SHAPE]
         gradient[both], information[np.ix_(both, both)] = scores.sum(axis=1), scores @ scores.T
         # The curvature that comes from holding a variance by its logarithm.
@@ -155,7 +157,6 @@ def approximate(panel: Panel, prior: Hyperprior, most_passes: int, progress: Pro
         covariance = _inverse(information, free)
         unrest = np.sqrt((state.misses**2).sum() / len(rows))
         settled = gradient @ covariance @ gradient < _HYPER_TOLERANCE**2 and unrest < _RATE_TOLERANCE
-        if __import__("os").environ.get("DBG"): print(passes, round(gradient @ covariance @ gradient,3), round(unrest,3), np.abs(state.misses).max().round(2), values.round(2), caution.max().round(1))
         if settled or passes == most_passes:
             break
         # Whatever swings back and forth is slowed down, and is let go again once it keeps its direction.

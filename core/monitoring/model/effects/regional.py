@@ -31,7 +31,7 @@ class Patterns:
     median_range: float
     resolution: float
 
-    def variances(self, log_range: float) -> np.ndarray:
+    def variances(self, log_range: np.ndarray | float) -> np.ndarray:
         return np.exp(self.log_variances(log_range))
 
     @classmethod

@@ -1,4 +1,4 @@
-"""Expectation propagation's step for one count: the Gaussian stand-in that gives the same mean and variance."""
+"""Expectation propagation's step for one count: the Gaussian stand-in with the same mean and variance."""
 
 from __future__ import annotations
 

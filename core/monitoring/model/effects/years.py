@@ -16,7 +16,7 @@ from .hyperparameters import YEAR_SD_MEAN
 # About one year in twenty-five has a shock, lasting or not, and a typical one halves or doubles the counts.
 SHOCK_CHANCE, SHOCK_VARIANCE = 0.02, math.log(2) ** 2
 _LEVEL_VARIANCE = 400.0  # vague in any unit of effort
-# Most trends are within the 5% a year at which they are called strong; that of an invasion or a collapse is not.
+# Most trends are within the 5% a year at which they are called strong; an invasion or a collapse is not.
 _SLOPE_VARIANCE, _STEEP_CHANCE, _STEEP_VARIANCE = 0.05**2, 0.1, 0.25**2
 # Sweeps before a chain's first draw, and between two draws. The s.d.s forget their past in about five.
 _WARM_UP, _SWEEPS = 40, 2

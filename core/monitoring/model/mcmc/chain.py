@@ -150,7 +150,9 @@ class Chain:
         return (self._cells[:, kernel.BASE] + self.states[:, 1:])[self._seen]
 
     def _set_stand_ins(self, centres: np.ndarray) -> None:
-        self._cells[:, kernel.WEIGHT][self._seen] = np.where(self._loose[self._seen], _NO_WEIGHT, self._mean_rate)
+        self._cells[:, kernel.WEIGHT][self._seen] = np.where(
+            self._loose[self._seen], _NO_WEIGHT, self._mean_rate
+        )
         self._cells[:, kernel.CENTRE][self._seen] = centres
 
     def _adapt_stand_ins(self) -> None:
