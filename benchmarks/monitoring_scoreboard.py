@@ -34,7 +34,7 @@ SHORT_CHAINS = m.Sampling(2, 100, 1000)
 
 
 def rounds(scheme, visits):
-    """Each year with enough history and half as many sites again as are visited, with its past."""
+    """Each year that has enough history and enough sites, with the years before it."""
     for column in range(FEWEST_YEARS, scheme.counts.shape[1]):
         if np.isfinite(scheme.counts[:, column]).sum() >= 1.5 * visits:
             first = max(column - WINDOW, 0)
@@ -43,7 +43,7 @@ def rounds(scheme, visits):
 
 
 def recent_means(window, years):
-    """Each site's mean over its last counts, at this year's effort. A new site gets the mean of the others."""
+    """Each site's mean over its last counts, at this year's effort. A new site gets the others' mean."""
     rates = (window.counts / window.effort)[:, :-1]
     means = np.array([own[-years:].mean() if len(own := row[np.isfinite(row)]) else np.nan for row in rates])
     return np.where(np.isnan(means), np.nanmean(means), means) * window.effort[:, -1]

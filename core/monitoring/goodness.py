@@ -73,7 +73,8 @@ def goodness_of_fit(fit: DynamicFit, history: CountHistory) -> Goodness:
             )
     totals, known = fit.totals, np.isfinite(plain)
     factors = np.where((plain < totals.low) | (plain > totals.high), _factor(totals.mean, plain), 1.0)
-    if np.median(factors[known]) > _FAR or factors.max() > _VERY_FAR:
+    # One flock can inflate the plain total of its year, so a single year counts only if the model is higher.
+    if np.median(factors[known]) > _FAR or (factors * (totals.mean > plain)).max() > _VERY_FAR:
         worst = int(np.argmax(factors))
         cautions.append(
             "The totals are far from those of a plain model of sites and years: in "

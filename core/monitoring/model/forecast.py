@@ -75,7 +75,10 @@ class Forecast:
     @cached_property
     def unstable(self) -> np.ndarray:
         """Transects whose forecast is ruled by its rare high draws."""
-        return (self.capped > 0.05) | (self.transects.mean > 3 * self.transects.median + 1).any(axis=0)
+        mean, median = self.transects.mean, self.transects.median
+        # Clumping skews every forecast alike, and is no sign that little is known of a transect.
+        usual = np.sum(mean) / np.sum(median) if self.overdispersion else 1.0
+        return (self.capped > 0.05) | (mean > 3 * usual * median + 1).any(axis=0)
 
     def halves(self) -> tuple[Forecast, Forecast]:
         """Two forecasts that share no posterior draw."""

@@ -13,7 +13,7 @@ from ...layers.monitoring.counts import Counts
 from .. import plots
 from ..report import Report, readable
 from .maps import draw_network
-from .totals import network_section, regions_section, trend_sentences, with_interval
+from .totals import network_section, regions_section, trend_sentences, with_interval, year_name
 
 _NAMES = {
     "intercept": "Intercept (log count)",
@@ -62,11 +62,11 @@ def _answer(fitted: Fitted) -> str:
     history, network = fitted.counts.history, fitted.series[0]
     past, index = len(history.years), ""
     if network.index and network.base_year != history.years[-1]:
-        index = f", which is {readable(network.index.mean[past - 1])} times that of {network.base_year}"
+        index = f", which is {readable(network.index.mean[past - 1])} times that of {year_name(network.base_year)}"
     answer = (
-        f"In {history.years[-1]} the total over {len(history.ids):,} transects is estimated at "
+        f"In {year_name(history.years[-1])} the total over {len(history.ids):,} transects is estimated at "
         f"{with_interval(network.totals, past - 1)}{index}.{trend_sentences(network, past)} The forecast for "
-        f"{history.plan_year} is {with_interval(network.totals, past)}."
+        f"{year_name(history.plan_year)} is {with_interval(network.totals, past)}."
     )
     if fitted.fit.model.converged:
         return answer
@@ -140,7 +140,7 @@ def _posterior(report: Report, fitted: Fitted) -> None:
         rows.append((name, *figures, round(parameter.ess), f"{parameter.rhat:.3f}"))
     report.table(["Parameter", "Mean", "S.d.", "2.5%", "50%", "97.5%", "Effective draws", "R-hat"], rows)
     if isinstance(fit.model, EffectsModel):
-        regional = " and a regional field" if "range" in fit.parameters else ", with no spatial correlation"
+        regional = ", and a regional field" if "range" in fit.parameters else ", with no spatial correlation"
         report.paragraph(
             f"The model has site and year effects, a drift for each transect and passing noise{regional}. "
             "S.d.s are of log counts, on a transect of typical size. The totals weigh transects by their "

@@ -15,6 +15,11 @@ from ..report import Report, readable
 _MOST_PANELS = 12
 
 
+def year_name(year: int) -> str:
+    """Some schemes number their years from 1."""
+    return f"year {year}" if year < 1000 else str(year)
+
+
 def with_interval(estimate: Estimate, index: int) -> str:
     mean, low, high = (readable(values[index]) for values in (estimate.mean, estimate.low, estimate.high))
     return f"{mean} (95% interval {low} to {high})"
@@ -34,8 +39,8 @@ def trend_sentences(network: Indices, past: int) -> str:
     trend, (slope, low, high) = network.trend, _percentages(network.trend)
     swings = " The totals swing so much between years that this need not be a lasting change."
     return (
-        f" The trend from {network.years[0]} to {network.years[past - 1]} is {'a ' * (' ' in trend.verdict)}"
-        f"{trend.verdict}: {slope} a year ({low} to {high}).{swings * _is_fragile(trend)}"
+        f" The trend from {year_name(network.years[0])} to {year_name(network.years[past - 1])} is "
+        f"{'a ' * (' ' in trend.verdict)}{trend.verdict}: {slope} a year ({low} to {high}).{swings * _is_fragile(trend)}"
     )
 
 
@@ -87,7 +92,7 @@ def network_section(report: Report, network: Indices, past: int) -> None:
         for t, year in enumerate(years)
     ]
     header = ["Year", "Transects visited", "Counted", "Total", "2.5%", "97.5%"]
-    report.table([*header, f"Index ({network.base_year} = 1)", "2.5%", "97.5%"], rows)
+    report.table([*header, f"Index ({year_name(network.base_year)} = 1)", "2.5%", "97.5%"], rows)
     if network.trend:
         report.paragraph(
             "The trend is the slope of the log totals, and its classes are TRIM's. An increase or a decrease "
@@ -111,7 +116,7 @@ def regions_section(report: Report, regions: Sequence[Indices], past: int) -> No
         )
         for own in regions
     ]
-    year = regions[0].years[past - 1]
+    year = year_name(regions[0].years[past - 1])
     report.table(
         ["Region", "Transects", f"Total in {year}", "2.5%", "97.5%", "Index", "Trend a year", "Class"], rows
     )

@@ -30,7 +30,7 @@ class Group:
 
     `coefficients` is `(p, S)`, and `years` `(T + 4, S)`, as from `YearChain.draw`. The patterns' `weights`
     are `(m, T, S)`, and `lasting_weights` and `drift_weights` `(m, S)` their parts in the last year. `sites`
-    is `(n, S)` and `drift` `(n, T, S)`: each counted site's own.
+    is `(n, S)`, and `drift` and `blips` `(n, T, S)`: each counted site's own.
     """
 
     values: np.ndarray
@@ -41,6 +41,7 @@ class Group:
     drift_weights: np.ndarray
     sites: np.ndarray
     drift: np.ndarray
+    blips: np.ndarray
 
 
 def draw_hyperparameters(
@@ -51,8 +52,8 @@ def draw_hyperparameters(
     shares = (rng.random((len(free), count)).argsort(axis=1) + rng.random((len(free), count))) / count
     moves = np.zeros((count, hyper.SIZE))
     moves[:, free] = (np.linalg.cholesky(fitted.covariance[np.ix_(free, free)]) @ stats.norm.ppf(shares)).T
-    # An s.d. that may be zero is nearer to a folded normal than to a log-normal, whose tail is too long.
-    moves[:, hyper.SDS] = np.log(np.abs(1 + moves[:, hyper.SDS]))
+    # The counts settle sums of variances best, so these are normal, and are folded at zero.
+    moves[:, hyper.SDS] = np.log(np.abs(1 + 2 * moves[:, hyper.SDS])) / 2
     return prior.clip(fitted.values + moves)
 
 
@@ -81,15 +82,17 @@ def draw_group(
     sites = np.sqrt(gaussian.site_variances)[:, None] * rng.standard_normal((size, count))
     variances = gaussian.drift_variances[:, None, None]
     drift = np.sqrt(variances) * autoregression(float(hyper.persistence(values)), base.shape, rng)
-    misses = gaussian.misses - base - drift - sites[:, None]
+    blips = np.sqrt(gaussian.blip_variances)[:, None, None] * rng.standard_normal(base.shape)
+    misses = gaussian.misses - base - drift - blips - sites[:, None]
     errors = rng.standard_normal((int(panel.counted.sum()), count))
     misses[panel.counted] -= errors / np.sqrt(gaussian.weights[panel.counted])[:, None]
     pulls = gaussian.local @ misses
     sites += gaussian.site_means[:, None] + gaussian.site_variances[:, None] * pulls.sum(axis=1)
     drift += variances * (gaussian.memory @ pulls)
-    sites = _skewed(gaussian, fitted.values, sites, base + drift, rng)
+    blips += gaussian.blip_variances[:, None, None] * pulls
+    sites = _skewed(gaussian, fitted.values, sites, base + drift + blips, rng)
     weights = shared[p:-length].reshape(-1, length, count)
-    return Group(values, shared[:p], years, weights, *_split(gaussian, weights, rng), sites, drift)
+    return Group(values, shared[:p], years, weights, *_split(gaussian, weights, rng), sites, drift, blips)
 
 
 def _shared_effects(

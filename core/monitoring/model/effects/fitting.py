@@ -65,7 +65,10 @@ def _scalars(posterior: Posterior) -> dict[str, np.ndarray]:
     # The regional s.d.s are as seen within the network, whose mean is in the year effects.
     reach = np.sqrt((model.pattern_variances @ (model.patterns**2).mean(axis=0)).mean())
     drift, blip = reach * sds[:, [hyper.REGIONAL_DRIFT, hyper.REGIONAL_BLIP]].T
-    own, passing = sds[:, hyper.DRIFT], sds[:, hyper.PASSING]
+    own, passing = (
+        sds[:, hyper.DRIFT],
+        np.sqrt(sds[:, hyper.BLIP] ** 2 + np.log1p(sds[:, hyper.PASSING] ** 2)),
+    )
     scalars = {
         "intercept": effects.mean(axis=1) + model.lasting.mean(axis=1),
         **({"trend": slopes(effects)} if effects.shape[1] > 1 else {}),
@@ -76,7 +79,7 @@ def _scalars(posterior: Posterior) -> dict[str, np.ndarray]:
         "sd_drift": own,
         "mean_ar": ar,
         "sd_passing": passing,
-        "sigma2": (own**2 + drift**2) * (1 - ar**2) + blip**2 + np.log1p(passing**2),
+        "sigma2": (own**2 + drift**2) * (1 - ar**2) + blip**2 + passing**2,
     }
     if model.range_metres is not None:
         scalars.update(sd_regional_drift=drift, sd_regional_blip=blip, range=np.exp(values[:, hyper.RANGE]))

@@ -76,6 +76,7 @@ def run_on(
     gap, horizon = history.plan_year - model.last_year - 1, len(history.planned_years)
     effects, surprises, variances = _year_effects(model.years[parents], gap + horizon, model.ceiling, rng)
     own_sds = np.sqrt(hyper.drift_variances(values, sizes))[parents]
+    blip_sds = np.sqrt(hyper.blip_variances(values, sizes))
     dispersion = hyper.dispersions(values, sizes)
     shapes, ar = 1 / dispersion[parents], hyper.persistence(values)[parents, None]
     lasting, drift = model.lasting[:, columns][parents], model.drift[:, columns][parents]
@@ -96,6 +97,7 @@ def run_on(
             own_sds * rng.standard_normal(drift.shape) + regional(hyper.REGIONAL_DRIFT)
         )
         free = lasting + drift + regional(hyper.REGIONAL_BLIP)
+        free += blip_sds[parents] * rng.standard_normal(drift.shape)
         logs = (model.coefficients @ (history.planned_covariates[:, ahead] - model.centres).T)[parents]
         logs += np.minimum(free, ceilings) + effects[:, gap + ahead, None]
         capped = np.maximum(capped, ((free > ceilings) | (logs > top)).mean(axis=0))

@@ -80,6 +80,7 @@ class Gaussian:
         self.panel, self.values = panel, values
         self.site_means, self.site_variances = sites.shift / sites.precision, 1 / sites.precision
         self.drift_variances = hyper.drift_variances(values, panel.sizes)
+        self.blip_variances = hyper.blip_variances(values, panel.sizes)
         self.memory = hyper.persistence(values) ** panel.lags
         self.weights, self.targets = (
             panel.spread(counts.precision),
@@ -98,7 +99,7 @@ class Gaussian:
         scales = roots[:, :, None] * roots[:, None]
         own = self.site_variances[:, None, None] + self.drift_variances[:, None, None] * self.memory
         own *= scales
-        own += np.eye(len(self.memory))
+        np.einsum("itt->it", own)[...] += 1 + self.blip_variances[:, None] * self.weights
         return np.linalg.inv(own) * scales
 
     def _prior_covariances(self) -> np.ndarray:

@@ -12,16 +12,16 @@ from scipy import special
 
 from .regional import Patterns
 
-DRIFT, PASSING, YEAR_STEP, YEAR_BLIP, REGIONAL_LASTING, REGIONAL_DRIFT, REGIONAL_BLIP, SITE = range(8)
-PERSISTENCE, DRIFT_POWER, PASSING_POWER, RANGE, SITE_SHAPE = range(8, 13)
-SIZE, SDS = 13, slice(0, 8)
+DRIFT, BLIP, PASSING, YEAR_STEP, YEAR_BLIP, REGIONAL_LASTING, REGIONAL_DRIFT, REGIONAL_BLIP, SITE = range(9)
+PERSISTENCE, DRIFT_POWER, PASSING_POWER, RANGE, SITE_SHAPE = range(9, 14)
+SIZE, SDS = 14, slice(0, 9)
 
 # Each s.d. has an exponential prior (Simpson and others 2017), which lets a part vanish if the counts do not
 # call for it. These are the means: one time in twenty, an s.d. is over three times as large.
 YEAR_SD_MEAN = 0.3
-_SD_MEANS = np.array([0.5, 0.5, YEAR_SD_MEAN, YEAR_SD_MEAN, 1.0, 0.3, 0.3, 3.0])
-# The rest are normal, with this mean and s.d. Persistence is a logit: from 0.1 to 0.95, give or take.
-_PERSISTENCE = (0.4, 1.3)
+_SD_MEANS = np.array([0.5, 0.3, 0.5, YEAR_SD_MEAN, YEAR_SD_MEAN, 1.0, 0.3, 0.3, 3.0])
+# The rest are normal, with this mean and s.d. Persistence is a logit: from 0.3 to 0.96, give or take.
+_PERSISTENCE = (1.2, 1.0)
 # Noise that is ∝ size^power in s.d. of logs is Taylor's law with exponent 2 + 2 power, mostly from 1 to 2.
 _POWER = (-0.1, 0.2)
 _SITE_SHAPE = (np.log(0.05), 2.0)  # from a log-normal spread of the sites to a gamma one
@@ -73,6 +73,11 @@ def persistence(values: np.ndarray) -> np.ndarray:
 def drift_variances(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """The stationary variance of each site's own drift. `sizes` are centred log mean counts."""
     return np.exp(2 * (values[..., DRIFT, None] + values[..., DRIFT_POWER, None] * sizes))
+
+
+def blip_variances(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The variance of each site's own yearly blips. Their tail is longer than that of gamma noise."""
+    return np.exp(2 * (values[..., BLIP, None] + values[..., PASSING_POWER, None] * sizes))
 
 
 def dispersions(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:

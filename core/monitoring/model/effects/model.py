@@ -19,7 +19,7 @@ class EffectsModel:
     `counts`, `(n, T)` with NaN, was fitted. `coefficients`, `(S, p)`, act on the covariates less their
     `centres`. `years` is `(S, T + 4)`: the year effects, the last one without its blip, their slope, and the
     s.d.s of a year's step and blip. `lasting` and `drift`, `(S, n)`, are each transect's effects in
-    `last_year`, with its region's. `hyperparameters` is `(S, 13)`, and `sizes`, `(n,)`, scale each transect's
+    `last_year`, with its region's. `hyperparameters` is `(S, 14)`, and `sizes`, `(n,)`, scale each transect's
     noise. The regional `patterns` are `(n, m)`, with `pattern_variances` `(S, m)`; their correlations reach
     `range_metres`. `highest_state`, `(S,)`, is the most by which a counted transect exceeded its year.
     """

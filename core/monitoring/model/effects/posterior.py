@@ -77,32 +77,38 @@ class _Collector:
         self.highest_rate = float(np.nanmax(history.counts / history.effort))
         self.rate_sums = np.zeros(history.counts.shape)
 
-    def _every_site(self, group: Group, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    def _every_site(self, group: Group, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
         """A transect never counted takes the effect of a counted one, not one from a fitted tail."""
         seen, (known, length, count) = self._seen, group.drift.shape
         if seen.all():
-            return group.sites, group.drift
-        sites, drift = np.empty((len(seen), count)), np.empty((len(seen), length, count))
-        sites[seen], drift[seen] = group.sites, group.drift
-        variances, new = hyper.drift_variances(group.values, self._sizes), len(seen) - known
-        # The donors' weights are drawn too (the Bayesian bootstrap): they are only a sample of transects.
-        donors = np.column_stack(
-            [rng.choice(known, new, p=own) for own in rng.dirichlet(np.ones(known), count)]
+            return group.sites, group.drift, group.blips
+        shape, back = (len(seen) - known, length, count), np.argsort(np.argsort(~seen, kind="stable"))
+        drifts, blips = (
+            own(group.values, self._sizes) for own in (hyper.drift_variances, hyper.blip_variances)
         )
-        levels = np.take_along_axis(group.sites + variances[seen, None] / 2, donors, axis=0)
-        sites[~seen] = levels - variances[~seen, None] / 2
-        series = autoregression(float(hyper.persistence(group.values)), (new, length, count), rng)
-        drift[~seen] = np.sqrt(variances[~seen])[:, None, None] * series
-        return sites, drift
+        # The donors' weights are drawn too (the Bayesian bootstrap): they are only a sample of transects.
+        weights = rng.dirichlet(np.ones(known), count)
+        donors = np.column_stack([rng.choice(known, shape[0], p=own) for own in weights])
+        # What is passed on is the mean count, which the noise raises by half its variance.
+        raised = (drifts + blips)[:, None] / 2
+        others = (
+            np.take_along_axis(group.sites + raised[seen], donors, axis=0) - raised[~seen],
+            np.sqrt(drifts[~seen, None, None])
+            * autoregression(float(hyper.persistence(group.values)), shape, rng),
+            np.sqrt(blips[~seen, None, None]) * rng.standard_normal(shape),
+        )
+        return tuple(
+            np.concatenate(own)[back] for own in zip((group.sites, group.drift, group.blips), others)
+        )
 
     def take(self, group: Group, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Arrays with the draws on their last axis."""
         history, counted = self._history, self._history.counted
-        sites, drift = self._every_site(group, rng)
+        sites, drift, blips = self._every_site(group, rng)
         _, length, count = drift.shape
         lasting = sites + self._patterns @ group.lasting_weights
         excess = np.maximum(lasting - lasting[self._seen].max(axis=0), 0)
-        states = (sites - excess)[:, None] + drift + np.tensordot(self._patterns, group.weights, 1)
+        states = (sites - excess)[:, None] + drift + blips + np.tensordot(self._patterns, group.weights, 1)
         highest = states[counted].max(axis=0)
         logs = np.minimum(states, highest + np.log(self._ceiling)) + group.years[:length]
         logs += self._covariates @ group.coefficients

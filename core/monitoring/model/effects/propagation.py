@@ -72,9 +72,10 @@ class _Pass:
     def slopes(self) -> tuple[np.ndarray, np.ndarray]:
         """The gradient of the log evidence, and the information matrix."""
         gradient, moves = np.zeros(hyper.SIZE), np.zeros((*self._pulls.shape, hyper.SIZE))
-        self._local_slopes(gradient, moves)
+        from_skew = self._local_slopes(gradient, moves)
         self._shared_slopes(gradient, moves)
         information = np.tensordot(moves, self._gaussian.solve(moves)[0], ((0, 1), (0, 1))) / 2
+        information[hyper.PASSING, hyper.PASSING] += from_skew
         scores, both = site_prior.match(self._values, self.heard)[1], [hyper.SITE, hyper.SITE_SHAPE]
         gradient[both], information[np.ix_(both, both)] = scores.sum(axis=1), scores @ scores.T
         # The curvature that comes from holding a variance by its logarithm.
@@ -85,8 +86,11 @@ class _Pass:
     def _memory_slope(self) -> np.ndarray:
         return self._panel.lags * self._gaussian.memory * (1 - hyper.persistence(self._values))
 
-    def _local_slopes(self, gradient: np.ndarray, moves: np.ndarray) -> None:
-        """`moves` gets the change in the covariance times the pulls, for each hyperparameter."""
+    def _local_slopes(self, gradient: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """`moves` gets the change in the covariance times the pulls, for each hyperparameter.
+
+        It returns the information on the passing noise that lies in the skew of the counts.
+        """
         panel, gaussian, pulls = self._panel, self._gaussian, self._pulls
         for index, change, scale in [
             (hyper.DRIFT, gaussian.memory, 2 * gaussian.drift_variances),
@@ -96,11 +100,19 @@ class _Pass:
             moves[..., index] = scale[:, None] * (pulls @ change)
             traces = self._blocks.reshape(len(pulls), -1) @ change.ravel()
             gradient[index] = (np.vdot(pulls, moves[..., index]) - scale @ traces) / 2
-        # For its information, passing noise counts as more variance in each stand-in.
-        each = 2 * panel.spread(self.tilted.dispersion_slopes()).sum(axis=1)
-        gradient[hyper.PASSING], gradient[hyper.PASSING_POWER] = each.sum(), each @ panel.sizes
-        moves[..., hyper.PASSING] = 2 * hyper.dispersions(self._values, panel.sizes)[:, None] * pulls
-        moves[..., hyper.PASSING_POWER] = panel.sizes[:, None] * moves[..., hyper.PASSING]
+        dispersion = hyper.dispersions(self._values, panel.sizes)[:, None]
+        normal = pulls**2 - np.einsum("itt->it", self._blocks)
+        blips = gaussian.blip_variances[:, None] * normal
+        passing = 2 * panel.spread(self.tilted.dispersion_slopes())
+        gradient[hyper.BLIP], gradient[hyper.PASSING] = blips.sum(), passing.sum()
+        gradient[hyper.PASSING_POWER] = (blips + passing).sum(axis=1) @ panel.sizes
+        # But for its skew, passing noise is more variance in each stand-in, just as a blip is.
+        moves[..., hyper.BLIP] = 2 * gaussian.blip_variances[:, None] * pulls
+        moves[..., hyper.PASSING] = 2 * dispersion * pulls
+        both = moves[..., hyper.BLIP] + moves[..., hyper.PASSING]
+        moves[..., hyper.PASSING_POWER] = panel.sizes[:, None] * both
+        normal *= dispersion
+        return (passing**2).sum() - np.vdot(passing, normal) ** 2 / max((normal**2).sum(), 1e-300)
 
     def _shared_slopes(self, gradient: np.ndarray, moves: np.ndarray) -> None:
         panel, values, gaussian = self._panel, self._values, self._gaussian
