@@ -33,8 +33,8 @@ def compare(name, history, sweeps):
         gaps, widths = (ours.mean - long.mean) / long.sd, (ours.high - ours.low) / (long.high - long.low)
         print(
             f"  {label}: means off by at most {np.abs(gaps).max():.2f} s.d.; intervals {widths.min():.2f} to "
-            f"{widths.max():.2f} times as wide (MCMC: {min(map(effective_size, chains)):.0f} effective draws, "
-            f"R-hat {max(map(rhat, chains)):.3f})",
+            f"{widths.max():.2f} times as wide (MCMC: {min(map(effective_size, chains)):.0f} effective "
+            f"draws, R-hat {max(map(rhat, chains)):.3f})",
             flush=True,
         )
 

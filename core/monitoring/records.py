@@ -47,7 +47,8 @@ def assemble_history(
     _check_network(network, records, years_ahead)
     order = sorted(range(len(network.ids)), key=lambda i: (len(network.ids[i]), network.ids[i]))
     ids = tuple(network.ids[i] for i in order)
-    rows = _Rows.of(records, ids, progress)
+    placed = bool(np.isfinite(np.asarray(network.positions)).all())
+    rows = _Rows.of(records, ids, placed, progress)
     usable = _usable_counts(rows, ids, first_year, plan_year, progress)
     start, end = int(rows.year[usable].min()), int(rows.year[usable].max())
     plan_year = end + 1 if plan_year is None else plan_year
@@ -120,7 +121,7 @@ class _Rows:
     covariates: dict[str, np.ndarray]
 
     @classmethod
-    def of(cls, records: CountRecords, ids: tuple[str, ...], progress: Progress) -> _Rows:
+    def of(cls, records: CountRecords, ids: tuple[str, ...], placed: bool, progress: Progress) -> _Rows:
         index = {name: i for i, name in enumerate(ids)}
         names = np.array(records.ids, dtype=object)
         transect = np.array([index.get(name, -1) for name in names], dtype=np.int64)
@@ -131,7 +132,7 @@ class _Rows:
                 f"({first_few(ids)}). Give both the same `ids`."
             )
         for lost, why in [
-            (transect < 0, "no transect in use has their id"),
+            (transect < 0, f"no transect{' with a geometry' * placed} has their id"),
             ((transect >= 0) & np.isnan(year) & ~np.isnan(count), "they have no year"),
         ]:
             if lost.any():

@@ -35,16 +35,19 @@ class Metropolis:
             "slope": 0 * one,
         }
 
+    def variance(self, s, name, power, most):
+        return 1 / (np.exp(-2 * np.maximum(s[name] + s[power] * self.sizes, -6)) + 1 / most)
+
     def steady(self, s):
         ar, drift = special.expit(s["ar"][..., 0]), s["shocks"].copy()
         for t in range(1, drift.shape[2]):
             drift[..., t] = ar * drift[..., t - 1] + np.sqrt(1 - ar**2) * drift[..., t]
-        drift *= np.exp(s["drift"] + s["drift_power"] * self.sizes)
-        blips = s["blips"] * np.exp(s["blip"] + s["power"] * self.sizes)
+        drift *= self.variance(s, "drift", "drift_power", 4) ** 0.5
+        blips = s["blips"] * self.variance(s, "blip", "power", 4) ** 0.5
         return np.exp(np.minimum(s["year"] + s["site"] + drift + blips, 50))
 
     def size(self, s):
-        return np.exp(-2 * np.maximum(s["passing"] + s["power"] * self.sizes, -6))
+        return 1 / self.variance(s, "passing", "power", 16)
 
     def cells(self, s, whole=False):
         mean, r, y = self.steady(s), self.size(s), self.y
@@ -57,7 +60,9 @@ class Metropolis:
         def density(a):
             return -(a**2) / 2 * np.exp(-2 * s["spread"]) - np.exp(s["shape"]) * (np.expm1(a) - a)
 
-        return density(s["site"]) - np.log(np.exp(density(GRID)) @ np.gradient(GRID))[..., None]
+        return density(s["site"]) - special.logsumexp(
+            density(GRID), axis=2, b=np.gradient(GRID), keepdims=True
+        )
 
     def year_blips(self, s):
         return _mixture(s["year"] - s["walk"], np.exp(2 * s["year_blip"]), 0.02, np.log(2) ** 2)
@@ -69,10 +74,11 @@ class Metropolis:
         ] ** 2 / 800
         total += _mixture(s["slope"], 0.05**2, 0.1, 0.25**2)
         total += sum(s[name] - np.exp(s[name]) / mean for name, mean in SD_MEANS.items())
+        total -= 1e9 * (np.maximum(abs(s["power"] + 0.1), abs(s["drift_power"] + 0.1)) > 0.4)
         return total - sum(((s[name] - mean) / sd) ** 2 / 2 for name, (mean, sd) in NORMALS.items())
 
     def move(self, density, **directions):
-        """One step along `directions` for each entry of `density`, which must be independent of the others."""
+        """One step along `directions` for each entry of `density`. The entries must be independent."""
         before = density(self.state)
         step = self.rng.standard_normal(before.shape) * 10 ** self.rng.uniform(-1.4, 0.3, before.shape)
 
@@ -94,7 +100,7 @@ class Metropolis:
         s, each = self.state, np.eye(self.y.shape[1])
         self.move(self.cells, blips=1)
         self.move(by_site, site=1)
-        self.move(by_site, site=-np.exp(s["drift"] + s["drift_power"] * self.sizes), shocks=each[0])
+        self.move(by_site, site=-(self.variance(s, "drift", "drift_power", 4) ** 0.5), shocks=each[0])
         self.move(lambda s: self.cells(s).sum(axis=1, keepdims=True) + self.year_blips(s), year=0.5)
         for year in each:
             self.move(by_site, shocks=2 * year)

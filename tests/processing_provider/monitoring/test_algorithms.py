@@ -59,13 +59,15 @@ def test_the_fit_gives_a_model_a_forecast_and_a_total_for_every_year(fit):
     assert (totals[-1]["kind"], totals[-1]["low"]) == ("forecast", fit["TOTAL_LOW"])
     assert 5_000 < fit["RANGE"] < 500_000
     assert Path(fit["REPORT"]).read_text().count("<img") == 3
+    assert json.loads(Path(fit["MODEL"]).read_text())["version"] == 2
 
 
 def test_failure_to_converge_opens_the_report_and_follows_the_model_into_the_design(tmp_path):
-    settings = inputs(TARGET_ESS=400, MAX_ITERATIONS=50, REPORT=str(tmp_path / "fit.html"))
+    settings = inputs(DYNAMICS=1, TARGET_ESS=400, MAX_ITERATIONS=50, REPORT=str(tmp_path / "fit.html"))
     short = run("fitdynamicmodel", **settings)
     assert short["CONVERGED"] is False
-    assert '<p class="answer">The fit did not converge' in Path(short["REPORT"]).read_text()
+    assert '<p class="answer">The fit did not converge' in (report := Path(short["REPORT"]).read_text())
+    assert (short["TOTAL_TREND"], "% a year" in report, "Trend of" in report) == (None, False, False)
     run("ekftransectdesign", log := Log(), **inputs(MODEL=short["MODEL"], N=2))
     assert "did not converge" in log.warnings[0]
 
@@ -133,7 +135,9 @@ def test_the_crews_counts_close_the_loop_and_the_next_year_is_planned():
 
 
 def test_a_short_history_advises_learned_priors_and_the_other_priors_can_be_chosen(fit, tmp_path):
-    assert "LEARN_PRIORS), under Advanced" in Path(fit["REPORT"]).read_text()
+    run("fitdynamicmodel", log := Log(), **inputs(DYNAMICS=1))
+    assert "LEARN_PRIORS), under Advanced" in log.text
+    assert "under Advanced" not in Path(fit["REPORT"]).read_text()
     other = run(
         "fitdynamicmodel", **inputs(LEARN_PRIORS=True, RANGE_PRIOR=1, REPORT=str(tmp_path / "r.html"))
     )
@@ -145,8 +149,67 @@ def test_a_short_history_advises_learned_priors_and_the_other_priors_can_be_chos
     assert (firm["SIGMA2"], firm["RANGE"]) == (pytest.approx(0.9, abs=0.02), 0)
 
 
-def test_the_published_filter_warns_of_its_overshoot(fit):
-    run("ekftransectdesign", log := Log(), **inputs(MODEL=fit["MODEL"], N=4, FILTER=1))
+def test_site_and_year_effects_can_be_chosen_over_a_prior_which_is_then_named_as_unused():
+    run("fitdynamicmodel", log := Log(), **inputs(DYNAMICS=2, LEARN_PRIORS=True))
+    assert "Fitting the model with site and year effects" in log.text
+    assert "have no effect: LEARN_PRIORS" in log.warnings[0]
+
+
+def test_totals_have_indices_and_regions_and_the_report_leads_with_the_trend(tmp_path):
+    regions = ["<b>North</b>"] * 7 + ["South"] * 6 + [None]
+    settings = {
+        "REGION_FIELD": "zone",
+        "BASE_YEAR": 2003,
+        "TOTALS": TEMPORARY,
+        "REPORT": str(tmp_path / "r.html"),
+    }
+    fit = run("fitdynamicmodel", log := Log(), **inputs(TRANSECTS=transects(zone=regions), **settings))
+    rows = rows_of(fit["TOTALS"])
+    assert [row["region"] for row in rows[::6]] == [None, "(no region)", "<b>North</b>", "South"]
+    totals, index = (np.reshape([row[name] for row in rows], (4, 6)) for name in ("total", "index"))
+    assert totals[0] == pytest.approx(totals[1:].sum(axis=0))
+    assert totals[2, :5] == pytest.approx(SURVEY.counts[:7, :5].sum(axis=0), rel=0.2)
+    assert index == pytest.approx(totals / totals[:, 2:3])
+    assert all(row["index_low"] <= row["index"] <= row["index_high"] for row in rows)
+    assert fit["TOTAL_TREND"] == pytest.approx(np.polyfit(range(5), np.log(totals[0, :5]), 1)[0], abs=0.003)
+    assert fit["TOTAL_TREND_LOW"] < fit["TOTAL_TREND"] == rows[0]["trend"] < fit["TOTAL_TREND_HIGH"]
+    report = Path(fit["REPORT"]).read_text()
+    answer = report.split('class="answer">')[1].split("</p>")[0]
+    assert answer.startswith("In 2005 the total over 14 transects")
+    assert f"{rows[0]['class']}: {np.expm1(fit['TOTAL_TREND']):+.1%} a year" in answer
+    assert "<b>North" not in report
+    assert "have no region (T14)" in log.text
+    assert "Set BASE_YEAR to a year with counts" in error_of("fitdynamicmodel", **inputs(BASE_YEAR=2006))
+
+
+def test_a_fit_that_is_far_from_the_counts_says_so_at_the_top(tmp_path):
+    crash = [None if year == 5 else 20 if year == 2 else 100 for _ in NAMES for year in range(6)]
+    rigid = {"SPATIAL": False, "SIGMA2_SHAPE": 1e6, "SIGMA2_SCALE": 100, "REPORT": str(tmp_path / "r.html")}
+    report = Path(run("fitdynamicmodel", **inputs(COUNTS=counts(count=crash), **rigid))["REPORT"]).read_text()
+    assert '<p class="alert">The fitted counts are far from the counted ones in' in report
+
+
+@pytest.mark.parametrize("dynamics", [0, 1])
+def test_sites_with_no_positions_are_fitted_and_planned_from_one_table(tmp_path, dynamics):
+    table = counts()
+    settings = inputs(TRANSECTS=table, COUNTS=table, DYNAMICS=dynamics, REPORT=str(tmp_path / "r.html"))
+    fit = run("fitdynamicmodel", **settings, FORECAST=str(tmp_path / "forecast.gpkg"))
+    assert (fit["RANGE"], column_of(fit["FORECAST"], "route")) == (0, NAMES)
+    rows = rows_of(run("ekftransectdesign", **settings, MODEL=fit["MODEL"], N=3)["OUTPUT"])
+    assert [(row["rank"], row["lon"]) for row in rows] == [(1, None), (2, None), (3, None)]
+    assert "set MIN_DISTANCE to 0" in error_of("ekftransectdesign", **settings, N=3, MIN_DISTANCE=5)
+
+
+def test_without_spatial_correlation_a_transect_with_no_position_stays_in_the_model_and_its_plans(tmp_path):
+    layer = vector("Point", [None, *(f"Point({x} {y})" for x, y in XY[1:])], route=NAMES, keep=[1] + [0] * 13)
+    settings = inputs(TRANSECTS=layer, REPORT=str(tmp_path / "r.html"))
+    model = run("fitdynamicmodel", **settings, SPATIAL=False)["MODEL"]
+    rows = rows_of(run("ekftransectdesign", **settings, MODEL=model, N=3, FIXED_FIELD="keep")["OUTPUT"])
+    assert (rows[0]["route"], [row["lon"] is None for row in rows]) == ("T01", [True, False, False])
+
+
+def test_the_published_filter_warns_of_its_overshoot():
+    run("ekftransectdesign", log := Log(), **inputs(DYNAMICS=1, N=4, FILTER=1))
     assert "overshot" in log.warnings[-1]
 
 
@@ -235,6 +298,6 @@ def test_seed_zero_gives_the_same_plan_in_a_new_process_on_two_threads_with_rows
 
 def test_without_numba_it_plans_and_warns_once(tmp_path):
     settings = csv_inputs(tmp_path, range(5 * SIZE), "plain")
-    _, log = in_a_new_process({**settings, "MAX_ITERATIONS": 50}, NEXTSITE_NO_NUMBA="1")
+    _, log = in_a_new_process({**settings, "DYNAMICS": 1, "MAX_ITERATIONS": 50}, NEXTSITE_NO_NUMBA="1")
     assert log.count("without numba") == 1
     assert len(rows_of(settings["OUTPUT"])) == 4

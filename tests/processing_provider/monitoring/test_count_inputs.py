@@ -41,6 +41,28 @@ def test_a_wide_table_reads_as_the_long_one():
     )
 
 
+def test_repeat_visits_in_columns_read_as_repeated_rows_and_draw_no_warning():
+    rows = vector("None", None, id=[7, 7, 7, 8, 9], year=[2018, 2018, 2019, 2019, 2018], n=[3, 5, 0, 2, 1])
+    expected = read(log := Log(), COUNTS=rows).history
+    assert (expected.counts[0, 0], expected.effort[0, 0], expected.usual_effort[0]) == (8, 2, 1)
+    assert "sum them into one row" in log.warnings[0]
+    columns = {"n2018_1": [3, None, None], "n2018_2": [5, None, 1], "n2019": [0, 2, None]}
+    wide = vector("None", None, id=[7, 8, 9], **columns)
+    yearly = vector(
+        "None", None, id=[7, 7, 8, 9], year=[2018, 2019, 2019, 2018], a=[3, 0, 2, None], b=[5, None, None, 1]
+    )
+    for settings in (
+        {"COUNTS": wide, "YEAR_COLUMNS": list(columns), "YEAR_FIELD": None},
+        {"COUNTS": yearly, "YEAR_COLUMNS": ["a", "b"]},
+    ):
+        np.testing.assert_equal(
+            vars(read(log := Log(), COUNT_FIELD=None, **settings).history), vars(expected)
+        )
+        assert not log.warnings
+    with pytest.raises(InputError, match="named for several years"):
+        read(COUNTS=wide, YEAR_COLUMNS=list(columns), YEAR_FIELD="id", COUNT_FIELD=None)
+
+
 def test_a_long_layer_serves_as_both_transects_and_counts():
     layer = vector("Point", [POINTS[own - 7] for own in LONG["id"]], **LONG)
     counts = read(TRANSECTS=layer, COUNTS=layer)

@@ -65,10 +65,11 @@ def _scalars(posterior: Posterior) -> dict[str, np.ndarray]:
     # The regional s.d.s are as seen within the network, whose mean is in the year effects.
     reach = np.sqrt((model.pattern_variances @ (model.patterns**2).mean(axis=0)).mean())
     drift, blip = reach * sds[:, [hyper.REGIONAL_DRIFT, hyper.REGIONAL_BLIP]].T
-    own, passing = (
-        sds[:, hyper.DRIFT],
-        np.sqrt(sds[:, hyper.BLIP] ** 2 + np.log1p(sds[:, hyper.PASSING] ** 2)),
-    )
+    typical = np.zeros(1)
+    own = np.sqrt(hyper.drift_variances(values, typical))[:, 0]
+    passing = np.sqrt(hyper.blip_variances(values, typical) + np.log1p(hyper.dispersions(values, typical)))[
+        :, 0
+    ]
     scalars = {
         "intercept": effects.mean(axis=1) + model.lasting.mean(axis=1),
         **({"trend": slopes(effects)} if effects.shape[1] > 1 else {}),

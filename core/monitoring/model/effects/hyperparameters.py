@@ -26,6 +26,10 @@ _PERSISTENCE = (1.2, 1.0)
 _POWER = (-0.1, 0.2)
 _SITE_SHAPE = (np.log(0.05), 2.0)  # from a log-normal spread of the sites to a gamma one
 _SD_LIMITS = np.log([0.003, 30.0])
+_POWER_LIMITS = (-0.5, 0.3)
+# With unbounded noise, the zeros of a nearly empty site could be put down to noise around a high mean, and
+# its forecast would be huge. These still let a count be a hundred times its site's median, or mostly zero.
+MOST_VARIANCE, MOST_DISPERSION = 4.0, 16.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Hyperprior:
         )
         low, high = means - 4 * sds, means + 4 * sds
         low[SDS], high[SDS] = _SD_LIMITS
+        low[[DRIFT_POWER, PASSING_POWER]], high[[DRIFT_POWER, PASSING_POWER]] = _POWER_LIMITS
         if patterns:
             low[RANGE], high[RANGE] = patterns.log_ranges[[0, -1]]
         else:
@@ -70,17 +75,22 @@ def persistence(values: np.ndarray) -> np.ndarray:
     return special.expit(values[..., PERSISTENCE])
 
 
+def _scaled(values: np.ndarray, sd: int, power: int, sizes: np.ndarray, most: float) -> np.ndarray:
+    """A variance v that goes with size, as 1 / (1/v + 1/most). Its log's slope in log v is 1 - it/most."""
+    logs = np.maximum(values[..., sd, None] + values[..., power, None] * sizes, _SD_LIMITS[0])
+    return 1 / (np.exp(-2 * logs) + 1 / most)
+
+
 def drift_variances(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """The stationary variance of each site's own drift. `sizes` are centred log mean counts."""
-    return np.exp(2 * (values[..., DRIFT, None] + values[..., DRIFT_POWER, None] * sizes))
+    return _scaled(values, DRIFT, DRIFT_POWER, sizes, MOST_VARIANCE)
 
 
 def blip_variances(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """The variance of each site's own yearly blips. Their tail is longer than that of gamma noise."""
-    return np.exp(2 * (values[..., BLIP, None] + values[..., PASSING_POWER, None] * sizes))
+    return _scaled(values, BLIP, PASSING_POWER, sizes, MOST_VARIANCE)
 
 
 def dispersions(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """The variance of each site's passing noise, which is 1 over the negative binomial's size."""
-    logs = 2 * (values[..., PASSING, None] + values[..., PASSING_POWER, None] * sizes)
-    return np.exp(np.clip(logs, *(2 * _SD_LIMITS)))
+    return _scaled(values, PASSING, PASSING_POWER, sizes, MOST_DISPERSION)

@@ -47,17 +47,19 @@ class Posterior:
 def site_sizes(history: CountHistory) -> np.ndarray:
     """Each transect's mean of log(1 + count), centred, and shrunk as far as it may be chance.
 
-    A transect never counted gets the size at which the typical animal is counted.
+    Zeros alone cannot show how noisy a transect is, so an empty one gets the smallest size of the others. One
+    never counted gets the size at which the typical animal is counted.
     """
-    seen = history.counted.any(axis=1)
-    logs = np.log1p(history.counts * history.usual_effort[:, None] / history.effort)[seen]
-    means, numbers = np.nanmean(logs, axis=1), history.counted[seen].sum(axis=1)
-    sizes = np.zeros(len(seen))
+    used = np.nansum(history.counts, axis=1) > 0
+    logs = np.log1p(history.counts * history.usual_effort[:, None] / history.effort)[used]
+    means, numbers = np.nanmean(logs, axis=1), history.counted[used].sum(axis=1)
+    sizes = np.zeros(len(used))
     if numbers.max() > 1:
         chance = np.nansum((logs - means[:, None]) ** 2) / (numbers - 1).sum() / numbers
         real = max(means.var() - chance.mean(), 0.0)
-        sizes[seen] = (means - means.mean()) * real / (real + chance + 1e-12)
-        sizes[~seen] = np.average(sizes[seen], weights=np.expm1(means))
+        sizes[used] = own = (means - means.mean()) * real / (real + chance + 1e-12)
+        typical = np.average(own, weights=np.expm1(means))
+        sizes[~used] = np.where(history.counted[~used].any(axis=1), own.min(), typical)
     return sizes.round(3)
 
 

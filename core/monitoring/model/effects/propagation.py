@@ -92,26 +92,32 @@ class _Pass:
         It returns the information on the passing noise that lies in the skew of the counts.
         """
         panel, gaussian, pulls = self._panel, self._gaussian, self._pulls
+        dispersion = hyper.dispersions(self._values, panel.sizes)[:, None]
+        # The slopes of each variance in its log s.d.; for the dispersion, those of its log.
+        drift, blip = (
+            2 * own * (1 - own / hyper.MOST_VARIANCE)
+            for own in (gaussian.drift_variances, gaussian.blip_variances[:, None])
+        )
+        growth = 2 * (1 - dispersion / hyper.MOST_DISPERSION)
         for index, change, scale in [
-            (hyper.DRIFT, gaussian.memory, 2 * gaussian.drift_variances),
-            (hyper.DRIFT_POWER, gaussian.memory, 2 * gaussian.drift_variances * panel.sizes),
+            (hyper.DRIFT, gaussian.memory, drift),
+            (hyper.DRIFT_POWER, gaussian.memory, drift * panel.sizes),
             (hyper.PERSISTENCE, self._memory_slope(), gaussian.drift_variances),
         ]:
             moves[..., index] = scale[:, None] * (pulls @ change)
             traces = self._blocks.reshape(len(pulls), -1) @ change.ravel()
             gradient[index] = (np.vdot(pulls, moves[..., index]) - scale @ traces) / 2
-        dispersion = hyper.dispersions(self._values, panel.sizes)[:, None]
         normal = pulls**2 - np.einsum("itt->it", self._blocks)
-        blips = gaussian.blip_variances[:, None] * normal
-        passing = 2 * panel.spread(self.tilted.dispersion_slopes())
+        blips = blip / 2 * normal
+        passing = growth * panel.spread(self.tilted.dispersion_slopes())
         gradient[hyper.BLIP], gradient[hyper.PASSING] = blips.sum(), passing.sum()
         gradient[hyper.PASSING_POWER] = (blips + passing).sum(axis=1) @ panel.sizes
         # But for its skew, passing noise is more variance in each stand-in, just as a blip is.
-        moves[..., hyper.BLIP] = 2 * gaussian.blip_variances[:, None] * pulls
-        moves[..., hyper.PASSING] = 2 * dispersion * pulls
+        moves[..., hyper.BLIP] = blip * pulls
+        moves[..., hyper.PASSING] = growth * dispersion * pulls
         both = moves[..., hyper.BLIP] + moves[..., hyper.PASSING]
         moves[..., hyper.PASSING_POWER] = panel.sizes[:, None] * both
-        normal *= dispersion
+        normal *= growth * dispersion
         return (passing**2).sum() - np.vdot(passing, normal) ** 2 / max((normal**2).sum(), 1e-300)
 
     def _shared_slopes(self, gradient: np.ndarray, moves: np.ndarray) -> None:

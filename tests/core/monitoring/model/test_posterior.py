@@ -80,6 +80,19 @@ def test_the_posterior_of_a_tiny_ragged_network_is_the_one_that_importance_sampl
     assert np.abs(drawn.std(axis=1) / sds - 1)[compared].max() < 0.08
 
 
+def test_moving_zeros_without_stand_ins_leaves_that_posterior_as_it_is(monkeypatch):
+    monkeypatch.setattr("nextsite.core.monitoring.model.mcmc.chain._PLUNGED", 0.0)
+    test_the_posterior_of_a_tiny_ragged_network_is_the_one_that_importance_sampling_gives(True, False)
+
+
+def test_the_chains_agree_when_a_fifth_of_the_transects_are_always_zero():
+    history = simulated_survey(0, 50, 14, trend=0.0).history
+    history.counts[::5] = 0
+    fit = fit_dynamic_model(history, 0, spatial=False, sampling=Sampling(4, 200, 300))
+    assert fit.max_rhat < 1.05
+    assert fit.min_ess > 150
+
+
 def test_carolina_wrens_give_the_posterior_that_numpyro_gives():
     history = assemble_history(*wren_inputs(), first_year=2004, plan_year=2014)
     assert (history.counted.sum(), history.counted.any(axis=1).sum()) == (406, 58)

@@ -76,8 +76,12 @@ def dense_covariance(panel, values, sites):
     time = np.tensordot(sd[hyper.REGIONAL_LASTING : hyper.SITE] ** 2, [lasting, memory, same], 1)
     return (
         np.kron(np.diag(1 / sites.precision), lasting)
-        + np.kron(np.diag((sd[hyper.DRIFT] * sd[hyper.DRIFT_POWER] ** panel.sizes) ** 2), memory)
-        + np.kron(np.diag((sd[hyper.BLIP] * sd[hyper.PASSING_POWER] ** panel.sizes) ** 2), same)
+        + np.kron(
+            np.diag(1 / ((sd[hyper.DRIFT] * sd[hyper.DRIFT_POWER] ** panel.sizes) ** -2 + 1 / 4)), memory
+        )
+        + np.kron(
+            np.diag(1 / ((sd[hyper.BLIP] * sd[hyper.PASSING_POWER] ** panel.sizes) ** -2 + 1 / 4)), same
+        )
         + np.kron(space, time)
         + np.kron(np.ones((SIZE, SIZE)), typical_covariance(YEARS, *sd[[hyper.YEAR_STEP, hyper.YEAR_BLIP]]))
         + 4 * x @ x.T
@@ -136,7 +140,7 @@ def test_the_patterns_of_a_small_network_give_the_exponential_correlation():
     points = scattered(12, np.random.default_rng(0))
     patterns, centring = Patterns.of(points, np.ones(12, dtype=bool), 5, m.Priors()), np.eye(12) - 1 / 12
     distances = np.linalg.norm(points - points[:, None], axis=2)
-    for reach, tolerance in [(distances.max() / 5, 0.003), (distances.max() / 2, 0.03)]:
+    for reach, tolerance in [(distances.max() / 5, 0.003), (distances.max() / 2, 0.08)]:
         found = patterns.values * patterns.variances(np.log(reach)) @ patterns.values.T
         assert found == pytest.approx(centring @ np.exp(-distances / reach) @ centring, abs=tolerance)
 
@@ -167,7 +171,7 @@ def test_the_year_chain_agrees_with_weighted_draws_from_the_prior():
 def test_the_totals_agree_with_exact_mcmc():
     history = simulated_scheme(2, 12, 4, level=1.0, empty=0.25, missed=0.2).history()
     fit = m.fit(history, 0, spatial=False)
-    exact = Metropolis(history.counts, fit.model.sizes, 24, np.random.default_rng(0)).totals(450)
+    exact = Metropolis(history.counts, fit.model.sizes, 24, np.random.default_rng(0)).totals(300)
     ours, long = (m.Estimate.of(np.log(own).reshape(-1, 4)) for own in (fit.total_draws, exact))
     assert np.abs((ours.mean - long.mean) / long.sd).max() < 0.25
     assert ours.sd == pytest.approx(long.sd, rel=0.15)

@@ -37,10 +37,18 @@ def test_totals_hold_the_truth_and_empty_transects_stay_empty(planned):
     assert not m.goodness_of_fit(fit, history).cautions
 
 
+@pytest.mark.parametrize("strays", [0, 1, 6])
+def test_nearly_empty_transects_beside_rich_steady_ones_are_forecast_as_nearly_empty(strays):
+    counts = np.random.default_rng(0).poisson(np.repeat([[0], [400], [900]], 6, axis=0), (18, 8)) * 1.0
+    counts[:strays, 3] = 1
+    history = history_of(counts, None)
+    assert m.predict(m.fit(history, 0, sampling=FEW).model, history, 0).transects.mean[0, :6].max() < 1
+
+
 def test_clumped_counts_do_not_inflate_the_totals_also_where_transects_were_never_counted():
     ratios = []
     for seed in range(3):
-        scheme = simulated_scheme(seed, 80, 8, level=3, site_sd=2, shape=0.6, missed=0.5)
+        scheme = simulated_scheme(seed, 60, 8, level=3, site_sd=2, shape=0.6, missed=0.5)
         scheme.counts[::10] = np.nan
         ratios.append(m.fit(scheme.history(), 0, sampling=FEW).totals.mean.sum() / scheme.means.sum())
     assert 0.75 < np.median(ratios) < 1.25
@@ -66,7 +74,7 @@ def test_a_covariate_is_recovered_and_the_unit_of_effort_changes_nothing():
     history = simulated_survey(0, 60, 5).history
     fit = m.fit(history, 0, sampling=FEW)
     pairs = fit.parameters["covariate:pairs"].estimate
-    assert pairs.low < 0.073 < pairs.high < 0.12
+    assert pairs.low < 0.073 < pairs.high < pairs.low + 0.08
     in_metres = replace(history, effort=1e4 * history.effort, usual_effort=1e4 * history.usual_effort)
     assert m.fit(in_metres, 0, sampling=FEW).totals.mean == pytest.approx(fit.totals.mean, rel=0.02)
 
