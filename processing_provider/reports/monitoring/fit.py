@@ -62,7 +62,8 @@ def _answer(fitted: Fitted) -> str:
     history, network = fitted.counts.history, fitted.series[0]
     past, index = len(history.years), ""
     if network.index and network.base_year != history.years[-1]:
-        index = f", which is {readable(network.index.mean[past - 1])} times that of {year_name(network.base_year)}"
+        times = readable(network.index.mean[past - 1])
+        index = f", which is {times} times that of {year_name(network.base_year)}"
     answer = (
         f"In {year_name(history.years[-1])} the total over {len(history.ids):,} transects is estimated at "
         f"{with_interval(network.totals, past - 1)}{index}.{trend_sentences(network, past)} The forecast for "

@@ -40,7 +40,8 @@ def trend_sentences(network: Indices, past: int) -> str:
     swings = " The totals swing so much between years that this need not be a lasting change."
     return (
         f" The trend from {year_name(network.years[0])} to {year_name(network.years[past - 1])} is "
-        f"{'a ' * (' ' in trend.verdict)}{trend.verdict}: {slope} a year ({low} to {high}).{swings * _is_fragile(trend)}"
+        f"{'a ' * (' ' in trend.verdict)}{trend.verdict}: {slope} a year ({low} to {high})."
+        f"{swings * _is_fragile(trend)}"
     )
 
 
