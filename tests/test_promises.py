@@ -63,6 +63,13 @@ def test_released_models_give_the_results_that_they_gave(provider, tmp_path):
     assert run("ekftransectdesign", **planning)["TOTAL"] == pytest.approx(RESULTS["total"], rel=0.1)
 
 
+def test_the_released_model_with_site_and_year_effects_plans_as_it_did(provider):
+    plan = run("ekftransectdesign", **released.counts(), MODEL=str(RELEASED / "monitoring-2.json"), N=2)
+    expected = json.loads((RELEASED / "monitoring-2-results.json").read_bytes())
+    assert plan["TOTAL"] == pytest.approx(expected["total"], rel=0.03)
+    assert sorted(column_of(plan["OUTPUT"], "route")) == expected["routes"]
+
+
 def test_a_released_campaign_opens_whole(tmp_path):
     shutil.copy(RELEASED / "campaign-1.gpkg", tmp_path)
     campaign = Campaign(tmp_path / "campaign-1.gpkg")

@@ -218,9 +218,9 @@ class CampaignPanel(QgsDockWidget):
             layer.setName(tr("{} before round {}").format(layer.name(), number))
         summary = tr("Round {} has {} sites.").format(number, planned.round.sites)
         report = round_file(planned.campaign.folder, number, "report.html")
-        self.view.say(
-            "\n\n".join([summary, *planned.warnings, *runner.warnings]), _links({tr("Report"): report})
-        )
+        totals = round_file(planned.campaign.folder, number, "totals.html")
+        reports = {tr("Report"): report, tr("Totals and trend"): totals}
+        self.view.say("\n\n".join([summary, *planned.warnings, *runner.warnings]), _links(reports))
 
     def _send(self) -> None:
         if self.campaign is not None:

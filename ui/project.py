@@ -52,7 +52,8 @@ def show_sites(campaign: Campaign, results: Mapping[str, int] | None) -> Any:
     if layers:
         return layers[0]
     layer = campaign.sites_layer()
-    styles.campaign_sites(results)(layer)
+    if layer.isSpatial():
+        styles.campaign_sites(results)(layer)
     _add(layer, "sites", 0)
     return layer
 

@@ -134,7 +134,14 @@ def _intensity(now: Situation) -> Steps:
 
 def _monitoring(now: Situation) -> Steps:
     keys = ("TRANSECTS", "ID_FIELD", "COUNTS", "COUNTS_ID_FIELD", "YEAR_FIELD", "COUNT_FIELD", "EFFORT_FIELD")
-    inputs = {**now.pick(*keys, "N", "REPLACEMENTS"), "RESULTS": now.answered, "SEED": now.seed}
+    inputs = {**now.pick(*keys), "RESULTS": now.answered, "SEED": now.seed}
+    kept = {
+        "MODEL": now.file("model.json"),
+        "TOTALS": now.file("totals.csv"),
+        "REPORT": now.file("totals.html"),
+    }
+    fitted = yield Step("fitdynamicmodel", {**inputs, **kept})
+    inputs.update(now.pick("N", "REPLACEMENTS"), MODEL=fitted["MODEL"])
     outputs = {
         "OUTPUT": now.file("sites.gpkg"),
         "FORECAST": now.styled("map.gpkg"),

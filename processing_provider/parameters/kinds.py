@@ -122,10 +122,13 @@ def flag(name: str, label: str, help: str, default: bool) -> Parameter:
     return _make(QgsProcessingParameterBoolean, name, label, help, defaultValue=default)
 
 
-def choice(name: str, label: str, help: str, options: Sequence[str]) -> Parameter:
-    """The first option is the default. Positions are public: add new ones at the end."""
+def choice(name: str, label: str, help: str, options: Sequence[str], *, added: bool = False) -> Parameter:
+    """The first option is the default. Positions are public: add new ones at the end.
+
+    One that is `added` to a released algorithm is optional, or QGIS would refuse saved models that lack it.
+    """
     shown = [tr(option) for option in options]
-    return _make(QgsProcessingParameterEnum, name, label, help, options=shown, defaultValue=0)
+    return _make(QgsProcessingParameterEnum, name, label, help, options=shown, defaultValue=0, optional=added)
 
 
 def choices(name: str, label: str, help: str, options: Sequence[str], default: Sequence[int]) -> Parameter:

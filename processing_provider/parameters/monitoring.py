@@ -132,6 +132,7 @@ def fit_settings() -> list[Parameter]:
             "clumped counts. The published model has one straight trend and Poisson counts. Automatic takes "
             "site and year effects, unless a prior below is changed.",
             ["Automatic", "As published (Wikle and Royle 2005)", "Site and year effects"],
+            added=True,
         ),
         kinds.flag(
             "SPATIAL",

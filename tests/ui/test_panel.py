@@ -102,7 +102,6 @@ def test_an_intensity_campaign_starts_with_no_data_and_learns_from_its_first_rou
     assert first.accuracy < second.accuracy < second.expected
 
 
-@pytest.mark.usefixtures("short_chains")
 def test_a_monitoring_campaign_moves_on_a_year_with_its_counts(panel):
     fill_in(panel, 2, TRANSECTS="transects", COUNTS="brood_counts", N=8)
     assert not panel.view.form.missing()
@@ -111,6 +110,15 @@ def test_a_monitoring_campaign_moves_on_a_year_with_its_counts(panel):
     assert "Round 2 has 8 sites" in press(panel, panel.view.plan)
     assert column_of(panel.campaign.sites_layer(), "year") == [2025] * 8 + [2026] * 8
     assert panel.view.history.plot.values[1:] == [each.expected for each in panel.campaign.rounds()]
+    assert (
+        "In 2025 the total over 40 transects" in (panel.campaign.folder / "round_2_totals.html").read_text()
+    )
+
+
+def test_a_monitoring_campaign_can_be_planned_for_sites_with_no_positions(panel):
+    fill_in(panel, 2, TRANSECTS="brood_counts", COUNTS="brood_counts", N=8)
+    assert "Round 1 has 8 sites" in press(panel, panel.view.plan)
+    assert column_of(panel.campaign.sites_layer(), "lon") == [None] * 8
 
 
 def test_what_is_missing_or_wrong_is_said_and_no_file_is_left(panel, folder):

@@ -11,6 +11,7 @@ import numpy as np
 from ... import arguments, modelfile
 from . import storage
 from .effects.model import EffectsModel
+from .storage import FORMAT
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class DynamicModel:
     @classmethod
     def load(cls, path: str | Path) -> Model:
         """Read and check a model file. It gives an `EffectsModel` if that is what the file holds."""
-        document = modelfile.load(path, storage.FORMAT)
+        document = modelfile.load(path, FORMAT)
         if document.integer("version") == storage.EFFECTS:
             return EffectsModel.read(document)
         noise_variance = document.array("noise_variance", (None,), 1e-12, 1e12)
