@@ -14,6 +14,8 @@ from occurrence_surveys import surveys
 from nextsite.core import occurrence
 
 FOLDS, BLOCKS = 5, 25
+# On rare species GPBoost's variance can run away, which leaves it this far behind a constant.
+DIVERGED = 0.05
 RIVALS = ("constant", "logistic", "forest", "GPBoost")
 
 # Each rival gets the coordinates, the covariates and the number of visits, and predicts a find.
@@ -117,6 +119,9 @@ def scoreboard(peer, wanted="", ours=default, theirs=rivals):
             print(f"| {name} | {kind} | {figures} | {gap:+.3f} ({error:.3f}) |", flush=True)
     *means, behind, below = np.mean(rows, axis=0)
     print(f"| Mean of {len(rows)} | | {' | '.join(f'{mean:.3f}' for mean in means)} | |")
+    sound = [row for row in rows if row[4] > row[1] - DIVERGED]
+    figures = " | ".join(f"{mean:.3f}" for mean in np.mean(sound, axis=0)[:5])
+    print(f"| Mean of the {len(sound)} where GPBoost did not diverge | | {figures} | |")
     print(f"Behind the best rival by more than a standard error: {behind * len(rows):.0f}")
     print(f"Behind a constant: {below * len(rows):.0f}")
 

@@ -13,7 +13,7 @@ from ...progress import SILENT, Progress
 from ...seeds import Seed, generator
 from ..survey import NOT_SEEN, Survey, checked_survey
 from .field import MAX_BETA
-from .mcmc import Chain
+from .mcmc import Chain, is_slow
 from .model import PottsModel
 from .pseudo_likelihood import ObservedSites, declustering_weights
 from .sandwich import held_out_predictions, parameter_covariance
@@ -106,6 +106,7 @@ def _simulated_field_em(
     chain: Chain,
     vector: np.ndarray,
     progress: Progress,
+    rough: bool = False,
 ) -> tuple[np.ndarray, bool]:
     """Plain EM moves by about the searched share of a full step. Longer steps reach the same estimate sooner,
     and are shortened where they overshoot.
@@ -114,6 +115,8 @@ def _simulated_field_em(
     gain, least_gain = 0.4, min(0.4, 0.5 * len(observed) / size)
     # Small surveys are noisy and cheap, so they are averaged for longer.
     fewest, most = np.clip([4e5 / size, 2e7 / size], [2, 5], [6, 20]).astype(int) * _ROUND
+    slow = is_slow(survey.graph)
+    most = fewest if rough else min(most, 2 * fewest) if slow else most
     base = PottsModel.from_vector(vector, survey.classes).field(survey)
     trace: list[np.ndarray] = []
     start, design = vector, survey.design()
@@ -123,7 +126,7 @@ def _simulated_field_em(
             model, log_weight = PottsModel.from_vector(vector, survey.classes), base.log_weight.copy()
             log_weight[:, 1:] += design @ np.reshape((vector - start)[:-2], (survey.classes - 1, -1)).T
             chain.use(base.with_parameters(log_weight, model.beta, model.beta_y))
-            if iteration % 3 == 0:
+            if iteration % (6 if slow else 3) == 0:
                 chain.step()
             else:
                 chain.sweep()
@@ -156,11 +159,15 @@ def _guarded_em(
         return trace, converged
     # A generator of its own leaves the fit's draws as they are where the floor plays no part.
     other = Chain(
-        PottsModel.from_vector(stepper.prior_mean, survey.classes).field(survey), np.random.default_rng(0)
+        PottsModel.from_vector(stepper.prior_mean, survey.classes).field(survey),
+        np.random.default_rng(0),
+        fitting=True,
     )
     spread = ObservedSites(survey, weights)
     found = _estimate_from(
-        _simulated_field_em(survey, spread, stepper, other, stepper.prior_mean, progress.part(0.6, 0.8))[0]
+        _simulated_field_em(
+            survey, spread, stepper, other, stepper.prior_mean, progress.part(0.6, 0.8), rough=True
+        )[0]
     )
     least = _SHARE_OF_DECLUSTERED * found[-2:]
     if couplings.mean() >= least.mean():
@@ -194,7 +201,7 @@ def estimate(
     """The simulated-field EM estimate alone, without intervals or checks. It is as isotropic as `start`."""
     stepper = _Stepper(survey, start is not None and start.beta != start.beta_y)
     vector = stepper.prior_mean if start is None else start.vector
-    chain = Chain(PottsModel.from_vector(vector, survey.classes).field(survey), rng)
+    chain = Chain(PottsModel.from_vector(vector, survey.classes).field(survey), rng, fitting=True)
     trace = _guarded_em(survey, ObservedSites(survey), stepper, chain, vector, progress)[0]
     return PottsModel.from_vector(_estimate_from(trace), survey.classes)
 
@@ -203,7 +210,7 @@ def _fit(
     survey: Survey, rng: np.random.Generator, complete: bool, anisotropic: bool, progress: Progress
 ) -> Fit:
     observed, stepper = ObservedSites(survey), _Stepper(survey, anisotropic)
-    chain = Chain(PottsModel.from_vector(stepper.prior_mean, survey.classes).field(survey), rng)
+    chain = Chain(PottsModel.from_vector(stepper.prior_mean, survey.classes).field(survey), rng, fitting=True)
     if complete:
         trace, converged = _pseudo_likelihood(observed, stepper, chain.state, progress.part(0, 0.6))
         vector = trace[-1]
@@ -214,7 +221,7 @@ def _fit(
         vector = _estimate_from(trace)
     model = PottsModel.from_vector(vector, survey.classes)
     chain.use(model.field(survey))
-    held_out = held_out_predictions(observed, vector, chain, progress.part(0.6, 0.75))
+    held_out = held_out_predictions(survey, observed, vector, chain, progress.part(0.6, 0.75))
     prior = stepper.free, stepper.precision
     covariance = parameter_covariance(
         survey, observed, vector, chain.state, prior, rng, progress.part(0.75, 1)

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...jit import is_compiled
 from ...progress import SILENT, Progress
 from ...seeds import Seed, generator
+from ..graph import Graph
 from .field import Field, checked_field
 from .mcmc_kernels import gibbs_on_graph, gibbs_on_lattice, swendsen_wang, swendsen_wang_on_lattice
 from .mcmc_numpy import gibbs_on_lattice_in_numpy, swendsen_wang_in_numpy, swendsen_wang_on_lattice_in_numpy
 
 # The log odds of a known site: more than any cluster can outweigh, yet millions of them add up in float32.
 _CERTAIN = 1e30
+_SMALL_NETWORK, _SMALL_LATTICE, _SHORT_STEP = 30, 400, 2
 
 
 def _keys(rng: np.random.Generator, *shape: int) -> np.ndarray:
@@ -111,11 +114,21 @@ class _OnLattice:
         return means
 
 
-class Chain:
-    """It starts at `state`, or as if the sites were independent."""
+def is_slow(graph: Graph) -> bool:
+    """Whether a fit must economise on its draws, because numba is missing and the map is not small."""
+    return not is_compiled() and graph.size > (_SMALL_NETWORK if graph.lattice is None else _SMALL_LATTICE)
 
-    def __init__(self, field: Field, rng: np.random.Generator, state: np.ndarray | None = None) -> None:
+
+class Chain:
+    """It starts at `state`, or as if the sites were independent. One for `fitting` may take shorter steps."""
+
+    def __init__(
+        self, field: Field, rng: np.random.Generator, state: np.ndarray | None = None, fitting: bool = False
+    ) -> None:
         self._updates = (_OnGraph if field.lattice is None else _OnLattice)(field, rng, state)
+        if fitting and is_slow(field.graph):
+            # A network's sweeps have no twin in numpy, so cluster updates take their place.
+            self._updates.sweeps_a_step = 0 if field.lattice is None else _SHORT_STEP
         self._tallied = 0
 
     @property
@@ -130,6 +143,9 @@ class Chain:
     def sweep(self, tally: bool = False, rounds: int = 1) -> None:
         """Rounds of a few Gibbs sweeps. With `tally`, they count towards `marginals`."""
         sweeps = rounds * self._updates.sweeps_a_step
+        if not sweeps:
+            self._updates.redraw_clusters()
+            return
         self._updates.sweep(sweeps, tally)
         self._tallied += tally * sweeps
 

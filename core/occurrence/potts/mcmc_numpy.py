@@ -20,9 +20,9 @@ def gibbs_on_lattice_in_numpy(
         for colour in range(2):
             other, own = spins[1 - colour], odds[colour][inner]
             beside = other[inner] + np.where(shifted != colour, other[1:-1, 2:], other[1:-1, :-2])
-            total = np.abs(own) * across[beside + 2] * along[other[:-2, 1:-1] + other[2:, 1:-1] + 2]
+            total = np.abs(own) * across.take(beside + 2) * along.take(other[:-2, 1:-1] + other[2:, 1:-1] + 2)
             chance = total / (1 + total)
-            spins[colour][inner] = np.where(chances[colour] < chance, 1, -1) * (own > 0)
+            spins[colour][inner] = (2 * (chances[colour] < chance).view(np.int8) - 1) * (own > 0)
             if tally:
                 sums[colour][inner] += chance
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from ...jit import kernel
 from ..survey import Survey
@@ -34,8 +34,8 @@ class ObservedSites:
         gradient = np.zeros((blocks.max(initial=0) + 1, self.parameters))
         information, prior = np.zeros((self.parameters * curvature,) * 2), np.empty_like(self.likelihood)
         observed = self.sites, self.likelihood, self.detectability, self._design, self._weights, blocks
-        _score(self._graph, observed, vector, state, gradient, information, prior)
-        return gradient, information + np.tril(information, -1).T, prior
+        _score.or_else(_score_in_numpy)(self._graph, observed, vector, state, gradient, information, prior)
+        return gradient, np.tril(information) + np.tril(information, -1).T, prior
 
     def score(self, vector: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gradient of Σ log P(oᵢ | neighbours), and its Fisher information."""
@@ -117,3 +117,33 @@ def _score(
                 weight = weights[row] * kept * prior[row, k] * (features[k, j] - mean[j])
                 for other in range(j + 1):
                     information[j, other] += weight * (features[k, other] - mean[other])
+
+
+def _score_in_numpy(
+    graph: tuple[np.ndarray, ...],
+    observed: tuple[np.ndarray, ...],
+    vector: np.ndarray,
+    state: np.ndarray,
+    gradient: np.ndarray,
+    information: np.ndarray,
+    prior: np.ndarray,
+) -> None:
+    """The twin of `_score`, for a QGIS without numba."""
+    start, neighbour, direction = graph
+    sites, likelihood, detectability, design, weights, blocks = observed
+    (count, classes), terms, degree = likelihood.shape, design.shape[1], start[sites + 1] - start[sites]
+    slots = np.repeat(start[sites] - np.cumsum(degree) + degree, degree) + np.arange(degree.sum())
+    agreeing = np.repeat(np.arange(count) * classes, degree) + state[neighbour[slots]]
+    across, features = np.array([1, 0, 0.5])[direction[slots]], np.zeros((count, classes, len(vector)))
+    for k in range(1, classes):
+        features[:, k, (k - 1) * terms : k * terms] = design
+    for column, share in ((-2, across), (-1, 1 - across)):
+        features[:, :, column] = np.bincount(agreeing, share, count * classes).reshape(count, classes)
+    prior[:] = np.maximum(special.softmax(features @ vector, axis=1), np.exp(-200)) if count else 0
+    surprise = prior * (likelihood / np.sum(prior * likelihood, axis=1, keepdims=True) - 1) * weights[:, None]
+    for column, parts in enumerate(np.einsum("ik,ikj->ji", surprise, features)):
+        gradient[:, column] = np.bincount(blocks, parts, len(gradient))
+    if len(information):
+        kept = weights * detectability * prior[:, 0] / (1 - detectability + detectability * prior[:, 0])
+        centred = (features - np.einsum("ik,ikj->ij", prior, features)[:, None]).reshape(-1, len(vector))
+        information += centred.T * (kept[:, None] * prior).ravel() @ centred

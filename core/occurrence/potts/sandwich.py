@@ -10,20 +10,20 @@ from ...progress import Progress
 from ...threads import parallel_map
 from ..graph import Graph
 from ..survey import Survey
-from .mcmc import Chain
+from .mcmc import Chain, is_slow
 from .model import PottsModel
 from .pseudo_likelihood import ObservedSites
 
 
-def _draws(size: int, fewest: int, most: int) -> int:
-    return int(np.clip(1.5e7 / size, fewest, most))
+def _draws(graph: Graph, size: int, fewest: int, most: int) -> int:
+    return int(np.clip((3e6 if is_slow(graph) else 1.5e7) / size, fewest, most))
 
 
 def held_out_predictions(
-    observed: ObservedSites, vector: np.ndarray, chain: Chain, progress: Progress
+    survey: Survey, observed: ObservedSites, vector: np.ndarray, chain: Chain, progress: Progress
 ) -> np.ndarray:
     """P(xᵢ | every result but site i's), by weighting each draw with 1 / P(oᵢ | its neighbours)."""
-    draws = _draws(len(chain.state), 20, 400)
+    draws = _draws(survey.graph, len(chain.state), 20, 400)
     chain.advance(draws // 10, progress.quiet())
     sums = np.zeros_like(observed.likelihood)
     for draw in range(draws):
@@ -72,11 +72,14 @@ def parameter_covariance(
     """
     free, precision = prior[0], prior[0].T @ np.diag(prior[1]) @ prior[0]
     blocks, seed = _blocks(survey.graph, observed.sites), rng.integers(2**63)
-    draws = _draws(survey.graph.size * free.shape[1] // 3, 12, 120)
+    draws = _draws(survey.graph, survey.graph.size * free.shape[1] // 3, 12, 120)
 
     def mean_score(at: np.ndarray, draws: int = draws) -> np.ndarray:
         chain = Chain(
-            PottsModel.from_vector(at, survey.classes).field(survey), np.random.default_rng(seed), state
+            PottsModel.from_vector(at, survey.classes).field(survey),
+            np.random.default_rng(seed),
+            state,
+            fitting=True,
         )
         scores = []
         for draw in range(-draws // 3, draws):

@@ -22,8 +22,8 @@ from ..smooth.results import density
 
 # A shortlist up to this long is valued in one piece. A longer one is cut into patches of the second number.
 _WHOLE_SHORTLIST, _LISTED_IN_A_PATCH = 4000, 800
-# Covariances between the shortlist and the sampled sites, in all; and the limits of a patch's sample.
-_COVARIANCES, _FEWEST_TARGETS, _MOST_TARGETS = 1e7, 250, 2500
+# In all: the sampled sites' covariances with the shortlist, and their number. Then a patch's own limits.
+_COVARIANCES, _TARGETS, _FEWEST_TARGETS, _MOST_TARGETS = 1e7, 1e5, 250, 2500
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,8 @@ class SmoothValue:
         posterior, patchwork = self._posterior, self._posterior.patchwork
         if len(listed) > _WHOLE_SHORTLIST:
             patchwork = Patchwork(patchwork.plane, [*patchwork.limits, (listed, _LISTED_IN_A_PATCH)])
-        count = int(np.clip(_COVARIANCES / len(listed), _FEWEST_TARGETS, _MOST_TARGETS))
+        wanted = min(_COVARIANCES / len(listed), _TARGETS / len(patchwork.patches))
+        count = int(np.clip(wanted, _FEWEST_TARGETS, _MOST_TARGETS))
         generators, row_of = spawn(self._rng, len(patchwork.patches)), np.full(len(patchwork.plane), -1)
         row_of[listed] = np.arange(len(listed))
 

@@ -24,10 +24,10 @@ _MOST_EVALUATIONS, _MOST_NEWTON_STEPS = 30, 4
 _WORTH_A_STEP = 0.03
 # In prior deviations. Beyond them lie only numerical troubles.
 _BOUNDS = 4.5
-# Of the log-normal prior on the sharpness, whose median is 1.
-_LOG_SHARPNESS_SD = 0.3
+# Of the normal priors, whose means are 0.
+_LOG_SHARPNESS_SD, _LIFT_SD = 0.3, 0.1
 # Differences of gradients are taken over this much of a parameter's own scale.
-_STEP, _STEP_TOLERANCE = 0.3, 0.001
+_STEP, _STEP_TOLERANCE, _LAST_TOLERANCE = 0.3, 0.001, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,15 +77,20 @@ def _maximise(evidence: Evidence, start: np.ndarray, progress: Progress) -> tupl
     return tried[int(np.argmax(values))][2], not still_rising
 
 
-def _sharpness(model: SmoothModel, overview: Overview, layout: Layout) -> float:
-    """That with which each result is best predicted from all the others."""
+def _calibrated(model: SmoothModel, overview: Overview, layout: Layout) -> SmoothModel:
+    """With the sharpness and lift by which each result is best predicted from all the others."""
     mean, variance = overview.posterior.cavity_mean, overview.posterior.cavity_variance
 
-    def loss(log: float) -> float:
-        sharpened = replace(model, sharpness=np.exp(log)).sharpened(mean, variance)
-        return 0.5 * (log / _LOG_SHARPNESS_SD) ** 2 - layout.results.tilt(sharpened, variance)[0].sum()
+    def trial(steps: np.ndarray) -> SmoothModel:
+        return replace(
+            model, sharpness=float(np.exp(steps[0] * _LOG_SHARPNESS_SD)), lift=float(steps[1] * _LIFT_SD)
+        )
 
-    return float(np.exp(optimize.minimize_scalar(loss, bounds=(-1, 1), method="bounded").x))
+    def loss(steps: np.ndarray) -> float:
+        moved = trial(steps).probit(mean, variance) * np.sqrt(1 + variance)
+        return 0.5 * steps @ steps - layout.results.tilt(moved, variance)[0].sum()
+
+    return trial(optimize.minimize(loss, np.zeros(2), method="L-BFGS-B", bounds=[(-4, 4)] * 2).x)
 
 
 def _covariance(evidence: Evidence, vector: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -119,9 +124,10 @@ def fit_smooth(
 
     whole, part = _evidences(parameters, survey, results, progress)
     vector, converged = _maximise(part, vector, progress.part(0, 1 if brief else 0.65))
-    sharpness = _sharpness(parameters.model(vector), *part.overview(vector))
     if brief:
-        return SmoothFit(replace(parameters.model(vector), sharpness=sharpness), None, converged)
+        return SmoothFit(
+            _calibrated(parameters.model(vector), *whole.overview(vector, _LAST_TOLERANCE)), None, converged
+        )
     of_detection, detection = np.arange(len(vector))[parameters.detection], None
     covariance = _covariance(part, vector, np.append(np.arange(FIELD), of_detection))[0]
     progress.update(0.85)
@@ -131,12 +137,12 @@ def fit_smooth(
             uncertainty, slope = _covariance(whole, vector, of_detection)
             vector[of_detection] += uncertainty @ slope
         detection = Detection(vector[of_detection], uncertainty, survey.log.typical)
-    overview, effects = whole.overview(vector, 0.02)[0], slice(len(whole.layout.inducing), None)
+    overview, layout = whole.overview(vector, _LAST_TOLERANCE)
+    effects = slice(len(layout.inducing), None)
     root = overview.whiten[:, effects]
     weights = Weights(overview.mean[effects], root.T @ root, len(results))
-    model = replace(
-        parameters.model(vector), sharpness=sharpness, weights=weights, covariance=covariance[:FIELD, :FIELD]
-    )
+    model = _calibrated(parameters.model(vector), overview, layout)
+    model = replace(model, weights=weights, covariance=covariance[:FIELD, :FIELD])
     return SmoothFit(model, detection, converged and overview.posterior.converged)
 
 

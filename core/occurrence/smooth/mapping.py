@@ -46,7 +46,7 @@ class SmoothMap:
 
 def map_sites(posterior: Posterior, progress: Progress, sites: np.ndarray | None = None) -> SmoothMap:
     """The map of all sites, or of these sorted ones."""
-    size, results, sharpened = posterior.survey.graph.size, posterior.results, posterior.model.sharpened
+    size, results = posterior.survey.graph.size, posterior.results
     wanted = np.zeros(size, dtype=bool)
     wanted[slice(None) if sites is None else sites] = True
 
@@ -56,13 +56,11 @@ def map_sites(posterior: Posterior, progress: Progress, sites: np.ndarray | None
             return here, np.empty((3, 0))
         field = posterior.field_in(patch)
         mean, variance = field.moments(here, progress)
-        z = sharpened(mean, variance) / np.sqrt(1 + variance)
+        z = posterior.model.probit(mean, variance)
         own, taken = np.intersect1d(here, results.sites[field.rows], assume_unique=True, return_indices=True)[
             1:
         ]
-        z[own] = (sharpened(field.cavity_mean, field.cavity_variance) / np.sqrt(1 + field.cavity_variance))[
-            taken
-        ]
+        z[own] = posterior.model.probit(field.cavity_mean, field.cavity_variance)[taken]
         chance = special.ndtr(z)
         return here, np.array([mean, variance, chance]) * posterior.patchwork.shares(patch, here)
 

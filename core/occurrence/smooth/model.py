@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,8 @@ from .effects import Effects
 
 # By convention, a field's range is the distance at which its correlation has fallen to about this.
 _CORRELATION_AT_RANGE = 0.14
+# Beyond this exponent, products of correlations are subnormal numbers, on which processors crawl.
+_FARTHEST = 25.0
 _EXPLAINED_NEAR_RESULTS = 0.25
 _AVERAGED_SITES, _DRAWS = 400, 200
 
@@ -35,8 +38,8 @@ class SmoothModel:
 
     variances, scales: of those two fields, with the scales in metres.
     deviations: the prior standard deviation of the weights in each group of the effects.
-    sharpness: multiplies the probit of each predicted probability. Real patches have fewer holes than a
-        Gaussian field's, or more, and results that were held out show which.
+    sharpness, lift: multiply and shift the probit of each predicted probability. Real patches have fewer
+        holes than a Gaussian field's, or more, and results that were held out show which.
     covariance: that of the logs of the regional variance and scale and the local ones, where it is estimated.
     """
 
@@ -45,6 +48,7 @@ class SmoothModel:
     effects: Effects
     deviations: np.ndarray
     sharpness: float = 1.0
+    lift: float = 0.0
     weights: Weights | None = None
     covariance: np.ndarray | None = None
 
@@ -53,6 +57,14 @@ class SmoothModel:
         return tuple(
             Term(variance, (SPACE,), (scale,)) for variance, scale in zip(self.variances, self.scales)
         )
+
+    def covariance_at(self, distances: np.ndarray) -> np.ndarray:
+        """That of the `terms`, in the precision of these distances."""
+        total = np.zeros_like(distances)
+        for variance, scale in zip(self.variances, self.scales):
+            reach = np.minimum(distances * float(3**0.5 / scale), _FARTHEST)
+            total += np.exp(math.log(variance) - reach) * (1 + reach)
+        return total
 
     @property
     def range(self) -> float:
@@ -75,13 +87,13 @@ class SmoothModel:
     def column_deviations(self) -> np.ndarray:
         return self.deviations[self.effects.groups[1]]
 
-    def sharpened(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        """The mean of f, times the `sharpness`.
+    def probit(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """Of the chance of occupancy, given the mean and variance of f.
 
-        That was learnt beside results, so it fades out where they explain little of the variance.
+        `sharpness` and `lift` were learnt beside results, so they fade out where results explain little.
         """
-        explained = 1 - variance / sum(self.variances)
-        return mean * self.sharpness ** np.clip(explained / _EXPLAINED_NEAR_RESULTS, 0, 1)
+        near = np.clip((1 - variance / sum(self.variances)) / _EXPLAINED_NEAR_RESULTS, 0, 1)
+        return self.sharpness**near * mean / np.sqrt(1 + variance) + near * self.lift
 
     def weights_before(self, results: int) -> tuple[np.ndarray, np.ndarray]:
         """The mean of the weights and a root of their covariance, before a survey with this many results.

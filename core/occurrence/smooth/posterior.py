@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from ...blas import one_blas_thread
 from ...latent.covariance import Points, covariance
@@ -30,6 +31,8 @@ from .results import Results
 # A patch holds at most so many results, and also takes the nearest ones beyond it up to the second number.
 _PATCH_RESULTS, _NEAR_RESULTS = 200, 270
 _INDUCING_BEYOND = 16
+# As many as stay in the processor's cache.
+_COVARIANCES_AT_ONCE = 2**16
 # In standard deviations of the field. The overview is only a start for the patches.
 _TOLERANCE, _OVERVIEW_TOLERANCE = 0.01, 0.02
 
@@ -81,12 +84,30 @@ class PatchField:
 
     def moments(self, sites: np.ndarray, progress: Progress) -> np.ndarray:
         """`(2, sites)` means and variances of f."""
-        moments, step = np.empty((2, len(sites))), max(self.field.tile_size // 8, 1)
+        whole, anchors = self.posterior, self.field.anchors.positions
+        # Most of a map's time goes here, and single precision more than halves it.
+        shrink, by_root = self.field.shrink.astype(np.float32), self.shared_by_root.astype(np.float32)
+        moments, step = np.empty((2, len(sites))), _COVARIANCES_AT_ONCE // len(anchors)
         for start in range(0, len(sites), step):
             progress.check()
-            belief = self.at(sites[start : start + step])
-            moments[:, start : start + step] = belief.mean, belief.variance
+            part = sites[start : start + step]
+            columns = whole.model.effects.at(whole.survey, part)
+            cross = whole.model.covariance_at(cdist(anchors, whole.positions[part]).astype(np.float32))
+            root = shrink @ cross
+            shared = by_root @ root + self.shared_by_column @ columns.T
+            left = np.maximum(sum(whole.model.variances) - np.einsum("ij,ij->j", root, root), 0)
+            moments[0, start : start + step] = self.field.weights @ cross + columns @ self.effect_means
+            moments[1, start : start + step] = left + np.einsum("ij,ij->j", shared, shared)
         return moments
+
+
+class _Settled(NamedTuple):
+    """The costly part of a patch's posterior, which is small enough to keep."""
+
+    precision: np.ndarray
+    shift: np.ndarray
+    stand_ins: StandIns
+    cavity: tuple[np.ndarray, np.ndarray]
 
 
 class Posterior:
@@ -108,6 +129,7 @@ class Posterior:
         self._take_overview(progress)
 
     def _take_overview(self, progress: Progress) -> None:
+        self._settled: dict[bytes, _Settled] = {}
         self._before = self.model.weights_before(len(self.results))
         size = len(self.layout.inducing) + len(self._before[0])
         self.shared_mean, self.shared_covariance = np.zeros(size), np.eye(size)
@@ -155,18 +177,25 @@ class Posterior:
                 shrink = linalg.lapack.dtrtri(Cholesky(rest, scale).lower, lower=1)[0] * scale
             return shrink, shrink @ loadings, shrink @ (stand_ins.values - offset)
 
-        stand_ins, size = self._stand_ins[rows], loadings.shape[1]
-        if self.is_exact:
-            to_patch, precision, shift = np.eye(len(self.shared_mean))[-size:], np.eye(size), np.zeros(size)
-        else:
-            to_patch = linalg.block_diag(whiten @ self._inducing_root[tied], np.eye(len(level)))
-            precision, shift = self._from_afar(to_patch, *whitened(stand_ins)[1:])
-        cavity = np.empty(0), np.empty(0)
-        if len(rows):
+        def settle() -> _Settled:
+            stand_ins, precision, shift = self._stand_ins[rows], np.eye(size), np.zeros(size)
+            if not self.is_exact:
+                precision, shift = self._from_afar(to_patch, *whitened(stand_ins)[1:])
+            if not len(rows):
+                return _Settled(precision, shift, stand_ins, (np.empty(0), np.empty(0)))
             carried = linalg.solve(precision, loadings.T, assume_a="pos")
             prior, mean = Dense(rest + loadings @ carried), offset + shift @ carried
             found = propagate(prior, mean, self.results[rows].tilt, stand_ins, _TOLERANCE)
-            stand_ins, cavity = found.stand_ins, (found.cavity_mean, found.cavity_variance)
+            return _Settled(precision, shift, found.stand_ins, (found.cavity_mean, found.cavity_variance))
+
+        size, key = loadings.shape[1], b"" if self.is_exact else np.append(patch.low, patch.high).tobytes()
+        if self.is_exact:
+            to_patch = np.eye(len(self.shared_mean))[-size:]
+        else:
+            to_patch = linalg.block_diag(whiten @ self._inducing_root[tied], np.eye(len(level)))
+        if key not in self._settled:
+            self._settled[key] = settle()
+        precision, shift, stand_ins, cavity = self._settled[key]
         shrink, seen, values = whitened(stand_ins)
         lower = linalg.cholesky(precision + seen.T @ seen, lower=True)
         spread = linalg.lapack.dtrtri(lower, lower=1)[0]

@@ -20,6 +20,7 @@ def content_of(model: SmoothModel) -> dict[str, Any]:
         "terms": [{"quantiles": quantiles} for quantiles in model.effects.quantiles],
         "waves": model.effects.waves,
         "sharpness": model.sharpness,
+        "lift": model.lift,
         "deviations": model.deviations,
         "weights": weights
         and {"mean": weights.mean, "covariance": weights.covariance, "results": weights.results},
@@ -51,6 +52,7 @@ def read_model(file: Document, terms: int) -> SmoothModel:
         effects,
         deviations,
         file.number("sharpness", 0.1, 10),
+        file.number("lift", -5, 5),
         weights,
         covariance_of_fields,
     )

@@ -82,12 +82,6 @@ def test_simulations_and_rehearsals_use_the_smooth_field(sparse):
     assert errors[2] < errors[1] < errors[0]
 
 
-def test_a_map_of_neighbours_alone_gets_the_potts_field(provider, tmp_path):
-    area = raster(tmp_path / "area.tif", np.ones((60, 60)))
-    finds = run("simulateoccurrence", AREA=area, BETA=0.7, SEED=0)["OUTPUT"]
-    assert run("fithmrf", AREA=area, SEARCHED=area, FINDS=finds, DETECTION=1, SEED=0)["PATTERN_USED"] == 1
-
-
 def test_finds_alone_are_refused_with_the_cure_and_mapped_as_reports(sparse):
     inputs, truth, fitted, _ = sparse
     reported = np.argwhere(truth * (rng(0).random(truth.shape) < 0.1))

@@ -14,13 +14,15 @@ from nextsite.core.occurrence import (
     PottsModel,
     Request,
     StoredModel,
+    Survey,
     fit,
+    grid_graph,
     propose_for,
     simulate,
 )
 from nextsite.core.occurrence.calibration import check_held_out
 from nextsite.core.occurrence.diagnostics import doubts_about
-from nextsite.core.occurrence.potts import fitting
+from nextsite.core.occurrence.potts import fitting, mcmc, pseudo_likelihood
 from nextsite.core.occurrence.potts.mcmc import Chain
 from nextsite.core.occurrence.potts.pseudo_likelihood import ObservedSites
 from nextsite.core.occurrence.potts.sandwich import held_out_predictions
@@ -171,3 +173,30 @@ def test_beta_does_not_collapse_under_adaptive_rounds_on_a_speckled_map(monkeypa
     assert model.beta > 0.5 * first.beta
     monkeypatch.setattr(fitting, "_SOUND_BETA", 0)
     assert fitting.estimate(survey, random).beta < 0.25 * first.beta
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+def test_the_score_in_numpy_is_the_kernel_s(monkeypatch, classes):
+    random = np.random.default_rng(0)
+    blank = Survey.blank(grid_graph(np.ones((7, 8)), diagonals=True), classes)
+    survey = replace(blank, covariates=random.normal(size=(56, 2))).after(
+        random.integers(56, size=40), random.integers(classes, size=40)
+    )
+    observed = pseudo_likelihood.ObservedSites(survey, random.random(56))
+    vector, state = random.random(observed.parameters), random.integers(classes, size=56).astype(np.int8)
+    expected = observed.score(vector, state)
+    monkeypatch.setattr(pseudo_likelihood._score, "or_else", lambda twin: twin)
+    for twin, kernel in zip(observed.score(vector, state), expected):
+        assert twin == pytest.approx(kernel, abs=1e-6)
+
+
+@pytest.mark.parametrize("diagonals", [False, True])
+def test_the_shorter_steps_of_a_fit_without_numba_give_the_same_estimate(monkeypatch, diagonals):
+    random, blank = np.random.default_rng(0), Survey.blank(grid_graph(np.ones((50, 50)), diagonals))
+    truth = simulate(PottsModel.stated(-0.1, 0.3 if diagonals else 0.7).field(blank), random)
+    survey = potts.searched(blank, truth, random.choice(2500, 900, replace=False), random)
+    usual = fit(survey, 0).model
+    monkeypatch.setattr(mcmc, "is_compiled", lambda: False)
+    short = fit(survey, 0).model
+    assert short.vector == pytest.approx(usual.vector, abs=0.04)
+    assert short.covariance[-1, -1] ** 0.5 == pytest.approx(usual.covariance[-1, -1] ** 0.5, rel=0.5)

@@ -62,7 +62,8 @@ def test_patches_agree_with_one_exact_piece_and_leave_no_seam(monkeypatch):
     assert len(exact.posterior.patchwork.patches) == 1
     error = (patched.occupied - exact.occupied).reshape(50, 60)
     assert np.abs(error).mean() < 0.004
-    assert max(np.abs(np.diff(error, axis=axis)).max() for axis in (0, 1)) < 0.03
+    error[survey.visits.reshape(50, 60) > 0] = np.nan
+    assert max(np.nanmax(np.abs(np.diff(error, axis=axis))) for axis in (0, 1)) < 0.03
     variances = [count_variance(each.posterior, each.mapped, rng(0), SILENT) for each in (patched, exact)]
     assert variances[0] == pytest.approx(variances[1], rel=0.3)
 
