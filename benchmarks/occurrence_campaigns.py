@@ -15,8 +15,9 @@ from occurrence_scoreboard import default, log_scores
 from nextsite.core import occurrence
 from nextsite.core.geodesy import Ground
 from nextsite.core.grid import Grid
-from nextsite.core.occurrence import Pattern, PottsModel, Rehearsal, Request, Strategy, Survey
+from nextsite.core.occurrence import Pattern, PottsModel, Rehearsal, Request, StoredModel, Strategy, Survey
 from nextsite.core.occurrence.potts.fitting import estimate
+from nextsite.core.occurrence.smooth.fitting import fit_smooth
 from support import potts
 
 rng = np.random.default_rng
@@ -38,12 +39,19 @@ def first_round(true, count, random):
     return true.search(true.blank, sites, random)
 
 
-def campaign(true, survey, rounds, random, **settings):
-    """The last model and survey. The model is fitted again after each round."""
-    for count in rounds:
-        model = occurrence.fit(survey, random, **settings).model
-        survey = true.search(survey, occurrence.design(model, survey, Request(count), random).sites, random)
-    return occurrence.fit(survey, random, **settings).model, survey
+def campaign(true, survey, rounds, random):
+    """The last model and survey, under the smooth field, fitted again after each round.
+
+    The Potts field and the comparison with it are left out: they would take three quarters of the time.
+    """
+    model = StoredModel.around(PottsModel(np.zeros((1, true.blank.design().shape[1])), 0, 0))
+    for count in (*rounds, None):
+        model = replace(model, smooth=fit_smooth(survey, start=model.smooth, brief=bool(count)).model)
+        if count:
+            survey = true.search(
+                survey, occurrence.design(model, survey, Request(count), random).sites, random
+            )
+    return model, survey
 
 
 def outcome(true, model, survey):
@@ -101,21 +109,25 @@ def _on_albers(xy):
 def campaigns():
     print("% wrong (s.e.), and % claimed, with detection given and with it left to the fit")
     plans = (
-        (real.primary_forest(), 200, [100] * 4, 6),
-        (heather("medium", 128), 200, [100] * 4, 6),
+        (real.primary_forest(), 200, [100] * 4, 4),
+        (heather("medium", 128), 200, [100] * 4, 4),
         (heather("coarse"), 0, [1000] * 6, 2),
     )
     for true, first, rounds, seeds in plans:
-        for wanted in (False, True):
-            ends = [
-                outcome(
-                    true,
-                    *campaign(true, first_round(true, first, random), rounds, random, fit_detection=wanted),
-                )
-                for random in map(rng, range(seeds))
-            ]
-            (wrong, claimed, *_), error = np.mean(ends, axis=0), np.std(ends, axis=0, ddof=1)[0] / seeds**0.5
-            print(f"  {true.name}, fitted {wanted}: {wrong:.1f} ({error:.1f}), {claimed:.1f}", flush=True)
+        rows = []
+        for random in map(rng, range(seeds)):
+            survey = campaign(true, first_round(true, first, random), rounds, random)[1]
+            for wanted in (False, True):
+                model = occurrence.fit(survey, random, fit_detection=wanted).model
+                rows.append([*outcome(true, model, survey)[:2], model.detection])
+        for ends in (rows[::2], rows[1::2]):
+            (wrong, claimed, rate), error = (
+                np.mean(ends, axis=0),
+                np.std(ends, axis=0, ddof=1)[0] / seeds**0.5,
+            )
+            print(
+                f"  {true.name}, detection {rate:.2f}: {wrong:.1f} ({error:.1f}), {claimed:.1f}", flush=True
+            )
 
 
 def windows():
@@ -130,11 +142,11 @@ def honesty():
     held = []
     for number, true in enumerate(windows()):
         size, ends = len(true.truth), []
-        step = min(size // 20, 250)
+        step = min(size // 20, 200)
         plans = [
             (min(size // 4, 400), []),
             (min(size // 9, 200), [min(step, 100)] * 2),
-            (min(size // 9, 550), [step] * 4),
+            (min(size // 9, 400), [step] * 3),
         ]
         for seed, (first, rounds) in enumerate(plans * (2 if size > 2000 else 4)):
             random = rng([number, seed])
