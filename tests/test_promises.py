@@ -70,6 +70,14 @@ def test_the_released_model_with_site_and_year_effects_plans_as_it_did(provider)
     assert sorted(column_of(plan["OUTPUT"], "route")) == expected["routes"]
 
 
+def test_the_released_smooth_model_maps_as_it_did(provider, tmp_path):
+    mapped = run(
+        "computemarginals", **released.repeat_searches(tmp_path), MODEL=str(RELEASED / "occurrence-2.json")
+    )
+    expected = json.loads((RELEASED / "occurrence-2-results.json").read_bytes())
+    assert values_of(mapped["OUTPUT"]).diagonal() == pytest.approx(expected["diagonal"], abs=0.005)
+
+
 def test_a_released_campaign_opens_whole(tmp_path):
     shutil.copy(RELEASED / "campaign-1.gpkg", tmp_path)
     campaign = Campaign(tmp_path / "campaign-1.gpkg")

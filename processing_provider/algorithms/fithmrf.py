@@ -35,6 +35,7 @@ def declare() -> list[kinds.Parameter]:
                 "Automatic takes the one that predicts held-out results better. The Potts field links only "
                 "neighbours, and suits dense surveys; the smooth field reaches across gaps.",
                 ["Automatic", "Neighbours (the Potts field, as published)", "Smooth"],
+                added=True,
             ),
             kinds.choice(
                 "METHOD",

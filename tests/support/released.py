@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-from .layers import g_point, grid_g, vector
+import numpy as np
+
+from .layers import g_point, grid_g, raster, vector
 
 RELEASED = Path(__file__).resolve().parents[1] / "released"
 CELLS = [(row, col) for row in (1, 4, 7) for col in (0, 3, 6, 9)]
@@ -11,6 +13,16 @@ CELLS = [(row, col) for row in (1, 4, 7) for col in (0, 3, 6, 9)]
 def searches(folder):
     surveys = vector("Point", [g_point(*cell) for cell in CELLS], result=[int(col < 5) for _, col in CELLS])
     return {"AREA": grid_g(folder), "SURVEYS": surveys, "SEED": 0}
+
+
+def repeat_searches(folder):
+    """Three visits to each cell, with a detection field and a covariate."""
+    visits = [(row, col, visit) for row, col in CELLS for visit in range(3)]
+    results = [int(col < 5 and (row + col + visit) % 4 > 0) for row, col, visit in visits]
+    wind = ["windy" if visit == 1 else "calm" for _, _, visit in visits]
+    surveys = vector("Point", [g_point(row, col) for row, col, _ in visits], result=results, wind=wind)
+    height = raster(folder / "height.tif", np.add.outer(np.arange(10.0), np.arange(10.0) ** 2))
+    return {"AREA": grid_g(folder), "SURVEYS": surveys, "COVARIATES": [height], "SEED": 0}
 
 
 def samples():

@@ -110,7 +110,7 @@ class SmoothModel:
         return deviations * mean, deviations[:, None] * linalg.cholesky(left, lower=True)
 
     def chances_with(self, survey: Survey, settings: Sequence[tuple[slice, np.ndarray]]) -> np.ndarray:
-        """`(settings, 3)`: the area's mean chance of occurrence, with the effect's 95% interval.
+        """`(settings, 3)`: the chance of occurrence far from any result, with the effect's 95% interval.
 
         Each setting fixes some columns of `Survey.design` at all sites, and leaves the others as they are.
         """

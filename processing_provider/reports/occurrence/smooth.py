@@ -50,8 +50,8 @@ def describe_smooth(report: Report, study: Study, model: SmoothModel) -> None:
     if study.stored.covariates:
         report.figure(
             _effects(study, model),
-            "The mean chance of occurrence if one covariate had this value at every site, with 95% "
-            "intervals.",
+            "How each covariate changes the chance of occurrence at a site far from any result, with 95% "
+            "intervals. The other covariates are as they are across the area.",
         )
 
 
