@@ -25,6 +25,8 @@ _MOST_SCORED, _NEIGHBOURHOODS = 3000, 10
 # distance to a result are as hard as the map itself, if they hold a few results and the survey a few blocks.
 _SIDE_IN_GAPS, _FEWEST_SPACINGS, _FEWEST_BLOCKS_ACROSS = 6, 4, 4
 _FOLDS = 4
+# A standard error from a few results is itself unsure, so they must also be 20 times as likely.
+_CLEAR_LEAD = 3.0
 _SCORING_EFFORT = Effort(draws=200, site_steps=5e6)
 
 
@@ -33,7 +35,8 @@ class Scores:
     """Mean log probabilities of held-out results; nearer zero is better.
 
     Each pair is for sites held out singly, and in square blocks of `block_metres`. The Potts field's second
-    is NaN if its first did not lead by more than the standard error `lead_error`, which settles the choice.
+    is NaN if its first did not clearly lead, which settles the choice. `lead_error` is that lead's
+    standard error.
     """
 
     smooth: tuple[float, float]
@@ -108,7 +111,7 @@ class HeldOut:
                 self._smooth(others, sites, progress.quiet()),
                 self._constant(~out),
             )
-            if lead.mean() > error:
+            if lead.mean() > error and lead.sum() > _CLEAR_LEAD:
                 field = potts.model.field(self._survey.without(sites))
                 blocked[1, out] = infer(
                     field, rng, progress=progress.quiet(), effort=_SCORING_EFFORT

@@ -114,7 +114,8 @@ def integer(
 def blank_in_dialogs(parameter: Parameter) -> Parameter:
     """A number that keeps its declared default, but that people are offered empty and may leave so."""
     parameter.setFlags(parameter.flags() | _FLAG.FlagOptional)
-    parameter.setGuiDefaultValueOverride("")
+    # An empty override means none. A value below the minimum leaves the box at "Not set".
+    parameter.setGuiDefaultValueOverride(parameter.minimum() - 1e6)
     return parameter
 
 

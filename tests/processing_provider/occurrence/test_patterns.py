@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from qgis.core import QgsProcessingContext
+from qgis.gui import QgsGui, QgsProcessingGui
 
 from support import smooth
 from support.data import data_path
@@ -38,6 +40,18 @@ def test_a_sparse_survey_gets_the_smooth_field_and_is_told_that_detection_is_ass
     assert ["taken to be 0.8" in each for each in log.warnings] == [True]
     assert "The smooth field is used, because" in text_of(fitted["REPORT"])
     assert "for a constant" in text_of(fitted["REPORT"])
+
+
+def test_the_dialog_offers_detection_empty(provider):
+    definition, context = (
+        provider.algorithm("fithmrf").parameterDefinition("DETECTION"),
+        QgsProcessingContext(),
+    )
+    wrapper = QgsGui.processingGuiRegistry().createParameterWidgetWrapper(
+        definition, QgsProcessingGui.WidgetType.Standard
+    )
+    box = wrapper.createWrappedWidget(context)
+    assert (wrapper.parameterValue(), box.text()) == (None, "Not set")
 
 
 def test_its_map_beats_the_potts_field_and_says_how_little_it_knows(sparse):
