@@ -100,6 +100,15 @@ class Ground:
         height = normal * (1 - _WGS84.es) * np.sin(lat)
         return np.column_stack([across * np.cos(lon), across * np.sin(lon), height])
 
+    def from_positions(self, positions: np.ndarray) -> np.ndarray:
+        """The `(n, 2)` coordinates of `positions`."""
+        if self.is_planar:
+            return positions[:, :2]
+        x, y, z = positions.T
+        return self.from_lonlat(
+            np.degrees([np.arctan2(y, x), np.arctan2(z, (1 - _WGS84.es) * np.hypot(x, y))]).T
+        )
+
     def distance(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Geodesic metres from each `start` to its `end`. Either may be a single point."""
         if self.is_planar:

@@ -21,7 +21,7 @@ The steps beneath them give finer control:
    `score`, `leave_one_out` and `effects` check it. Its covariance is a sum of `Term`s, whose inputs are
    named `SPACE`, `YEAR`, `SEASON` (the day of the year, on a circle) and by `covariate_input`.
 2. `scene_from_model`, or `scene_from_prior` with a `StatedPrior`, lays it over a region and a season.
-   `Scene.moments` predicts.
+   `Scene.moments` predicts, `totals` sums with intervals, and `support` says how far that is a guess.
 3. `draw_sites` on an `acceptance_surface` or a `weight_surface` gives the rejection design, and
    `optimise` the optimised one.
 4. An `Evaluator` scores any `Design`. `compare` sets it beside others of its size, and `growth` shows
@@ -35,9 +35,10 @@ The names in `__all__` are public, and are kept from version to version. The mod
 from ..latent.covariance import SEASON, SPACE, YEAR, Points, Term, covariate_input
 from ..latent.likelihood import Family, Likelihood
 from ..placement.drawing import Base, draw_sites
+from .abundance import Support, Total, support, totals
 from .designs.comparison import Comparison, Entry, Equivalent, Growth, compare, growth
 from .designs.criteria import Criterion, Design
-from .designs.evaluation import Estimate, Evaluator, Scores, check_sites, default_draws
+from .designs.evaluation import Estimate, Evaluator, Scores, check_sites, default_draws, total_cv
 from .designs.inclusion import Inclusion, Rule, acceptance_surface, weight_surface
 from .designs.optimising import Goal, Optimised, optimise
 from .model.diagnostics import Effect, Score, effects, leave_one_out, score
@@ -78,7 +79,9 @@ __all__ = [
     "Score",
     "Scores",
     "StatedPrior",
+    "Support",
     "Term",
+    "Total",
     "acceptance_surface",
     "check_sites",
     "check_size",
@@ -100,5 +103,8 @@ __all__ = [
     "scene_from_model",
     "scene_from_prior",
     "score",
+    "support",
+    "total_cv",
+    "totals",
     "weight_surface",
 ]

@@ -21,6 +21,8 @@ from ..placement.surface import Surface
 from ..progress import SILENT, Progress
 from ..region import Region
 from ..threads import parallel_map
+from .model.covariates import Scaling
+from .model.extrapolation import Taming
 from .model.lgcp import Model, check_model
 
 # A mean and a variance for each take 1.6 GB.
@@ -62,6 +64,7 @@ class Scene:
     `cells` are those of the region where the field is known, and `days` are the time steps.
     `covariates` is `(cells, k)`. `offset`, `(1 or steps, cells)`, adds to the field's mean. `effort` is that
     of one planned sample. The intensity is the exponential of the field, or else (`is_log` false) the field.
+    `scaling` and `taming` are the model's.
     """
 
     region: Region
@@ -74,6 +77,8 @@ class Scene:
     year: float = 0.0
     effort: float = 1.0
     is_log: bool = True
+    scaling: Scaling = Scaling()  # noqa: RUF009 - it is frozen
+    taming: Taming | None = None
 
     @property
     def steps(self) -> int:
@@ -110,7 +115,9 @@ class Scene:
 
     def _points(self, xy: np.ndarray, slots: np.ndarray, days: np.ndarray) -> Points:
         positions = self.region.grid.ground.positions(xy)
-        return Points(positions, days, np.full(len(xy), self.year), self.covariates[slots].astype(float))
+        return self.scaling(
+            Points(positions, days, np.full(len(xy), self.year), self.covariates[slots].astype(float))
+        )
 
     def steps_of(self, days: np.ndarray) -> np.ndarray:
         """The time step nearest to each of `(n,)` days."""
@@ -175,9 +182,13 @@ class Scene:
         from_middle = np.argsort(np.abs(self.days - self.days.mean()), kind="stable")
         return self.days[from_middle[self.moments(xy)[0][from_middle].argmax(axis=0)]]
 
+    def tamed(self, variance: np.ndarray) -> np.ndarray:
+        """The part of the field's variance that counts towards high intensities."""
+        return variance if self.taming is None else self.taming(variance)
+
     def intensity(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """The expected value for unit effort."""
-        return np.exp(np.minimum(mean + variance / 2, 80)) if self.is_log else mean
+        return np.exp(np.minimum(mean + self.tamed(variance) / 2, 80)) if self.is_log else mean
 
     def on_grid(self, values: np.ndarray) -> np.ndarray:
         """One step's values as a `(rows, cols)` map, NaN outside the area."""
@@ -333,7 +344,14 @@ def scene_from_model(
     scene = Scene(
         region, cells, np.asarray(days, dtype=float), model.posterior.field, model.likelihood, values
     )
-    return replace(scene, year=year, effort=effort, is_log=not model.likelihood.is_gaussian)
+    return replace(
+        scene,
+        year=year,
+        effort=effort,
+        is_log=not model.likelihood.is_gaussian,
+        scaling=model.scaling,
+        taming=model.taming,
+    )
 
 
 def _middle_day(days: np.ndarray) -> float:
@@ -345,9 +363,19 @@ def _middle_day(days: np.ndarray) -> float:
 
 
 def _warn_of_extrapolation(model: Model, values: np.ndarray, progress: Progress) -> None:
-    for name, seen, mapped in zip(model.samples.covariate_names, model.samples.points.covariates.T, values.T):
+    for column, name in enumerate(model.samples.covariate_names):
+        seen, mapped = model.samples.points.covariates[:, column], values[:, column]
         beyond = np.mean((mapped < seen.min()) | (mapped > seen.max()))
-        if beyond > 0.1:
+        if column in model.samples.classes:
+            arguments.wholes(
+                f"covariates[{column}]", mapped, (None,), cure="`Model.class_positions` gives them."
+            )
+            if unseen := np.mean(~np.isin(mapped, seen)):
+                progress.warn(
+                    f"In {unseen:.1%} of the area '{name}' has a class that no sample had. It is taken as "
+                    "an average class."
+                )
+        elif beyond > 0.1:
             progress.warn(
                 f"In {beyond:.0%} of the area the covariate '{name}' lies outside the samples' range of "
                 f"{seen.min():g} to {seen.max():g}, where its effect is a guess. Check the rasters' order "

@@ -179,7 +179,7 @@ def contract(terms: Sequence[Term], weights: np.ndarray, a: Points, b: Points | 
             product *= weight
             total[0] += product.sum()
             for index, (name, part) in enumerate(zip(term.inputs, parts), start=1):
-                slope = part * part / (1 + part) if name == SPACE else part
+                slope = _slope(name, part)
                 total[index] += np.einsum("ij,ij", product, slope) * (1 if name in (SPACE, YEAR) else 2)
     return np.concatenate([np.empty(0), *sums])
 
@@ -197,3 +197,26 @@ def with_log_parameters(terms: Sequence[Term], logs: np.ndarray) -> tuple[Term, 
         else term
         for term in terms
     )
+
+
+def slopes_times(terms: Sequence[Term], a: Points, b: Points, vector: np.ndarray) -> np.ndarray:
+    """dK/dθ times a vector, with a column for each θ of `log_parameters`."""
+    varying = [(term, term.scaled(a), term.scaled(b)) for term in terms if term.inputs]
+    products = np.empty((len(a), len(log_parameters(terms))))
+    for rows, _ in _blocks(np.broadcast_to(0.0, (len(a), len(b))), lower=False):
+        columns = []
+        for term, left, right in varying:
+            parts = term.exponents([x[rows] for x in left], right)
+            block = term.block(parts)
+            columns.append(block @ vector)
+            columns += [
+                (block * _slope(name, part)) @ vector * (1 if name in (SPACE, YEAR) else 2)
+                for name, part in zip(term.inputs, parts)
+            ]
+        products[rows] = np.transpose(columns)
+    return products
+
+
+def _slope(name: str, exponent: np.ndarray) -> np.ndarray:
+    """The log correlation's slope in the log length scale; half of it for a squared distance."""
+    return exponent * exponent / (1 + exponent) if name == SPACE else exponent

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .. import arguments
+from . import tweedie
 
 # Keeps exp(f) finite while a search passes through absurd values.
 _LARGEST_LOG = 300.0
@@ -16,6 +18,8 @@ _LARGEST_LOG = 300.0
 _SMALLEST_CURVATURE = 1e-12
 # Above this mean the Cornish-Fisher quantile of a Poisson count is off by one at most.
 _NORMAL_ABOVE = 1e4
+# Of a central difference, which is then good to about nine digits.
+_STEP = 1e-5
 
 
 class Family(IntEnum):
@@ -24,10 +28,11 @@ class Family(IntEnum):
     POISSON = 0
     NEGATIVE_BINOMIAL = 1
     GAUSSIAN = 2
+    TWEEDIE = 3
 
     @property
     def title(self) -> str:
-        return ("Poisson", "negative binomial", "Gaussian")[self]
+        return ("Poisson", "negative binomial", "Gaussian", "Tweedie")[self]
 
 
 @dataclass(frozen=True)
@@ -35,13 +40,16 @@ class Likelihood:
     """Counts have mean m = effort exp(f), and variance m, or m + m²/r with r as `parameter`.
 
     Gaussian values have mean effort f and variance effort σ², with σ² as `parameter`.
+    Tweedie amounts, such as biomass with zeros, have mean m and variance φ m^`power`, with φ as `parameter`.
     """
 
     family: Family = Family.POISSON
     parameter: float = 1.0
+    power: float = 1.5
 
     def __post_init__(self) -> None:
         arguments.number("parameter", self.parameter, above=0)
+        arguments.number("power", self.power, 1.01, 1.99)
         arguments.keep(self, family=arguments.choice("family", self.family, Family))
 
     @property
@@ -56,6 +64,8 @@ class Likelihood:
         m, r = self.expected(effort, f), self.parameter
         if self.is_gaussian:
             return -0.5 * (y - m) ** 2 / (effort * r)
+        if self.family == Family.TWEEDIE:
+            return -tweedie.half_deviance(y, m, self.power) / r
         fit = y * np.log(m / np.maximum(y, 1e-100))
         if self.family == Family.POISSON:
             return fit - (m - y)
@@ -67,6 +77,8 @@ class Likelihood:
             peak = -0.5 * np.log(2 * np.pi * effort * r)
         elif self.family == Family.POISSON:
             peak = special.xlogy(y, y) - y - special.gammaln(y + 1)
+        elif self.family == Family.TWEEDIE:
+            peak = tweedie.log_peak(y, r, self.power)
         else:
             peak = special.xlogy(y, y / (y + r)) - r * np.log1p(y / r)
             peak += special.gammaln(y + r) - special.gammaln(r) - special.gammaln(y + 1)
@@ -81,11 +93,16 @@ class Likelihood:
             return (y - m) / r, np.zeros_like(m) + effort / r
         if self.family == Family.POISSON:
             return y - m, np.maximum(m, _SMALLEST_CURVATURE)
+        if self.family == Family.TWEEDIE:
+            p, share = self.power, m ** (1 - self.power) / r
+            return (y - m) * share, np.maximum(((p - 1) * y + (2 - p) * m) * share, _SMALLEST_CURVATURE)
         share = r / (m + r)
         return (y - m) * share, np.maximum((y + r) * share * m / (m + r), _SMALLEST_CURVATURE)
 
     def curvature_slope(self, effort: np.ndarray, f: np.ndarray) -> np.ndarray:
-        """d log W / df."""
+        """d log W / df. A Tweedie's depends on the values, so it needs `at_values`."""
+        if self.family == Family.TWEEDIE:
+            raise TypeError("A Tweedie likelihood needs `at_values` first.")
         if self.family != Family.NEGATIVE_BINOMIAL:
             return np.full(f.shape, 0.0 if self.is_gaussian else 1.0)
         m = self.expected(effort, f)
@@ -96,12 +113,25 @@ class Likelihood:
         m, r = self.expected(effort, f), self.parameter
         if self.is_gaussian:
             return 0.5 * (y - m) ** 2 / (effort * r) - 0.5, (m - y) / r, -np.ones_like(m)
+        if self.family == Family.TWEEDIE:
+            above, below = (tweedie.log_peak(y, r * np.exp(step), self.power) for step in (_STEP, -_STEP))
+            density = (above - below) / (2 * _STEP) - self.log_kernel(y, effort, f)
+            return density, -self.slopes(y, effort, f)[0], -np.ones_like(m)
         density = special.digamma(y + r) - special.digamma(r) - np.log1p(m / r) + (m - y) / (m + r)
         return r * density, r * (y - m) / (m + r) * m / (m + r), 1 + r / (y + r) - 2 * r / (m + r)
 
     def first_guess(self, y: np.ndarray, effort: np.ndarray | float) -> np.ndarray:
         """The latent value that each observation suggests by itself."""
+        if self.family == Family.TWEEDIE:
+            # An amount has no unit of its own, so a zero is taken as a tenth of the mean.
+            return np.log(np.where(y > 0, y, np.mean(y) / 10 or 1.0) / effort)
         return y / effort if self.is_gaussian else np.log((y + 0.5) / effort)
+
+    def at_values(self, y: np.ndarray) -> Likelihood:
+        """The same likelihood, for the gradient of the evidence of these values."""
+        return (
+            _TweedieAt(self.family, self.parameter, self.power, y) if self.family == Family.TWEEDIE else self
+        )
 
     def planned_precision(self, effort: float, f: np.ndarray) -> np.ndarray:
         """The Fisher information on f of an observation that is still to be made."""
@@ -111,6 +141,8 @@ class Likelihood:
         m, r = self.expected(effort, f), self.parameter
         if self.is_gaussian:
             return special.ndtr((y - m) / np.sqrt(effort * r))
+        if self.family == Family.TWEEDIE:
+            return tweedie.cdf(y, m, r, self.power)
         whole = np.maximum(np.floor(y), 0) + 1
         poisson = self.family == Family.POISSON
         return np.where(
@@ -122,9 +154,24 @@ class Likelihood:
         m, r = self.expected(effort, f), self.parameter
         if self.is_gaussian:
             return m + np.sqrt(effort * r) * special.ndtri(uniforms[0])
+        if self.family == Family.TWEEDIE:
+            rate, shape, size = tweedie.lumps(m, r, self.power)
+            count = _poisson_quantile(uniforms[0], rate)
+            return np.where(
+                count > 0, size * special.gammaincinv(shape * np.maximum(count, 1), uniforms[1]), 0
+            )
         if self.family == Family.NEGATIVE_BINOMIAL:
             m = m * special.gammaincinv(r, uniforms[1]) / r
         return _poisson_quantile(uniforms[0], m)
+
+
+@dataclass(frozen=True)
+class _TweedieAt(Likelihood):
+    y: Any = field(default=None, compare=False)
+
+    def curvature_slope(self, effort: np.ndarray, f: np.ndarray) -> np.ndarray:
+        above, below = (2 - self.power) * self.expected(effort, f), (self.power - 1) * self.y
+        return ((2 - self.power) * above + (1 - self.power) * below) / (above + below)
 
 
 def _poisson_quantile(u: np.ndarray, mean: np.ndarray) -> np.ndarray:

@@ -44,6 +44,7 @@ def declare() -> list[Parameter]:
         shared.report_output(),
         *(kinds.number_output(name, label) for name, label in _SCORES.items()),
         *(kinds.number_output(f"{name}_SE", f"Standard error of {name}") for name in _SCORES),
+        kinds.number_output("TOTAL_CV", "Expected coefficient of variation of the total"),
         kinds.number_output("BALANCE", "Spatial balance: 0 is even, random sites give about 0.3"),
         kinds.number_output("RANK", "Rank among the designs compared, by latent variance"),
         kinds.number_output("HALTON_SITES", "Plain Halton sites that give the same latent variance"),

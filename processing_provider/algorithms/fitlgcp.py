@@ -63,7 +63,12 @@ def declare() -> list[Parameter]:
             (TABLE,),
             required=True,
         ),
-        _field("COUNT_FIELD", "Count", "The number caught or seen. NULL means not sampled.", required=True),
+        _field(
+            "COUNT_FIELD",
+            "Count or biomass",
+            "The number or the weight caught or seen. NULL means not sampled.",
+            required=True,
+        ),
         _field(
             "EFFORT_FIELD", "Effort", "Hooks, volume, length or time. Without it, every sample has effort 1."
         ),
@@ -72,7 +77,7 @@ def declare() -> list[Parameter]:
             "Date or day of the year",
             "Adds an effect of the season. A date also gives the year.",
         ),
-        _field("YEAR_FIELD", "Year", "Lets the spatial pattern change between years."),
+        _field("YEAR_FIELD", "Year", "Gives each year its own level, and lets the pattern change."),
         kinds.rasters(
             "COVARIATES", "Covariate rasters", "Continuous values, such as depth, read at each sample."
         ),
@@ -83,9 +88,25 @@ def declare() -> list[Parameter]:
             "rasters' first, then one for each field, in order.",
             multiple=True,
         ),
-        intensity.likelihood(
-            "Poisson suits counts of things that occur singly, and negative binomial those that clump or "
-            "school, as most catches do. Gaussian suits measurements that are not counts."
+        kinds.rasters(
+            "CLASS_COVARIATES",
+            "Class rasters",
+            "Codes of classes, such as habitat or sediment, read at each sample.",
+        ),
+        _field(
+            "CLASS_FIELDS",
+            "Class fields",
+            "Codes or names of classes. To predict, give a raster of the same codes for each, after all "
+            "the others.",
+            multiple=True,
+        ),
+        kinds.preferring(
+            intensity.likelihood(
+                "Automatic takes the one that predicts best. Poisson suits counts of things that occur "
+                "singly, and negative binomial those that clump. Tweedie suits biomass with zeros, and "
+                "Gaussian other measurements."
+            ),
+            4,
         ),
         kinds.features(
             "VALIDATION",
@@ -98,6 +119,10 @@ def declare() -> list[Parameter]:
         shared.report_output(),
         kinds.number_output("RANGE", "Length scale of the spatial effect, in metres"),
         kinds.number_output("DISPERSION", "Dispersion r of the negative binomial"),
+        kinds.number_output("TWEEDIE_POWER", "Power p of the Tweedie"),
+        kinds.number_output(
+            "LIKELIHOOD_USED", "The likelihood that was fitted, by its position among the choices"
+        ),
         kinds.number_output("LOG_SCORE", "Mean log predictive probability of the held-out samples"),
         kinds.number_output("COVERAGE", "Share of the held-out samples within their 90% intervals"),
         kinds.number_output("LOO_SCORE", "Mean log predictive probability of each sample, left out in turn"),
@@ -110,6 +135,16 @@ DIALOG = Dialog(
     "Learns from old counts how abundance depends on covariates, place, year and season (a log-Gaussian Cox "
     "process). The model file then serves to predict maps and to plan the next survey. Read the report's "
     "checks before you rely on it.",
-    ["lgcp", "gaussian process", "counts", "abundance", "species distribution", "negative binomial", "fit"],
+    [
+        "lgcp",
+        "gaussian process",
+        "counts",
+        "abundance",
+        "species distribution",
+        "negative binomial",
+        "tweedie",
+        "biomass",
+        "fit",
+    ],
     declare,
 )

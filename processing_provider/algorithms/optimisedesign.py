@@ -22,12 +22,16 @@ def declare() -> list[Parameter]:
             "COST", "Cost of a sample", "Places with no data get no site. Without it, each sample costs 1."
         ),
         *inputs,
-        kinds.choice(
-            "CRITERION",
-            "Aim",
-            "Latent variance: a map of the same relative accuracy everywhere. Intensity variance: accuracy "
-            "where most of the population is. Information: learn most about the pattern as a whole.",
-            ["Latent variance", "Intensity variance", "Information (KL)"],
+        kinds.preferring(
+            kinds.choice(
+                "CRITERION",
+                "Aim",
+                "Error of the total: how much there is. Latent variance: a map of the same relative "
+                "accuracy everywhere. Intensity variance: a map that is accurate where most of the "
+                "population is. Information: learn most about the pattern as a whole.",
+                ["Latent variance", "Intensity variance", "Information (KL)", "Error of the total"],
+            ),
+            3,
         ),
         *shared.site_constraints(),
         *advanced(
@@ -60,16 +64,17 @@ def declare() -> list[Parameter]:
         kinds.number_output("SITES", "Number of base sites"),
         kinds.number_output("TOTAL_COST", "Cost of the base sites"),
         kinds.number_output("GAIN", "Sum of the base sites' gains"),
+        kinds.number_output("TOTAL_CV", "Expected coefficient of variation of the total"),
     ]
 
 
 DIALOG = Dialog(
     "Optimise a design",
     Group.INTENSITY,
-    "Chooses the sites and days that are expected to improve the map most, for a number of sites or a "
-    "budget. The report shows what each further sample buys.\n\nAn optimised design is not a probability "
-    "sample: its results must be analysed with a model. Where totals must be estimated without one, draw a "
-    "balanced design instead.",
+    "Chooses the sites and days that are expected to improve the total or the map most, for a number of "
+    "sites or a budget. The report shows what each further sample buys.\n\nAn optimised design is not a "
+    "probability sample: its results must be analysed with a model. Where totals must be estimated without "
+    "one, draw a balanced design instead.",
     ["optimal", "optimize", "sampling", "survey", "budget", "sample size", "greedy", "exchange"],
     declare,
 )

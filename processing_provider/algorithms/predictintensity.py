@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..algorithm import Dialog, Group
 from ..parameters import intensity, kinds, shared
-from ..parameters.kinds import Parameter
+from ..parameters.kinds import POLYGONS, TABLE, Parameter, advanced
 
 
 def declare() -> list[Parameter]:
@@ -13,11 +13,29 @@ def declare() -> list[Parameter]:
         *shared.area(),
         *intensity.season(),
         intensity.year("the year of the last samples"),
+        kinds.number(
+            "EFFORT_AREA",
+            "Square metres that one unit of effort covers",
+            "For a real total: 1,000,000 if the effort is the area swept in km². Without it, the total is "
+            "the plain sum over the cells.",
+            low=1e-12,
+        ),
+        kinds.features("REGIONS", "Regions", "Polygons that each get their own totals.", (POLYGONS,)),
+        *advanced(
+            kinds.field(
+                "REGION_FIELD",
+                "Name of each region",
+                "Polygons with one name form one region. By default a field called 'region' or 'name', or "
+                "else the feature id.",
+                "REGIONS",
+            )
+        ),
+        shared.seed(),
         kinds.raster_output(
             "OUTPUT",
             "Expected count",
-            "For unit effort, with a band for each time step. It allows for uncertainty, so it is high also "
-            "where little is known: look at the variance beside it.",
+            "For unit effort, with a band for each time step. Where little is known it is that of "
+            "like ground elsewhere: look at the variance beside it.",
         ),
         kinds.raster_output(
             "LOG_MEAN",
@@ -31,6 +49,20 @@ def declare() -> list[Parameter]:
             "High where the samples say little. For a Gaussian model, the variance of the value itself.",
             main=False,
         ),
+        kinds.features_output(
+            "TOTALS",
+            "Totals",
+            "A row for each year of the fit, for the whole area and for each region.",
+            TABLE,
+            main=False,
+        ),
+        shared.report_output(),
+        kinds.number_output("TOTAL", "Total over the map"),
+        kinds.number_output("TOTAL_LOW", "Lower limit of the total's 95% interval"),
+        kinds.number_output("TOTAL_HIGH", "Upper limit of the total's 95% interval"),
+        kinds.number_output("TOTAL_CV", "Coefficient of variation of the total"),
+        kinds.number_output("SHARE_FAR", "Share of the total that lies far from any sample"),
+        kinds.number_output("SHARE_OUTSIDE", "Share of the total that lies outside the sampled covariates"),
         kinds.number_output("MEAN_INTENSITY", "Expected count for unit effort, averaged over the map"),
         kinds.number_output("MEAN_VARIANCE", "Variance of the log intensity, averaged over the map"),
     ]
@@ -40,7 +72,7 @@ DIALOG = Dialog(
     "Predict intensity",
     Group.INTENSITY,
     "Maps the expected count of a fitted intensity model, and its uncertainty, for one day or through a "
-    "season.",
-    ["lgcp", "predict", "map", "abundance", "density", "uncertainty", "kriging"],
+    "season. It also gives the total with its interval, by year and region.",
+    ["lgcp", "predict", "map", "abundance", "density", "uncertainty", "kriging", "total", "biomass", "index"],
     declare,
 )

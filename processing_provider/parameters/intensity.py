@@ -12,6 +12,7 @@ DIALOG_TERMS: dict[str, str] = {
     "`anchors`": "ANCHORS",
     "`base`": "BASE",
     "`candidates`": "MAX_CANDIDATES",
+    "among the `classes`": "as CLASS_COVARIATES or CLASS_FIELDS",
     "`covariates`": "COVARIATES",
     "`falling_from`": "FALLING_FROM",
     "`family`": "LIKELIHOOD",
@@ -28,7 +29,12 @@ DIALOG_TERMS: dict[str, str] = {
 
 
 def likelihood(help_text: str) -> Parameter:
-    return kinds.choice("LIKELIHOOD", "Likelihood", help_text, ["Poisson", "Negative binomial", "Gaussian"])
+    return kinds.choice(
+        "LIKELIHOOD",
+        "Likelihood",
+        help_text,
+        ["Poisson", "Negative binomial", "Gaussian", "Tweedie", "Automatic"],
+    )
 
 
 def day_of_year(name: str, label: str, help_text: str) -> Parameter:
@@ -44,7 +50,15 @@ def model(*, required: bool = False) -> list[Parameter]:
         kinds.rasters(
             "COVARIATES",
             "Covariate rasters of the model",
-            "One raster for each of the model's covariates, in the order and the units of the fit.",
+            "One raster for each of the model's covariates, in the order and the units of the fit. An area "
+            "of points can give them as fields of the same names instead.",
+        ),
+        *advanced(
+            kinds.rasters(
+                "CLASS_COVARIATES",
+                "Class rasters of the model",
+                "They may also be given among the covariate rasters.",
+            )
         ),
     ]
 
@@ -112,7 +126,10 @@ def _stated_prior() -> list[Parameter]:
             "the two variances multiply.",
             ["Additive", "Separable"],
         ),
-        likelihood("How a sample scatters around the intensity, under a stated prior. A model has its own."),
+        likelihood(
+            "How a sample scatters around the intensity, under a stated prior. A model has its own. "
+            "Automatic has no samples to go by here, and is negative binomial."
+        ),
         kinds.number(
             "DISPERSION",
             "Prior: dispersion (negative binomial)",
@@ -124,6 +141,21 @@ def _stated_prior() -> list[Parameter]:
             "NOISE_VARIANCE",
             "Prior: noise variance (Gaussian)",
             "The variance of one measurement of the log intensity, at unit effort.",
+            1,
+            low=1e-9,
+        ),
+        kinds.number(
+            "PRIOR_POWER",
+            "Prior: power (Tweedie)",
+            "The p in variance = φ × mean^p. Catches are mostly from 1.3 to 1.8.",
+            1.5,
+            low=1.01,
+            high=1.99,
+        ),
+        kinds.number(
+            "PRIOR_SCALE",
+            "Prior: scale (Tweedie)",
+            "The φ in variance = φ × mean^p, in the unit of the prior mean.",
             1,
             low=1e-9,
         ),

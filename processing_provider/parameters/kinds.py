@@ -119,6 +119,12 @@ def blank_in_dialogs(parameter: Parameter) -> Parameter:
     return parameter
 
 
+def preferring(parameter: Parameter, value: Any) -> Parameter:
+    """A parameter that keeps its declared default for scripts, but that dialogs offer with this value."""
+    parameter.setGuiDefaultValueOverride(value)
+    return parameter
+
+
 def flag(name: str, label: str, help: str, default: bool) -> Parameter:
     return _make(QgsProcessingParameterBoolean, name, label, help, defaultValue=default)
 

@@ -17,14 +17,14 @@ DIALOG_TERMS: dict[str, str] = {
 }
 
 
-def area(types: Sequence[Any] = (RASTER, POLYGONS)) -> list[Parameter]:
+def area(types: Sequence[Any] = (RASTER, POLYGONS, POINTS, TABLE)) -> list[Parameter]:
     """Read by `layers.rasters.area.read_region`."""
     return [
         kinds.layer(
             "AREA",
             "Study area",
-            "A raster, whose grid is used, or polygons with a cell size. Other layers are aligned to it, "
-            "and the outputs take its CRS.",
+            "A raster, whose grid is used; polygons with a cell size; or points on a regular lattice. "
+            "Other layers are aligned to it, and the outputs take its CRS.",
             types,
             required=True,
         ),

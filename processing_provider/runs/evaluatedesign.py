@@ -25,7 +25,7 @@ def run(job: Job) -> Figures:
         "This design", evaluator.score(design, job.progress.part(0, share)), evaluator.balance(design)
     )
     job.progress.info(information_meaning(scene))
-    figures = {"BALANCE": own.balance, "RANK": None, "HALTON_SITES": None}
+    figures = {"TOTAL_CV": own.scores.total.value, "BALANCE": own.balance, "RANK": None, "HALTON_SITES": None}
     for name, criterion in zip(("APV_LATENT", "APV_INTENSITY", "KL"), Criterion):
         figures[name], figures[f"{name}_SE"] = own.scores.by(criterion).value, own.scores.by(criterion).error
     comparison = None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...core.intensity import Family, FitSettings, Method, fit, leave_one_out, model_to_json, score
 from ..job import Figures, Job
-from ..layers.intensity.samples import read_samples
+from ..layers.intensity.samples import chosen_family, read_samples
 from ..reports.intensity.fit import doubts, fit_report
 from ..reports.report import write_report
 
@@ -13,7 +13,7 @@ def run(job: Job) -> Figures:
     surveyed = read_samples(job, "SURVEYS")
     held_out = read_samples(job, "VALIDATION", surveyed.ground) if job.is_set("VALIDATION") else None
     settings = FitSettings(
-        Family(job.choice("LIKELIHOOD")),
+        chosen_family(job),
         job.number("RISING_UNTIL"),
         job.number("FALLING_FROM"),
         Method(job.choice("METHOD")),
@@ -23,9 +23,9 @@ def run(job: Job) -> Figures:
     )
     fitted = fit(surveyed.samples, settings, job.progress.part(0.02, 0.95))
     model = fitted.model
-    names = model.samples.covariate_names
+    family, names = model.likelihood.family, model.samples.covariate_names
     job.progress.info(
-        f"Fitted {len(model.samples):,} samples."
+        f"Fitted {len(model.samples):,} samples with the {family.title} likelihood."
         + (f" To predict, give rasters of {', '.join(names)}, in that order." if names else "")
     )
     left_out = leave_one_out(model, job.progress)
@@ -37,7 +37,9 @@ def run(job: Job) -> Figures:
     write_report(job, lambda: fit_report(fitted, surveyed, left_out, validation, alerts))
     return {
         "RANGE": model.range,
-        "DISPERSION": model.likelihood.parameter if settings.family == Family.NEGATIVE_BINOMIAL else None,
+        "DISPERSION": model.likelihood.parameter if family == Family.NEGATIVE_BINOMIAL else None,
+        "TWEEDIE_POWER": model.likelihood.power if family == Family.TWEEDIE else None,
+        "LIKELIHOOD_USED": int(family),
         "LOG_SCORE": None if validation is None else validation.log_score,
         "COVERAGE": None if validation is None else validation.coverage,
         "LOO_SCORE": left_out.log_score,

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.intensity import Criterion, Goal, growth, optimise
+from ...core.intensity import Criterion, Goal, growth, optimise, total_cv
 from ...core.seeds import spawn
 from ..job import Figures, Job
 from ..layers.intensity import scene as inputs
@@ -32,7 +32,7 @@ def run(job: Job) -> Figures:
     goal = Goal(
         job.integer("N"), job.number("BUDGET"), criterion, cost, places, job.integer("MAX_CANDIDATES")
     )
-    searching, scoring = spawn(job.rng, 2)
+    searching, scoring, totalling = spawn(job.rng, 3)
     share = 0.6 if job.outputs.wants("REPORT") else 1
     best = optimise(scenes, goal, searching, constraints.rules, job.progress.part(0.02, share))
     days = (
@@ -44,11 +44,13 @@ def run(job: Job) -> Figures:
     if table is not None:
         taken = site_columns(ground, best.sites.xy[:0], [], [], [])
         fields += own_columns(table, best.place.tolist(), taken + fields)
-    write_sites(job, ground, best.sites.xy, constraints, fields)
+    write_sites(job, ground, best.sites.xy, constraints, fields, result_kind=inputs.result_kind(scenes[0]))
     if season is not None and len(best.legacy):
         job.progress.info(
             "Each legacy site is taken to be sampled once, on the day when its count should be highest."
         )
+
+    cv = total_cv(scenes[0], best.legacy + best.sites.first(best.count), totalling, job.progress)
 
     def report() -> Report:
         names = [
@@ -56,10 +58,11 @@ def run(job: Job) -> Figures:
             *(Path(path).stem for path in job.files("EXTRA_MODELS")),
         ]
         curves = growth(scenes, best, job.integer("DRAWS"), scoring, job.progress.part(share, 1))
-        return optimised_report(scenes[0], best, goal, list(zip(names, curves)), season)
+        return optimised_report(scenes[0], best, goal, list(zip(names, curves)), season, cv)
 
     write_report(job, report)
     return {
+        "TOTAL_CV": cv,
         "SITES": best.count,
         "TOTAL_COST": best.cost[: best.count].sum(),
         "GAIN": best.gain[: best.count].sum(),

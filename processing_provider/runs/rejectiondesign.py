@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.intensity import Base, Rule, acceptance_surface, draw_sites, weight_surface
+from ...core.intensity import Base, Rule, Scene, acceptance_surface, draw_sites, weight_surface
 from ...core.placement.surface import Surface
 from ...core.region import Region
 from ..layers.intensity import scene as inputs
@@ -28,7 +28,7 @@ def run(job: Job) -> Figures:
     region = area.region
     ground, base, wanted = region.grid.ground, Base(job.choice("BASE")), job.integer("N")
     constraints, strata = read_site_rules(job, region), read_strata(job, area)
-    surface = _surface(job, region, season)
+    surface, scene = _surface(job, region, season)
     barred = np.mean(~surface.acceptance.any(axis=0))
     if barred:
         (job.progress.warn if barred > 0.01 else job.progress.info)(
@@ -55,7 +55,7 @@ def run(job: Job) -> Figures:
         column("wt_unit", str, ["m2"] * len(sites)),
         column("planned_n", int, np.bincount(drawn.stratum[: drawn.count])[drawn.stratum]),
     ]
-    write_sites(job, ground, sites.xy, constraints, fields)
+    write_sites(job, ground, sites.xy, constraints, fields, result_kind=inputs.result_kind(scene))
     if job.outputs.wants("ACCEPTANCE"):
         write_raster(
             job, "ACCEPTANCE", region.grid, _maps(surface), styles.ramp(0, 1), inputs.band_names(season)
@@ -63,11 +63,11 @@ def run(job: Job) -> Figures:
     return {"SITES": drawn.count}
 
 
-def _surface(job: Job, region: Region, season: np.ndarray | None) -> Surface:
+def _surface(job: Job, region: Region, season: np.ndarray | None) -> tuple[Surface, Scene | None]:
     inclusion = inputs.read_inclusion(job)
     if not job.is_set("WEIGHT"):
         scene = inputs.read_scenes(job, region, season)[0]
-        return acceptance_surface(scene, inclusion, job.progress.part(0.05, 0.8))
+        return acceptance_surface(scene, inclusion, job.progress.part(0.05, 0.8)), scene
     rivals = [job.label(name) for name in ("MODEL", "PRIOR_MEAN") if job.is_set(name)]
     rivals += [f"{job.label('INCLUSION')} set to None"] * (inclusion.rule == Rule.NONE)
     if rivals:
@@ -75,7 +75,7 @@ def _surface(job: Job, region: Region, season: np.ndarray | None) -> Surface:
             f"{job.label('WEIGHT')} and {rivals[0]} both say where sites should go. Clear one of them."
         )
     weights, name = inputs.read_bands(job, "WEIGHT", region, season), read_raster(job, "WEIGHT").name
-    return weight_surface(region, weights, 1 if season is None else len(season), name, job.progress)
+    return weight_surface(region, weights, 1 if season is None else len(season), name, job.progress), None
 
 
 def _maps(surface: Surface) -> list[np.ndarray]:

@@ -22,6 +22,8 @@ def _appeal(scenes: Sequence[Scene], criterion: Criterion, xy: np.ndarray, progr
     for scene in scenes:
         mean, variance = scene.moments(xy, progress.quiet())
         information = np.log1p(working_precision(scene, criterion, mean, variance) * variance) + 1e-300
+        if criterion == Criterion.TOTAL and scene.is_log:
+            information = information * scene.intensity(mean - mean.max(), variance) + 1e-300
         total += information / information.mean()
     return total
 

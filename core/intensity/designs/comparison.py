@@ -46,11 +46,15 @@ class Equivalent:
 
 @dataclass(frozen=True)
 class Comparison:
-    """A design among its alternatives. `entries` include `own`; `equivalents` has one for each criterion."""
+    """A design among its alternatives. `entries` include `own`; `equivalents` has one for each criterion.
+
+    `for_total` is the design that is optimised for the total. It is not ranked.
+    """
 
     own: Entry
     entries: list[Entry]
     equivalents: list[Equivalent]
+    for_total: Entry | None = None
 
     def rank(self, criterion: Criterion) -> int:
         """The place of `own` among the entries; 1 is the best."""
@@ -66,6 +70,7 @@ class Growth:
     before: tuple[float, float, float]
     optimised: dict[int, Scores]
     halton: dict[int, Scores]
+    total_before: float = np.nan
 
 
 def compare(
@@ -85,9 +90,9 @@ def compare(
     check_sites(count)
     rng = generator(rng)
     others = _alternatives(evaluator, count, inclusion, rng, progress.part(0, 0.8))
-    return Comparison(
-        own, [own, *others], _halton_equivalents(evaluator, own.scores, count, rng, progress.part(0.8, 1))
-    )
+    equivalents = _halton_equivalents(evaluator, own.scores, count, rng, progress.part(0.8, 1))
+    for_total = others.pop() if count <= MAX_OPTIMISED_SITES else None
+    return Comparison(own, [own, *others], equivalents, for_total)
 
 
 def base_design(
@@ -127,7 +132,7 @@ def _alternatives(
             except NoRoom:
                 progress.info(f"'{base.title}{suffix}' is not compared: {count} of its sites do not fit.")
     for criterion in Criterion if count <= MAX_OPTIMISED_SITES else ():
-        part = progress.part(0.2 + 0.1 * criterion, 0.3 + 0.1 * criterion)
+        part = progress.part(0.2 + 0.075 * criterion, 0.275 + 0.075 * criterion)
         best = optimise(
             [scene],
             Goal(count, criterion=criterion, candidates=min(100 * count, Goal.candidates)),
@@ -175,7 +180,7 @@ def _halton_equivalents(
 def _merits(scores: Scores, draws: int | None = None) -> np.ndarray:
     """Larger is better, and nearly straight against the log of the size."""
     values = [scores.by(criterion).table[:draws].mean() for criterion in Criterion]
-    return np.log(np.maximum(values, 1e-300)) * (-1, -1, 1)
+    return np.log(np.maximum(values, 1e-300)) * (-1, -1, 1, -1)
 
 
 def growth(
@@ -196,7 +201,7 @@ def growth(
     curves = []
     for done, scene in enumerate(scenes):
         evaluator = Evaluator(scene, rng, draws or default_draws(best.count + len(best.legacy)), progress)
-        curves.append(Growth(scene, evaluator.before, {}, {}))
+        curves.append(Growth(scene, evaluator.before, {}, {}, evaluator.total_before))
         for step, size in enumerate(sizes):
             progress.update((done + step / len(sizes)) / len(scenes))
             for design, scores in ((best.sites, curves[-1].optimised), (halton, curves[-1].halton)):

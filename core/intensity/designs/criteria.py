@@ -16,15 +16,17 @@ class Criterion(IntEnum):
 
     The first two are Var(f | y) and Var(exp f | y), averaged over the area and the season: lower is better.
     The third is the Kullback-Leibler divergence of the field given y from today's: higher is better.
+    The fourth is the CV of the total over the area and the season: lower is better.
     """
 
     LATENT_VARIANCE = 0
     INTENSITY_VARIANCE = 1
     INFORMATION = 2
+    TOTAL = 3
 
     @property
     def title(self) -> str:
-        return ("latent variance", "intensity variance", "information")[self]
+        return ("latent variance", "intensity variance", "information", "error of the total")[self]
 
 
 @dataclass(frozen=True)
@@ -57,5 +59,5 @@ def working_precision(
     scene: Scene, criterion: Criterion, mean: np.ndarray, variance: np.ndarray
 ) -> np.ndarray:
     """The precision at the median intensity, or a higher one for criteria that high counts dominate."""
-    lift = (0.0, 1.0, 0.5)[criterion]
-    return scene.likelihood.planned_precision(scene.effort, mean.astype(float) + lift * variance)
+    lift = (0.0, 1.0, 0.5, 0.5)[criterion]
+    return scene.likelihood.planned_precision(scene.effort, mean.astype(float) + lift * scene.tamed(variance))

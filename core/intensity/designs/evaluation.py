@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import linalg, special
@@ -19,14 +19,13 @@ from ...threads import parallel_map
 from ..scene import Scene, check_scene
 from .criteria import Criterion, Design
 from .nodes import GROUPS, place_nodes
-from .simulated_surveys import Outcomes, analyse
+from .simulated_surveys import LARGEST_LOG_COUNT, Outcomes, analyse, jittered_root
+from .total_error import TotalError
 
 # Each simulated survey factors a matrix of sites × sites several times.
 MAX_EVALUATED_SITES = 2000
 # Nodes that stand for the area, to about a percent; and those on which all designs share one true field.
 _EVEN_NODES, _BRIGHT_NODES, _SHARED_NODES = 2400, 600, 500
-# Beyond a billion a count is as good as exact, and larger ones would only cost precision.
-_LARGEST_LOG_COUNT = 21.0
 # Matrix entries of the surveys that one thread analyses together: 2 MB.
 _BATCH_ENTRIES = 250_000
 
@@ -56,14 +55,15 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Scores:
-    """Expected average variances after the survey, and the expected KL divergence in nats."""
+    """Expected average variances after the survey, the expected KL divergence in nats, and the total's CV."""
 
     latent: Estimate
     intensity: Estimate
     information: Estimate
+    total: Estimate = field(default_factory=lambda: Estimate(np.full((2, GROUPS), np.nan)))
 
     def by(self, criterion: Criterion) -> Estimate:
-        return (self.latent, self.intensity, self.information)[criterion]
+        return (self.latent, self.intensity, self.information, self.total)[criterion]
 
 
 def check_sites(count: int) -> None:
@@ -93,18 +93,24 @@ class Evaluator:
         self.scene, self._draws, self._progress = scene, 2 * pairs, progress.quiet()
         self._nodes = place_nodes(scene, _EVEN_NODES, _BRIGHT_NODES, rng, progress)
         self._shared = self._nodes.even[:_SHARED_NODES]
-        self._shared_root = _root(self._shared.covariance(), 1e-4)
+        self._shared_root = jittered_root(self._shared.covariance(), 1e-4)
         self._shared_normals = _mirrored(rng.standard_normal((len(self._shared), pairs)))
         self._tilts = rng.integers(len(self._nodes.bright), size=self._draws)
         self._site_seed, self._probe_seed = rng.integers(2**63, size=2).tolist()
+        self._total = TotalError(scene, np.random.default_rng(self._probe_seed + 1), progress)
         self._even_variance, self._bright_variance = self._nodes.even.variance, self._nodes.bright.variance
 
     @property
     def before(self) -> tuple[float, float, float]:
-        """Each criterion's value with no new sample."""
+        """The first three criteria with no new sample."""
         latent = float(self._even_variance.mean())
         intensity = self._nodes.second_moment * float(-np.expm1(-self._bright_variance).mean())
         return latent, intensity if self.scene.is_log else latent, 0.0
+
+    @property
+    def total_before(self) -> float:
+        """The total's CV with no new sample."""
+        return self._total.before
 
     @one_blas_thread()
     def score(self, design: Design, progress: Progress = SILENT, draws: int | None = None) -> Scores:
@@ -123,14 +129,14 @@ class Evaluator:
         overlap = np.array([(part @ part.T).ravel() / part.shape[1] for part in np.hsplit(to_even, GROUPS)])
         before = self._even_variance.reshape(GROUPS, -1).mean(axis=1)
         likelihood, effort = self.scene.likelihood, self.scene.effort
-        noise = 1 / likelihood.planned_precision(effort, np.minimum(sites.mean, _LARGEST_LOG_COUNT))
+        noise = 1 / likelihood.planned_precision(effort, np.minimum(sites.mean, LARGEST_LOG_COUNT))
         self._progress.check()
         usual = np.linalg.inv(cov + np.diag(noise + 1e-9 * cov.diagonal().max() + 1e-300))
         size = int(np.clip(_BATCH_ENTRIES // len(sites) ** 2, 1, 25))
 
         def survey(latent: np.ndarray, rows: slice) -> tuple[np.ndarray, np.ndarray, Outcomes]:
             if not likelihood.is_gaussian:
-                latent = np.minimum(latent, _LARGEST_LOG_COUNT - np.log(effort))
+                latent = np.minimum(latent, LARGEST_LOG_COUNT - np.log(effort))
             y = likelihood.draw(effort, latent, uniforms[:, rows])
             return latent, y, analyse(likelihood, effort, sites.mean, cov, y, self._progress)
 
@@ -153,7 +159,8 @@ class Evaluator:
             return np.array([latent, self._intensity_variance(tilted, to_bright), information])
 
         values = np.hstack(parallel_map(batch, range(0, total, size)))
-        return Scores(*map(Estimate, values.reshape(3, -1, 2, GROUPS).mean(axis=2)))
+        paired = values.reshape(3, -1, 2, GROUPS).mean(axis=2)
+        return Scores(*map(Estimate, [*paired, _as_cv(self._total.after(design, total))]))
 
     def balance(self, design: Design) -> float:
         """How unevenly the sites share the ground: 0 is even, and random sites give about 0.3."""
@@ -169,7 +176,7 @@ class Evaluator:
         through = linalg.solve_triangular(self._shared_root, cross, lower=True)
         own, luck = spawn(np.random.default_rng(self._site_seed), 2)
         normals = _mirrored(own.standard_normal((len(sites), self._draws // 2)))
-        rest = _root(cov - through.T @ through, 1e-8) @ normals
+        rest = jittered_root(cov - through.T @ through, 1e-8) @ normals
         uniforms = np.clip(luck.random((len(sites), self._draws, 2)).T, 1e-12, 1 - 1e-12)
         return sites.mean + (through.T @ self._shared_normals + rest).T, uniforms
 
@@ -186,6 +193,22 @@ class Evaluator:
         return GROUPS * self._nodes.second_moment * (share * -np.expm1(-variance)) @ membership
 
 
+def total_cv(scene: Scene, design: Design, rng: Seed = None, progress: Progress = SILENT) -> float:
+    """The CV that the design is expected to leave in the total. It is quicker than an `Evaluator`."""
+    check_sites(len(arguments.instance("design", design, Design, "Make one with `Design(xy, days)`.")))
+    with one_blas_thread():
+        squares = TotalError(check_scene(scene), generator(rng), progress).after(
+            design, default_draws(4 * len(design))
+        )
+    return float(np.sqrt(squares.mean()))
+
+
+def _as_cv(squares: np.ndarray) -> np.ndarray:
+    """A table whose mean is the root of theirs, and whose spread is that root's."""
+    pairs = squares.reshape(-1, 2).mean(axis=1)
+    return np.repeat(((pairs + pairs.mean()) / (2 * np.sqrt(pairs.mean()) + 1e-300))[:, None], GROUPS, axis=1)
+
+
 def _pairs(draws: int) -> int:
     """Fields come in mirrored pairs, and an error needs at least two of those."""
     return max(-(-draws // 2), 2)
@@ -194,8 +217,3 @@ def _pairs(draws: int) -> int:
 def _mirrored(normals: np.ndarray) -> np.ndarray:
     """Each field is paired with its opposite, so that a rich season offsets a poor one."""
     return np.stack([normals, -normals], axis=2).reshape(len(normals), -1)
-
-
-def _root(cov: np.ndarray, jitter: float) -> np.ndarray:
-    """A Cholesky factor, with a share `jitter` of the largest variance added to each."""
-    return linalg.cholesky(cov + (jitter * cov.diagonal().max() + 1e-300) * np.eye(len(cov)), lower=True)

@@ -58,7 +58,7 @@ def acceptance_surface(
     if inclusion.rule == Rule.LATENT_MEAN or not scene.is_log:
         values = mean - min(mean.min(), 0)
     else:
-        values = mean + np.float32(inclusion.variance_factor) * variance
+        values = mean + np.float32(inclusion.variance_factor) * scene.tamed(variance)
         # A cell on the outline may hold no ground at all, so it must not set the scale.
         values -= values[:, scene.region.inside.ravel()[scene.cells]].max()
         np.exp(np.minimum(values, 0, out=values), out=values)

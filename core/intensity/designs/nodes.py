@@ -43,7 +43,7 @@ def place_nodes(scene: Scene, even: int, bright: int, rng: np.random.Generator, 
     groups = np.array_split(np.arange(len(pool)), GROUPS)
     pool = pool[np.concatenate([group[cKDTree(pool.xy[group], leafsize=1).indices] for group in groups])]
     mean, variance = scene.moments(pool.xy, progress.quiet())
-    logs = 2 * (mean.astype(float) + variance).T
+    logs = 2 * (mean.astype(float) + scene.tamed(variance)).T
     running = np.cumsum(np.exp(logs - logs.max()))
     picks = np.searchsorted(running, (np.arange(bright) + rng.random(bright)) / bright * running[-1])
     place, step = np.divmod(picks, scene.steps)
@@ -51,3 +51,19 @@ def place_nodes(scene: Scene, even: int, bright: int, rng: np.random.Generator, 
     return Nodes(
         spread, scene.belief(pool.xy[place], scene.days[step], progress), average, place * GROUPS // len(pool)
     )
+
+
+def abundant_nodes(scene: Scene, count: int, rng: np.random.Generator, progress: Progress) -> Belief:
+    """Places and days that each hold an equal part of the expected total. Neighbours follow each other."""
+    pool = draw_sites(
+        scene.everywhere, _POOL * count if scene.is_log else count, rng, progress=progress.quiet()
+    ).sites
+    pool = pool[cKDTree(pool.xy, leafsize=1).indices]
+    if not scene.is_log:
+        return scene.belief(pool.xy, scene.days[pool.step], progress)
+    mean, variance = scene.moments(pool.xy, progress.quiet())
+    logs = (mean.astype(float) + scene.tamed(variance) / 2).T
+    running = np.cumsum(np.exp(logs - logs.max()))
+    picks = np.searchsorted(running, (np.arange(count) + rng.random(count)) / count * running[-1])
+    place, step = np.divmod(picks, scene.steps)
+    return scene.belief(pool.xy[place], scene.days[step], progress)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from ..scene import Scene, check_scene
 from .candidates import choose_candidates, open_places
 from .criteria import Criterion, Design, working_precision
 from .nodes import place_nodes
+from .total_error import TotalError
 
 # The search's time grows with the cube of the sites, and is some minutes here.
 MAX_OPTIMISED_SITES = 1500
@@ -138,12 +139,14 @@ def check_scenes(scenes: Sequence[Scene]) -> Sequence[Scene]:
 def _ledger(
     scene: Scene, criterion: Criterion, pool: Design, nodes: int, rng: np.random.Generator, progress: Progress
 ) -> Ledger:
-    targets = None
+    targets: Any = None
     if criterion == Criterion.INTENSITY_VARIANCE:
         targets = place_nodes(scene, nodes, nodes, rng, progress).bright
     elif criterion == Criterion.LATENT_VARIANCE:
         targets = place_nodes(scene, nodes, 0, rng, progress).even
     candidates = scene.belief(pool.xy, pool.within(scene).days, progress)
+    if criterion == Criterion.TOTAL:
+        targets = TotalError(scene, rng, progress).targets(candidates)
     precision = working_precision(scene, criterion, candidates.mean, candidates.variance)
     return Ledger(candidates, precision, targets, progress)
 

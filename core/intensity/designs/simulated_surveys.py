@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from ...jit import kernel
 from ...latent.likelihood import Likelihood
 from ...progress import Progress
 
+# Beyond a billion a count is as good as exact, and larger ones would only cost precision.
+LARGEST_LOG_COUNT = 21.0
 # The step after one of this size would be of the size of its square.
 _TOLERANCE = 0.02
 # Newton's method needs about five steps here, so these limits only end a case that has gone astray.
@@ -68,6 +71,11 @@ def analyse(
     root = np.sqrt(likelihood.slopes(y, effort, latent)[1])
     progress.check()
     return Outcomes(latent, weights, *_reduce.or_else(_reduce_stacked)(cov, root))
+
+
+def jittered_root(cov: np.ndarray, jitter: float) -> np.ndarray:
+    """A Cholesky factor, with a share `jitter` of the largest variance added to each."""
+    return linalg.cholesky(cov + (jitter * cov.diagonal().max() + 1e-300) * np.eye(len(cov)), lower=True)
 
 
 def _system(cov: np.ndarray, root: np.ndarray) -> np.ndarray:

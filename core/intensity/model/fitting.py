@@ -3,38 +3,35 @@
 from __future__ import annotations
 
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from enum import IntEnum
-from functools import partial
 
 import numpy as np
 
 from ... import arguments
 from ...blas import one_blas_thread
 from ...errors import InputError
-from ...latent.blocks import Partition, split_in_space
-from ...latent.covariance import SEASON, SPACE, Points
-from ...latent.evidence import exact_evidence, sparse_evidence
-from ...latent.laplace import Data
+from ...latent.covariance import SEASON, Points, log_parameters
+from ...latent.laplace import Data, NotConverged
 from ...latent.likelihood import Family, Likelihood
 from ...latent.posterior import Posterior, choose_anchors, condition
 from ...latent.prior import Prior
+from ...latent.variational import averaged
 from ...progress import SILENT, Progress
 from ...seeds import Seed, generator
-from .hyperparameters import EvidenceFunction, Objective, Space, minimise, parameter_space
+from .covariates import looks_like_classes, scaling_for
+from .extrapolation import calibrate
+from .hyperparameters import parameter_space
 from .lgcp import MAX_ANCHORS, MAX_EXACT_SAMPLES, MAX_SAMPLES, Model, Samples
+from .search import Found, best_of, plausible_families, search
 from .season_shape import with_shape
 
 # An exact fit's time grows with the cube of the samples, and passes a minute here.
 EXACT_UP_TO = 3000
 # Each adds three parameters to the search.
 MAX_COVARIATES = 30
-# Below this the exact search is quick enough without a sparse one to lead the way.
-_SMALL = 400
 # Samples above which the linear algebra library gains from its own threads.
 _WORTH_THREADS = 1500
-# Samples that tie the blocks together. They need carry only the smooth terms.
-_INDUCING = 200
 # The patch on which a sparse fit is held to an exact one: about a second's work.
 _CHECK_SAMPLES = 1000
 # Samples × anchors: 1.6 GB.
@@ -55,12 +52,13 @@ class Method(IntEnum):
 class FitSettings:
     """What `fit` assumes.
 
+    A `family` of None is chosen by how well each predicts the samples, left out in turn.
     The day effect is made to rise up to the day `rising_until`, and to fall from the day `falling_from`.
     `anchors` is the most samples that carry a sparse posterior. `joint` and `by_year` allow the covariates'
     joint effect and the space by year effect.
     """
 
-    family: Family = Family.POISSON
+    family: Family | None = Family.POISSON
     rising_until: float | None = None
     falling_from: float | None = None
     method: Method = Method.AUTOMATIC
@@ -74,7 +72,7 @@ class FitSettings:
                 arguments.number(name, getattr(self, name), 0, 366)
         arguments.keep(
             self,
-            family=arguments.choice("family", self.family, Family),
+            family=None if self.family is None else arguments.choice("family", self.family, Family),
             method=arguments.choice("method", self.method, Method),
             anchors=arguments.whole("anchors", self.anchors, 1),
         )
@@ -87,22 +85,24 @@ class Fit:
     `log_errors` are standard errors of the logs of the terms' parameters, and then of the likelihood's.
     A sparse fit has none. It has `sparse_error`: how far its mean is from the exact one on a patch of the
     samples, as a root mean square in posterior standard deviations.
+    `family_scores` are the mean left-out log scores of the likelihoods that an automatic choice compared.
     """
 
     model: Model
     converged: bool
     log_errors: np.ndarray | None = None
     sparse_error: float | None = None
+    family_scores: dict[Family, float] = field(default_factory=dict)
 
 
 def fit(
     samples: Samples, settings: FitSettings | Seed = None, progress: Progress = SILENT, *, rng: Seed = None
 ) -> Fit:
-    """Fit f = level + Σ g(covariate) + g(all covariates) + g(place) + g(place, year) + g(day).
+    """Fit f = level + Σ g(covariate) + g(all covariates) + g(place) + g(place, year) + g(year) + g(day).
 
     Each g is a Gaussian process (Liu and Vanhatalo, sections 2 and 7), left out if its input does not vary.
     Variances and length scales are set to their posterior mode, and the posterior of f given those is
-    Laplace's approximation. The result does not depend on the order of the samples.
+    the variational Gaussian. The result does not depend on the order of the samples.
 
     This fit draws no random numbers. It takes a seed, as `rng` or in the place of `settings`, so that
     `fit(data, rng)` reads the same in every workflow.
@@ -115,27 +115,26 @@ def fit(
     settings = arguments.instance("settings", settings, FitSettings)
     _check(samples, settings, progress)
     samples = samples.in_fixed_order()
-    points, data = samples.points, Data(samples.values, samples.effort, Likelihood(settings.family))
+    scaling = scaling_for(samples.points.covariates, samples.classes)
+    points = scaling(samples.points)
     exact = settings.method == Method.EXACT or (
         settings.method == Method.AUTOMATIC and len(samples) <= EXACT_UP_TO
     )
-    space = parameter_space(points, data, settings.joint, settings.by_year)
     with one_blas_thread() if len(samples) <= _WORTH_THREADS else nullcontext():
-        x, converged, errors, latent = _search(
-            space, points, data, exact, progress.part(0, 0.85 if exact else 0.7)
-        )
-    if not converged:
+        found, scores = _best_family(samples, points, settings, exact, progress.part(0, 0.5))
+        found = found.made_exact(progress.part(0.5, 0.75)) if exact else found
+        spread, mode = found.variational(progress.part(0.75, 0.8))
+    if not found.converged:
         progress.warn(
             "The search for the variances and length scales stopped before it had settled. Read the report's "
             "checks before using this model; fewer covariates or another likelihood may fit better."
         )
-    terms, likelihood = space.unpack(x)
-    prior, data = Prior(terms, space.level), replace(data, likelihood=likelihood)
-    anchors = None
+    prior, likelihood, latent, anchors = found.prior, found.data.likelihood, mode.latent, None
     if not exact:
         most = min(settings.anchors, MAX_ANCHORS, _LARGEST_BASIS // len(samples))
-        precision = likelihood.slopes(data.y, data.effort, latent)[1]
-        anchors = choose_anchors(prior, points, precision, most, progress.part(0.7, 0.85))
+        anchors = choose_anchors(prior, points, mode.root**2, most, progress.part(0.8, 0.88))
+    del mode  # its factor is as large as the posterior's
+    data = averaged(found.data, spread)
 
     def refit(prior: Prior, start: np.ndarray) -> Posterior:
         return condition(prior, points, data, None if anchors is None else points[anchors], start, progress)
@@ -144,44 +143,36 @@ def fit(
     progress.update(0.92)
     if settings.rising_until is not None or settings.falling_from is not None:
         posterior = with_shape(posterior, settings.rising_until, settings.falling_from, refit)
-    model = Model(samples, likelihood, posterior, anchors)
-    return Fit(model, converged, errors, None if exact else _check_against_exact(model, progress))
+    taming = None if likelihood.is_gaussian else calibrate(posterior.field, points)
+    errors = found.errors * found.space.stretch(found.x)[:, None]
+    doubts = errors[: len(log_parameters(prior.terms))]
+    model = Model(samples, likelihood, posterior, anchors, scaling, spread, taming, doubts)
+    log_errors = np.linalg.norm(errors, axis=1) if exact else None
+    return Fit(
+        model, found.converged, log_errors, None if exact else _check_against_exact(model, progress), scores
+    )
 
 
-def _search(
-    space: Space, points: Points, data: Data, exact: bool, progress: Progress
-) -> tuple[np.ndarray, bool, np.ndarray | None, np.ndarray]:
-    """A cheap objective finds the mode and its curvature; the exact one then needs only a few steps."""
-    small = exact and len(points) <= _SMALL
-    evidence = exact_evidence if small else _sparse_objective(space, points, exact, progress)
-    objective = Objective(space, points, data, evidence, progress.part(0, 0.6 if exact else 1))
-    x, converged = minimise(objective, space.start, np.diag(_rough_errors(space, len(points))))
-    errors = None
-    if exact:
-        scale, latent = objective.uncertainty(x), objective.latent
-        errors = np.linalg.norm(scale, axis=1)
-        objective = Objective(space, points, data, exact_evidence, progress.part(0.6, 1))
-        objective.latent = latent
-        x, converged = minimise(objective, x, scale)
-    return x, converged, errors, np.asarray(objective.latent)
-
-
-def _sparse_objective(
-    space: Space, points: Points, leads_the_way: bool, progress: Progress
-) -> EvidenceFunction:
-    unit, prior = space.units[-1].variance, Prior(space.unpack(space.start)[0])
-    most = min(30 + 6 * len(space.start), _INDUCING) if leads_the_way else _INDUCING
-    inducing = choose_anchors(prior, points, np.full(len(points), 1 / unit), most, progress.quiet())
-    blocks = split_in_space(points.positions, 128 if len(points) <= EXACT_UP_TO else 256)
-    return partial(sparse_evidence, Partition(blocks, inducing, 1e-6 * unit))
-
-
-def _rough_errors(space: Space, samples: int) -> list[float]:
-    """More samples pin down the spatial terms and the likelihood, but hardly the smooth effects."""
-    local, errors = min(0.3, 8 / samples**0.5), []
-    for term in space.units[1:]:
-        errors += [local if SPACE in term.inputs else 0.3] * (1 + len(term.inputs))
-    return errors + [local / 2] * (len(space.signs) - len(errors))
+def _best_family(
+    samples: Samples, points: Points, settings: FitSettings, exact: bool, progress: Progress
+) -> tuple[Found, dict[Family, float]]:
+    families = plausible_families(samples.values) if settings.family is None else [settings.family]
+    found, scores = {}, {}
+    for done, family in enumerate(families):
+        data = Data(samples.values, samples.effort, Likelihood(family))
+        space = parameter_space(points, data, settings.joint, settings.by_year, samples.classes)
+        try:
+            found[family] = search(
+                space, points, data, exact, progress.part(done / len(families), (done + 1) / len(families))
+            )
+            if len(families) == 1:
+                return found[family], {}
+            scores[family] = found[family].left_out(progress.quiet())
+        except NotConverged:
+            if not scores and family == families[-1]:
+                raise
+            progress.info(f"The {family.title} likelihood could not be fitted to these values.")
+    return found[best_of(scores)], {family: float(each.mean()) for family, each in scores.items()}
 
 
 def _check_against_exact(model: Model, progress: Progress) -> float:
@@ -190,9 +181,10 @@ def _check_against_exact(model: Model, progress: Progress) -> float:
     middle = positions[np.argmin(np.linalg.norm(positions - positions.mean(axis=0), axis=1))]
     nearest = np.argsort(np.linalg.norm(positions - middle, axis=1), kind="stable")[:_CHECK_SAMPLES]
     patch, start = samples[nearest], model.posterior.mode.latent[nearest]
-    data = Data(patch.values, patch.effort, model.likelihood)
+    spread, points = None if model.spread is None else model.spread[nearest], model.scaling(patch.points)
+    data = averaged(Data(patch.values, patch.effort, model.likelihood), spread)
     exact, sparse = (
-        condition(field.prior, patch.points, data, anchors, start, progress).field.at(patch.points)
+        condition(field.prior, points, data, anchors, start, progress).field.at(points)
         for anchors in (None, field.anchors)
     )
     error = float(np.sqrt(np.mean((sparse.mean - exact.mean) ** 2 / np.maximum(exact.variance, 1e-300))))
@@ -228,7 +220,7 @@ def _check(samples: Samples, settings: FitSettings, progress: Progress) -> None:
             "The samples lie at fewer than three places, which cannot show a spatial pattern. Add more, or "
             "plan the first survey from a stated prior."
         )
-    if settings.family != Family.GAUSSIAN:
+    if settings.family != Family.GAUSSIAN and (settings.family is not None or not values.any()):
         if (values < 0).any():
             raise InputError(
                 "Counts cannot be negative. Mend them, or choose the Gaussian likelihood (`family`)."
@@ -250,6 +242,13 @@ def _check(samples: Samples, settings: FitSettings, progress: Progress) -> None:
             f"The day effect cannot rise until day {rising:g} and fall from day {falling:g}, which is "
             "earlier. Swap `rising_until` and `falling_from`."
         )
-    for name, column in zip(samples.covariate_names, points.covariates.T):
+    for index, (name, column) in enumerate(zip(samples.covariate_names, points.covariates.T)):
         if np.ptp(column) == 0:
-            progress.warn(f"The covariate '{name}' is {column[0]:g} at every sample, so it gets no effect.")
+            value = samples.classes[index][int(column[0])] if index in samples.classes else f"{column[0]:g}"
+            progress.warn(f"The covariate '{name}' is {value} at every sample, so it gets no effect.")
+        elif index not in samples.classes and looks_like_classes(column):
+            progress.warn(
+                f"The covariate '{name}' has only {len(np.unique(column))} whole values, and looks like "
+                "class codes. It is fitted as a quantity, in which 2 lies between 1 and 3. If they are "
+                "codes, give it among the `classes`."
+            )

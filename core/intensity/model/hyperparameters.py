@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Callable
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from ...latent.covariance import (
     SEASON,
@@ -21,6 +22,7 @@ from ...latent.covariance import (
 from ...latent.evidence import Evidence
 from ...latent.laplace import Data, NotConverged
 from ...latent.likelihood import Family, Likelihood
+from ...placement.neighbours import median_spacing
 from ...progress import Progress
 
 # Wide enough that the pooled rate, on which the intercept is centred, does not hold it back.
@@ -31,31 +33,59 @@ _DAY_UNIT = 30.0
 _BOUND = 9.0
 # A search that settles takes some tens of evaluations.
 _MOST_EVALUATIONS = 200
+# Nearer to 1 a Tweedie density has a spike for each number of lumps, and nearer to 2 it has no zeros.
+_POWERS = (1.05, 1.98)
+_POWER_STEP = 1e-3
+# The shortest length scales, in distances between neighbouring samples: of all years, and of one year.
+_LASTING_SPACINGS, _YEARLY_SPACINGS = 1.0, 5.0
+# Classes are whole numbers, so at this length scale no two of them are alike.
+CLASS_SCALE = 1e-5
 
 EvidenceFunction = Callable[..., Evidence]
 
 
 @dataclass(frozen=True)
 class Space:
-    """The parameters as a vector x: the logs of their ratios to those of `units` and `likelihood`."""
+    """The parameters as a vector x: the logs of their ratios to those of `units` and `likelihood`.
+
+    A Tweedie's power comes last, as a logit. Its scale is measured at the `typical` value, which makes it
+    free of the values' unit and nearly independent of the power. The terms' parameters stay above their
+    `floors`.
+    """
 
     units: tuple[Term, ...]
     likelihood: Likelihood
     level: float
+    typical: float = 1.0
+    floors: np.ndarray | float = 0.0
+
+    @property
+    def has_power(self) -> bool:
+        return self.likelihood.family == Family.TWEEDIE
+
+    def _free(self, x: np.ndarray) -> np.ndarray:
+        logs = log_parameters(self.units)
+        return np.exp(logs + x[: len(logs)])
+
+    def stretch(self, x: np.ndarray) -> np.ndarray:
+        """How fast the log of each parameter moves with x."""
+        free = self._free(x)
+        return np.append(1 / (1 + (self.floors / free) ** 2), np.ones(len(x) - len(free)))
 
     def unpack(self, x: np.ndarray) -> tuple[tuple[Term, ...], Likelihood]:
-        logs = log_parameters(self.units)
-        terms = with_log_parameters(self.units, logs + x[: len(logs)])
-        return terms, replace(
-            self.likelihood, parameter=self.likelihood.parameter * np.exp(x[len(logs) :].sum())
-        )
+        free = self._free(x)
+        terms, own = with_log_parameters(self.units, np.log(np.hypot(free, self.floors))), x[len(free) :]
+        if self.has_power:
+            power = _POWERS[0] + (_POWERS[1] - _POWERS[0]) * float(special.expit(own[1]))
+            return terms, Likelihood(Family.TWEEDIE, np.exp(own[0]) * self.typical ** (2 - power), power)
+        return terms, replace(self.likelihood, parameter=self.likelihood.parameter * np.exp(own.sum()))
 
     @property
     def signs(self) -> np.ndarray:
         """+1 where the prior is on the parameter (variances), -1 where on its inverse (length scales, r)."""
         signs = [sign for term in self.units if term.inputs for sign in (1, *[-1] * len(term.inputs))]
-        own = {Family.POISSON: [], Family.NEGATIVE_BINOMIAL: [-1], Family.GAUSSIAN: [1]}
-        return np.array(signs + own[self.likelihood.family], dtype=float)
+        own = ([], [-1], [1], [1, 0])[self.likelihood.family]
+        return np.array(signs + own, dtype=float)
 
     @property
     def start(self) -> np.ndarray:
@@ -70,32 +100,61 @@ class Space:
     def log_prior(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """Half Student-t with 4 degrees of freedom and scale 1, as a density of x; and its gradient."""
         square = np.exp(2 * self.signs * x)
-        value = (self.signs * x - 2.5 * np.log1p(square / 4)).sum()
-        return float(value), self.signs * (1 - 5 * square / (4 + square))
+        value = self.signs * x - 2.5 * np.log1p(square / 4)
+        slope = self.signs * (1 - 5 * square / (4 + square))
+        if self.has_power:  # even over its range
+            value[-1], slope[-1] = -np.logaddexp(0, x[-1]) - np.logaddexp(0, -x[-1]), -np.tanh(x[-1] / 2)
+        return float(value.sum()), slope
 
 
-def parameter_space(points: Points, data: Data, joint: bool, by_year: bool) -> Space:
+def parameter_space(
+    points: Points, data: Data, joint: bool, by_year: bool, classes: Collection[int] = ()
+) -> Space:
     """Each term whose input varies. Units come from distinct values, so repeat visits do not move them."""
     rate = data.y.sum() / data.effort.sum()
     if data.likelihood.is_gaussian:
         level, unit = rate, float(np.var(data.y / data.effort)) or 1.0
         likelihood = Likelihood(Family.GAUSSIAN, unit * float(np.mean(data.effort)))
     else:
-        level, unit = np.log(max(rate, 0.5 / data.effort.sum())), 1.0
+        level, unit = np.log(rate or 0.5 / data.effort.sum()), 1.0
         likelihood = Likelihood(data.likelihood.family, 1.0)
     terms = [Term(INTERCEPT_VARIANCE * unit)]
     spreads = {covariate_input(j): float(np.unique(z).std()) for j, z in enumerate(points.covariates.T)}
     spreads = {name: spread for name, spread in spreads.items() if spread > 0}
-    terms += [Term(unit, (name,), (spread,)) for name, spread in spreads.items()]
+    categorical = set(map(covariate_input, classes))
+    terms += [
+        Term(unit, (name,), (CLASS_SCALE if name in categorical else s,)) for name, s in spreads.items()
+    ]
+    spreads = {name: spread for name, spread in spreads.items() if name not in categorical}
     if joint and len(spreads) > 1:
         terms.append(Term(unit, tuple(spreads), tuple(spreads.values())))
     reach = float(np.sqrt(np.unique(points.positions, axis=0).var(axis=0).sum())) / 3
     terms.append(Term(unit, (SPACE,), (reach,)))
-    if by_year and np.ptp(points.year) > 0:
-        terms.append(Term(unit, (SPACE, YEAR), (reach, max(float(np.unique(points.year).std()), 1.0))))
+    if np.ptp(points.year) > 0:
+        years = max(float(np.unique(points.year).std()), 1.0)
+        terms += [Term(unit, (SPACE, YEAR), (reach, years))] * by_year
+        terms.append(Term(unit, (YEAR,), (1.0,)))
     if np.ptp(points.day) > 0:
         terms.append(Term(unit, (SEASON,), (_DAY_UNIT,)))
-    return Space(tuple(terms), likelihood, float(level))
+    return Space(tuple(terms), likelihood, float(level), float(data.y.mean()) or 1.0, _floors(terms, points))
+
+
+def _floors(terms: list[Term], points: Points) -> np.ndarray:
+    """A pattern finer than the samples that show it cannot be mapped. Left free, it would stand in for their
+    scatter as log-normal noise, whose long tail inflates every total. The likelihood carries that better.
+    """
+    gaps = [median_spacing(points.positions[points.year == year]) for year in np.unique(points.year)]
+    overall = median_spacing(points.positions)
+    yearly = float(np.median([gap for gap in gaps if np.isfinite(gap)] or [overall]))
+    least = {(SPACE,): _LASTING_SPACINGS * overall, (SPACE, YEAR): _YEARLY_SPACINGS * yearly}
+    return np.array(
+        [
+            each
+            for term in terms
+            if term.inputs
+            for each in (0, least.get(term.inputs, 0), *[0] * (len(term.inputs) - 1))
+        ]
+    )
 
 
 class Objective:
@@ -112,10 +171,13 @@ class Objective:
     def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         self._calls += 1
         self._progress.update(self._calls / (self._calls + 2 * len(x)))
-        terms, likelihood = self._space.unpack(x)
-        data = replace(self._data, likelihood=likelihood)
         try:
-            found = self._evidence(terms, self._space.level, self._points, data, self.latent, self._progress)
+            found = self._at(x, self.latent)
+            if self._space.has_power:
+                moved = self._at(x + _POWER_STEP * np.eye(len(x))[-1], found.latent)
+                found = replace(
+                    found, gradient=np.append(found.gradient, (moved.value - found.value) / _POWER_STEP)
+                )
         except NotConverged:
             if np.isinf(self._lowest):
                 raise
@@ -123,7 +185,12 @@ class Objective:
         prior, slope = self._space.log_prior(x)
         if -found.value - prior < self._lowest:
             self._lowest, self.latent = -found.value - prior, found.latent
-        return -found.value - prior, -found.gradient - slope
+        return -found.value - prior, -found.gradient * self._space.stretch(x) - slope
+
+    def _at(self, x: np.ndarray, start: np.ndarray | None) -> Evidence:
+        terms, likelihood = self._space.unpack(x)
+        data = replace(self._data, likelihood=likelihood.at_values(self._data.y))
+        return self._evidence(terms, self._space.level, self._points, data, start, self._progress)
 
     def uncertainty(self, x: np.ndarray) -> np.ndarray:
         """S with S S' the inverse Hessian at x, from differences of the gradient."""

@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ... import modelfile
-from ...latent.covariance import SEASON, SPACE, YEAR, Points, Term, covariate_input
+from ...latent.covariance import (
+    SEASON,
+    SPACE,
+    YEAR,
+    Points,
+    Term,
+    covariate_input,
+    log_parameters,
+)
 from ...latent.laplace import Data
 from ...latent.likelihood import Family, Likelihood
 from ...latent.posterior import condition
 from ...latent.prior import Prior, Slopes
+from ...latent.variational import averaged
 from ...progress import SILENT, Progress
+from .covariates import Axis, Scaling
+from .extrapolation import Taming
 from .lgcp import MAX_ANCHORS, MAX_EXACT_SAMPLES, MAX_SAMPLES, Model, Samples, check_model
 
-FORMAT = modelfile.FileFormat("nextsite-lgcp", 1, "an intensity model", "Fit an intensity model")
-_FAMILIES = ("poisson", "negative_binomial", "gaussian")
+FORMAT = modelfile.FileFormat("nextsite-lgcp", 2, "an intensity model", "Fit an intensity model")
+_FAMILIES = ("poisson", "negative_binomial", "gaussian", "tweedie")
 
 
 def model_to_json(model: Model) -> str:
@@ -38,6 +50,12 @@ def model_to_json(model: Model) -> str:
         "effort": samples.effort,
         "mode": model.posterior.mode.latent,
         "anchors": model.anchors,
+        "power": model.likelihood.power if model.likelihood.family == Family.TWEEDIE else None,
+        "classes": [{"column": column, "names": names} for column, names in samples.classes.items()],
+        "axes": [vars(axis) for axis in model.scaling.axes],
+        "spread": model.spread,
+        "taming": None if model.taming is None else vars(model.taming),
+        "doubts": model.doubts,
     }
     return modelfile.dumps(FORMAT, content)
 
@@ -49,6 +67,8 @@ def load_model(path: str | Path, progress: Progress = SILENT) -> Model:
         raise file.damaged("'likelihood' is not one that NextSite knows")
     family = Family(_FAMILIES.index(file.text("likelihood")))
     likelihood = Likelihood(family, file.number("likelihood_parameter", 1e-100, 1e100))
+    if family == Family.TWEEDIE:
+        likelihood = replace(likelihood, power=file.number("power", 1.01, 1.99))
     names = tuple(file.texts("covariate_names"))
     values = file.array("values", (None,), -1e50 if likelihood.is_gaussian else 0, 1e50)
     n = len(values)
@@ -60,21 +80,55 @@ def load_model(path: str | Path, progress: Progress = SILENT) -> Model:
         file.array("year", (n,), -1e6, 1e6),
         file.array("covariates", (n, len(names)), -1e50, 1e50),
     )
-    samples = Samples(points, values, file.array("effort", (n,), 1e-50, 1e50), names, file.flag("planar"))
+    effort, classes = file.array("effort", (n,), 1e-50, 1e50), _read_classes(file, points)
+    samples = Samples(points, values, effort, names, file.flag("planar"), classes)
+    # Version 1 has none of the later keys, and without them a model is what it was then.
+    scaling = _read_scaling(file, len(names))
+    points, spread = scaling(points), file.array("spread", (n,), 0, 1e50) if file.has("spread") else None
     anchors = None
     if file.has("anchors"):
         anchors = file.array("anchors", (None,), 0, n - 1).astype(np.int64)
         if not 1 <= len(anchors) <= MAX_ANCHORS:
             raise file.damaged("it has no anchors, or too many")
     prior, mode = _read_prior(file, len(names)), file.array("mode", (n,), -1e50, 1e50)
-    data = Data(values, samples.effort, likelihood)
+    data = averaged(Data(values, samples.effort, likelihood), spread)
     try:
         posterior = condition(
             prior, points, data, None if anchors is None else points[anchors], mode, progress
         )
     except np.linalg.LinAlgError as error:
         raise file.damaged("its covariance is not a valid one") from error
-    return Model(samples, likelihood, posterior, anchors)
+    taming, doubts = None, None
+    if file.has("taming"):
+        taming = Taming(
+            file.section("taming").number("floor", 0, 1e50), file.section("taming").number("share", 0, 1)
+        )
+    if file.has("doubts"):
+        doubts = file.array("doubts", (len(log_parameters(prior.terms)), None), -300, 300)
+    return Model(samples, likelihood, posterior, anchors, scaling, spread, taming, doubts)
+
+
+def _read_classes(file: modelfile.Document, points: Points) -> dict[int, tuple[str, ...]]:
+    classes = {}
+    for section in file.sections("classes") if file.has("classes") else ():
+        column = section.integer("column", 0, points.covariates.shape[1] - 1)
+        classes[column] = tuple(section.texts("names"))
+        if not np.isin(points.covariates[:, column], np.arange(len(classes[column]))).all():
+            raise file.damaged("'classes' lacks a class of the samples")
+    return classes
+
+
+def _read_scaling(file: modelfile.Document, covariates: int) -> Scaling:
+    axes = []
+    for section in file.sections("axes") if file.has("axes") else ():
+        low = section.number("low", -1e50, 1e50)
+        shift = section.number("shift", 1e-300, 1e50) if section.has("shift") else None
+        if shift is not None and low < 0:
+            raise file.damaged("'axes' takes the logarithm of a negative value")
+        axes.append(
+            Axis(section.integer("column", 0, covariates - 1), low, section.number("high", low, 1e50), shift)
+        )
+    return Scaling(tuple(axes))
 
 
 def _read_prior(file: modelfile.Document, covariates: int) -> Prior:

@@ -15,6 +15,7 @@ from ...job import Job
 from ..geometry.polygons import Shapes
 from ..geometry.vectors import of_one_kind, outlines
 from ..rasters.area import read_region
+from ..rasters.lattice import is_lattice
 from ..rasters.raster import is_raster, read_raster, read_rasters
 from ..tables.reading import read_table
 
@@ -75,7 +76,7 @@ def read_design_area(job: Job) -> DesignArea:
     cells = _CELLS_WITH_VALUES if detailed else _CELLS_WITHOUT
     region = read_region(job, observations=("WEIGHT", "PRIOR_MEAN"), default_cells=cells)
     shape = QgsGeometry.fromRect(QgsRectangle(*region.grid.bounds))
-    if not is_raster(job, "AREA"):
+    if not (is_raster(job, "AREA") or is_lattice(job)):
         shape = Shapes(job, read_table(job, "AREA"), region.grid).united()
     if job.is_set("EXCLUDE") and not is_raster(job, "EXCLUDE"):
         land = Shapes(job, read_table(job, "EXCLUDE"), region.grid).united()
@@ -86,7 +87,13 @@ def read_design_area(job: Job) -> DesignArea:
 def _on_data(job: Job, region: Region) -> PointTest | None:
     weight = read_raster(job, "WEIGHT")
     barred = read_raster(job, "EXCLUDE") if is_raster(job, "EXCLUDE") else None
-    rasters = [weight, barred, read_raster(job, "PRIOR_MEAN"), *read_rasters(job, "COVARIATES")]
+    rasters = [
+        weight,
+        barred,
+        read_raster(job, "PRIOR_MEAN"),
+        *read_rasters(job, "COVARIATES"),
+        *read_rasters(job, "CLASS_COVARIATES"),
+    ]
     others = [raster for raster in rasters if raster is not None and not raster.matches(region.grid)]
 
     def on_data(xy: np.ndarray) -> np.ndarray:

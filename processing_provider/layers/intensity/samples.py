@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Optional
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from ..rasters.raster import Raster, read_rasters
 from ..tables.reading import read_table
 from ..tables.table import Table
 
+MAX_CLASSES = 100
+# A name, a value for each sample, and for a categorical one the names of its classes.
+Covariate = tuple[str, np.ndarray, Optional[tuple[str, ...]]]
 _AROUND = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)])
 
 
@@ -27,29 +31,34 @@ class Surveyed:
     ground: Ground
 
 
+def chosen_family(job: Job) -> Family | None:
+    """None for the automatic choice, which follows the families in the dialog."""
+    choice = job.choice("LIKELIHOOD")
+    return Family(choice) if choice < len(Family) else None
+
+
 def read_samples(job: Job, name: str, ground: Ground | None = None) -> Surveyed:
     """The usable rows of SURVEYS, or of VALIDATION on the surveys' `ground`. The log counts the others."""
     table = read_table(job, name).located()
     if not len(table):
         raise InputError(f"Layer '{table.name}' has no features. Check its filter or selection.")
     vectors.refuse_multipoints(table)
-    rasters = read_rasters(job, "COVARIATES")
+    rasters, class_rasters = read_rasters(job, "COVARIATES"), read_rasters(job, "CLASS_COVARIATES")
     if ground is None:
-        ground = _ground(job, table, rasters)
+        ground = _ground(job, table, rasters + class_rasters)
     table = vectors.aligned(job, table, ground)
     xy = vectors.points(table)
-    count_field, effort_field, fields = (
-        job.text("COUNT_FIELD"),
-        job.text("EFFORT_FIELD"),
-        job.fields("COVARIATE_FIELDS"),
-    )
-    gaussian = job.choice("LIKELIHOOD") == Family.GAUSSIAN
-    values = table.numbers(count_field) if gaussian else table.amounts(count_field, whole=True)
+    count_field, effort_field = job.text("COUNT_FIELD"), job.text("EFFORT_FIELD")
+    values = _values(job, table, count_field)
     effort = table.amounts(effort_field) if effort_field else np.ones(len(table))
     day, year = _days_and_years(job, table)
-    names = (*(raster.name for raster in rasters), *fields)
-    columns = [_sampled(job, raster, table, xy, ground) for raster in rasters]
-    columns += [table.numbers(field) for field in fields]
+    given: list[Covariate] = [
+        (raster.name, _sampled(job, raster, table, xy, ground), None) for raster in rasters
+    ]
+    given += [_from_field(job, table, field) for field in job.fields("COVARIATE_FIELDS")]
+    given += [_class_raster(job, raster, table, xy, ground) for raster in class_rasters]
+    given += [_from_field(job, table, field, as_classes=True) for field in job.fields("CLASS_FIELDS")]
+    names, columns = tuple(each[0] for each in given), [each[1] for each in given]
     faults = {
         "no position": np.isnan(xy).any(axis=1),
         "the position 0, 0, which stands for none": vectors.at_origin(xy, ground),
@@ -62,7 +71,50 @@ def read_samples(job: Job, name: str, ground: Ground | None = None) -> Surveyed:
     kept = _set_aside(job, table, faults)
     covariates = np.array(columns).reshape(len(names), len(table)).T
     points = Points(ground.positions(xy[kept]), day[kept], year[kept], covariates[kept])
-    return Surveyed(Samples(points, values[kept], effort[kept], names, ground.is_planar), xy[kept], ground)
+    classes = {column: each[2] for column, each in enumerate(given) if each[2] is not None}
+    for column, own in classes.items():
+        if len(own) > MAX_CLASSES:
+            raise InputError(
+                f"The covariate '{names[column]}' has {len(own):,} classes, and the limit is {MAX_CLASSES}. "
+                "Merge classes, or if it is a quantity, give it among the continuous covariates."
+            )
+    samples = Samples(points, values[kept], effort[kept], names, ground.is_planar, classes)
+    return Surveyed(samples, xy[kept], ground)
+
+
+def _values(job: Job, table: Table, field: str) -> np.ndarray:
+    family = chosen_family(job)
+    if family == Family.GAUSSIAN:
+        return table.numbers(field)
+    if family is None:
+        values = table.numbers(field)
+        # A few negative numbers among amounts are placeholders, and must not turn the fit into a Gaussian
+        # one.
+        return values if len(np.unique(values[values < 0])) > 2 else table.amounts(field)
+    try:
+        return table.amounts(field, whole=family != Family.TWEEDIE)
+    except InputError as error:
+        cure = f" For weights such as biomass, set {job.label('LIKELIHOOD')} to Tweedie or automatic."
+        raise InputError(f"{error}{cure * ('whole number' in str(error))}") from None
+
+
+def _from_field(job: Job, table: Table, field: str, as_classes: bool = False) -> Covariate:
+    if not as_classes and table.holds_numbers(field):
+        return field, table.numbers(field), None
+    if not as_classes:
+        job.progress.info(f"The field '{field}' holds words, so it is fitted as classes.")
+    codes, names = table.labels(field)
+    return field, np.where(codes < 0, np.nan, codes), tuple(names)
+
+
+def _class_raster(job: Job, raster: Raster, table: Table, xy: np.ndarray, ground: Ground) -> Covariate:
+    values = _sampled(job, raster, table, xy, ground, is_class=True)
+    codes = np.unique(values[~np.isnan(values)])
+    return (
+        raster.name,
+        np.where(np.isnan(values), np.nan, np.searchsorted(codes, values)),
+        tuple(f"{code:.12g}" for code in codes),
+    )
 
 
 def _ground(job: Job, table: Table, rasters: list[Raster]) -> Ground:
@@ -85,8 +137,12 @@ def _days_and_years(job: Job, table: Table) -> tuple[np.ndarray, np.ndarray]:
     return day, year
 
 
-def _sampled(job: Job, raster: Raster, table: Table, xy: np.ndarray, ground: Ground) -> np.ndarray:
-    """The raster under each sample. One just off its data takes the mean of the cells around."""
+def _sampled(
+    job: Job, raster: Raster, table: Table, xy: np.ndarray, ground: Ground, is_class: bool = False
+) -> np.ndarray:
+    """The raster under each sample. One just off its data takes the cells around: their mean, or commonest
+    class.
+    """
     values = raster.sample(xy, ground)
     off = np.isnan(values) & ~np.isnan(xy).any(axis=1)
     if not off.any():
@@ -97,6 +153,10 @@ def _sampled(job: Job, raster: Raster, table: Table, xy: np.ndarray, ground: Gro
     near = raster.sample(around, raster.ground).reshape(len(own), -1)
     known = np.count_nonzero(~np.isnan(near), axis=1)
     values[off] = np.where(known > 0, np.nansum(near, axis=1) / np.maximum(known, 1), np.nan)
+    if is_class:
+        values[off] = near[
+            np.arange(len(near)), (near[:, :, None] == near[:, None]).sum(axis=2).argmax(axis=1)
+        ]
     if np.isnan(values).all():
         raise InputError(
             f"No sample of '{table.name}' lies on the covariate '{raster.name}'. In the raster's CRS the "
@@ -106,7 +166,11 @@ def _sampled(job: Job, raster: Raster, table: Table, xy: np.ndarray, ground: Gro
     filled = off & ~np.isnan(values)
     if filled.any():
         where = f"sample(s) lie just off the data of '{raster.name}'"
-        job.progress.warn(table.about(filled, f"{where}, and take the mean of the cells next to them"))
+        job.progress.warn(
+            table.about(
+                filled, f"{where}, and take the {'class' if is_class else 'mean'} of the cells next to them"
+            )
+        )
     return values
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from ....core.errors import InputError
-from ....core.grid import Grid
 from ....core.intensity import (
     Family,
     Inclusion,
@@ -24,12 +23,14 @@ from ....core.intensity import (
 )
 from ....core.region import Region
 from ...job import Job
-from ..rasters.raster import read_raster, read_rasters
+from ..rasters.raster import read_raster
+from .covariates import Covariates
+from .samples import chosen_family
 
 _DAYS_A_YEAR = 365
 _PRIOR_SETTINGS = (
     "PRIOR_VARIANCE", "PRIOR_RANGE", "TIME_VARIANCE", "TIME_RANGE", "STRUCTURE", "LIKELIHOOD", "DISPERSION",
-    "NOISE_VARIANCE",
+    "NOISE_VARIANCE", "PRIOR_POWER", "PRIOR_SCALE",
 )  # fmt: skip
 
 
@@ -95,79 +96,41 @@ def read_inclusion(job: Job) -> Inclusion:
     return Inclusion(Rule(job.choice("INCLUSION")), job.number("P_MAX"), job.number("VARIANCE_FACTOR"))
 
 
-def _plain(name: str) -> str:
-    return "".join(filter(str.isalnum, name.lower()))
-
-
-def _positions(wanted: Sequence[str], given: Sequence[str]) -> list[int] | None:
-    """Where each wanted name is among those given, if all are there without doubt."""
-    plain = [_plain(name) for name in given]
-    if len(set(map(_plain, wanted))) < len(wanted) or any(plain.count(_plain(name)) != 1 for name in wanted):
-        return None
-    return [plain.index(_plain(name)) for name in wanted]
-
-
-class Covariates:
-    """The COVARIATES rasters, each read once however many models use it."""
-
-    def __init__(self, job: Job, grid: Grid) -> None:
-        self._job, self._grid = job, grid
-        self._rasters = read_rasters(job, "COVARIATES")
-        self._maps: dict[int, np.ndarray] = {}
-        self._known_as = [raster.name for raster in self._rasters]
-
-    def of(self, model: Model, title: str) -> list[np.ndarray]:
-        """By name where the names match, and else in order."""
-        wanted, names = model.samples.covariate_names, [raster.name for raster in self._rasters]
-        order = _positions(wanted, names)
-        order = _positions(wanted, self._known_as) if order is None else order
-        if order is None:
-            if len(wanted) != len(names):
-                raise InputError(
-                    f"The model '{title}' was fitted with {len(wanted)} covariate(s) ({', '.join(wanted)}), "
-                    f"and {self._job.label('COVARIATES')} has {len(names)} raster(s). Give one for each, in "
-                    "that order."
-                )
-            order, self._known_as = list(range(len(names))), list(wanted)
-        if wanted:
-            pairs = ", ".join(f"{name} from '{names[index]}'" for name, index in zip(wanted, order))
-            self._job.progress.info(f"Covariates of '{title}': {pairs}.")
-        for index in set(order) - set(self._maps):
-            self._maps[index] = self._rasters[index].on_grid(self._grid, combine="mean")
-        return [self._maps[index] for index in order]
-
-    def warn_of_unused(self) -> None:
-        unused = [raster.name for index, raster in enumerate(self._rasters) if index not in self._maps]
-        if unused:
-            self._job.progress.warn(f"No model has a use for the covariate raster(s) {', '.join(unused)}.")
-
-
-def read_scenes(
-    job: Job, region: Region, season: np.ndarray | None, *, last_year: bool = False
-) -> list[Scene]:
-    """The scene of MODEL or of the stated prior, then those of EXTRA_MODELS.
-
-    With `last_year`, the year is by default that of the last samples, and not the next.
-    """
+def read_scenes(job: Job, region: Region, season: np.ndarray | None) -> list[Scene]:
+    """For a design: the scene of MODEL or of the stated prior, then those of EXTRA_MODELS."""
     scenes, paths = [], job.files("EXTRA_MODELS")
     if job.is_set("MODEL"):
         _refuse_a_second_prior(job)
         paths.insert(0, job.text("MODEL"))
     else:
         scenes.append(_stated(job, region, season))
-    covariates = Covariates(job, region.grid)
+    for _, scene in read_fitted(job, region, season, paths):
+        scenes.append(scene)
+        if not job.is_set("EFFORT"):
+            job.progress.info(f"Each site is planned with effort {scene.effort:g}, the old samples' median.")
+    return scenes
+
+
+def read_fitted(
+    job: Job, region: Region, season: np.ndarray | None, paths: Sequence[str], last_year: bool = False
+) -> list[tuple[Model, Scene]]:
+    """With `last_year`, the year is by default that of the last samples, and not the next."""
+    covariates, found = Covariates(job, region.grid), []
     for path in paths:
         model = load_model(path, job.progress)
         year = job.number("YEAR", model.samples.points.year.max() if last_year else None)
         maps = covariates.of(model, Path(path).name)
-        scenes.append(scene_from_model(region, model, maps, season, year, job.number("EFFORT"), job.progress))
-        _note_distance(job, model, scenes[-1])
-        if not last_year and not job.is_set("EFFORT"):
-            job.progress.info(
-                f"Each site is planned with effort {scenes[-1].effort:g}, the old samples' median."
-            )
+        found.append(
+            (model, scene_from_model(region, model, maps, season, year, job.number("EFFORT"), job.progress))
+        )
+        _note_distance(job, *found[-1])
     covariates.warn_of_unused()
-    return scenes
+    return found
+
+
+def result_kind(scene: Scene | None) -> type:
+    """What the crew will write down."""
+    return float if scene and scene.likelihood.family in (Family.TWEEDIE, Family.GAUSSIAN) else int
 
 
 def _note_distance(job: Job, model: Model, scene: Scene) -> None:
@@ -202,15 +165,20 @@ def _refuse_a_second_prior(job: Job) -> None:
 
 
 def _stated(job: Job, region: Region, season: np.ndarray | None) -> Scene:
-    family = Family(job.choice("LIKELIHOOD"))
-    parameter = job.number("NOISE_VARIANCE" if family == Family.GAUSSIAN else "DISPERSION")
+    family = chosen_family(job)
+    if family is None:
+        family = Family.NEGATIVE_BINOMIAL
+        job.progress.info("With no samples to choose a likelihood by, the negative binomial is used.")
+    parameter = job.number(
+        {Family.GAUSSIAN: "NOISE_VARIANCE", Family.TWEEDIE: "PRIOR_SCALE"}.get(family, "DISPERSION")
+    )
     prior = StatedPrior(
         job.number("PRIOR_VARIANCE"),
         job.number("PRIOR_RANGE"),
         job.number("TIME_VARIANCE"),
         job.number("TIME_RANGE"),
         job.choice("STRUCTURE") == 1,
-        Likelihood(family, parameter),
+        Likelihood(family, parameter, job.number("PRIOR_POWER")),
     )
     mean = read_bands(job, "PRIOR_MEAN", region, season)
     return scene_from_prior(region, prior, mean, season, job.number("EFFORT", 1), job.progress)

@@ -17,6 +17,7 @@ from ..geometry.polygons import Shapes, widen
 from ..geometry.vectors import POLYGON, bounds_of, misses_area, of_one_kind, reference_ground
 from ..tables.reading import read_table
 from ..tables.table import Table
+from .lattice import is_lattice, read_lattice
 from .raster import is_raster, read_raster
 
 MAX_CELLS = 200_000_000
@@ -32,6 +33,8 @@ def read_region(job: Job, *, observations: Sequence[str] = (), default_cells: in
     """
     if is_raster(job, "AREA"):
         region, reading = _from_raster(job, observations)
+    elif is_lattice(job):
+        region, reading = _from_lattice(job), "a cell around each of its points"
     else:
         region, reading = _from_polygons(job, default_cells), "the cells whose centre is in its polygons"
     if job.is_set("EXCLUDE"):
@@ -69,6 +72,18 @@ def _from_raster(job: Job, observations: Sequence[str]) -> tuple[Region, str]:
         reading = _NON_ZERO if is_mask else _WITH_DATA
     inside = has_data if reading == _WITH_DATA else has_data & ((values == 0) == (reading == _ZERO))
     return Region(grid, inside), _READINGS[reading]
+
+
+def _from_lattice(job: Job) -> Region:
+    lattice = read_lattice(job)
+    _refuse_if_huge(lattice.grid.size, f"Check '{lattice.table.name}' for a point far from the others.")
+    if job.number("CELL_SIZE"):
+        job.progress.warn(
+            "CELL_SIZE is not used: the study area is a lattice of points, so its own spacing is kept."
+        )
+    inside = np.zeros(lattice.grid.size, dtype=bool)
+    inside[lattice.cells] = True
+    return Region(lattice.grid, inside.reshape(lattice.grid.shape))
 
 
 def _from_polygons(job: Job, default_cells: int | None) -> Region:

@@ -15,7 +15,7 @@ _LATENT = Criterion.LATENT_VARIANCE
 def evaluation_report(
     evaluator: Evaluator, design: Design, own: Entry, comparison: Comparison | None, season: np.ndarray | None
 ) -> Report:
-    scene, before = evaluator.scene, evaluator.before
+    scene, before = evaluator.scene, (*evaluator.before, evaluator.total_before)
     answer = (
         f"These {len(design)} sites are expected to lower the average {measure(scene, _LATENT)} from "
         f"{readable(before[_LATENT])} to {with_error(own.scores.latent)}, or by "
@@ -31,6 +31,9 @@ def evaluation_report(
         header += [f"Rank of {len(comparison.entries)}", "Plain Halton sites that do as well"]
         for each, row in zip(Criterion, rows):
             row += [comparison.rank(each), _sites(comparison.equivalents[each])]
+    answer += f" The CV of the total falls from {evaluator.total_before:.1%} to {own.scores.total.value:.1%}."
+    if comparison is not None and comparison.for_total is not None:
+        answer += f" A design for the total would reach {comparison.for_total.scores.total.value:.1%}."
     report = Report("Evaluation of a survey design", answer)
     report.table(header, rows)
     add_map(report, scene, design, season)
@@ -63,7 +66,7 @@ def _sites(equivalent: Equivalent) -> str:
 def _add_comparison(report: Report, scene: Scene, comparison: Comparison) -> None:
     report.heading("Beside other designs of the same size")
     entries, own = sorted(comparison.entries, key=lambda entry: entry.scores.latent.value), comparison.own
-    figure, panels = plots.new_figure(1, 3, height=0.2 * len(entries) + 1.1)
+    figure, panels = plots.new_figure(1, len(Criterion), height=0.2 * len(entries) + 1.1)
     colours = [plots.RED if entry is own else plots.BLUE for entry in entries]
     for criterion, axes in zip(Criterion, panels):
         reference = own.scores.by(criterion)
@@ -78,11 +81,11 @@ def _add_comparison(report: Report, scene: Scene, comparison: Comparison) -> Non
         better = "higher" if criterion == Criterion.INFORMATION else "lower"
         axes.set(
             title=criterion.title.capitalize(),
-            xlabel=f"% ({better} is better)",
+            xlabel=f"% ({better}\nis better)",
             yticks=rows,
             ylim=(len(rows), -1),
         )
-        axes.title.set_fontsize(9)
+        axes.title.set_fontsize(8)
         axes.set_yticklabels([entry.name if criterion == _LATENT else "" for entry in entries])
     report.figure(
         figure,

@@ -8,7 +8,19 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ....core.intensity import SEASON, SPACE, YEAR, Family, Fit, Model, Score, Term, covariate_input, effects
+from ....core.intensity import (
+    SEASON,
+    SPACE,
+    YEAR,
+    Effect,
+    Family,
+    Fit,
+    Model,
+    Score,
+    Term,
+    covariate_input,
+    effects,
+)
 from ...layers.intensity.samples import Surveyed
 from .. import plots
 from ..report import Report, distance, readable
@@ -21,7 +33,7 @@ def doubts(model: Model, left_out: Score, validation: Score | None) -> list[str]
     found = []
     poisson = model.likelihood.family == Family.POISSON
     cure = (
-        "Try the negative binomial likelihood."
+        "Try the negative binomial likelihood, or the automatic one."
         if poisson
         else "Look for a missing covariate, or for outliers."
     )
@@ -64,6 +76,12 @@ def fit_report(
     _add_samples(report, model, surveyed)
     _add_effects(report, model)
     _add_checks(report, left_out, validation)
+    if fit.family_scores:
+        report.table(
+            ["Likelihood tried", "Mean log score, each sample left out"],
+            ([family.title, f"{value:.3f}"] for family, value in fit.family_scores.items()),
+        )
+        report.paragraph("The best was kept, but Poisson only if it led by more than chance.")
     report.heading("Parameters")
     report.table(["Part", "Parameter", "Estimate", "Rough 95% range"], _parameters(fit))
     method = "The covariance is exact. The ranges come from the curvature of an approximate posterior."
@@ -72,7 +90,7 @@ def fit_report(
             f"The fit is sparse, on {len(model.anchors):,} anchors. On a patch of the samples its mean "
             f"differs from the exact fit's by {fit.sparse_error:.2f} standard deviations."
         )
-    report.paragraph(f"{method} Maps and designs take the estimates as known, so they are a little too sure.")
+    report.paragraph(f"{method} Totals allow for this doubt. Maps and designs take the estimates as known.")
     return report
 
 
@@ -103,12 +121,7 @@ def _add_effects(report: Report, model: Model) -> None:
     rows = -(-len(found) // cols)
     figure, panels = plots.new_figure(rows, cols, height=2.4 * rows)
     for index, (effect, axes) in enumerate(zip(found, panels)):
-        axes.fill_between(
-            effect.x, effect.mean - 1.96 * effect.sd, effect.mean + 1.96 * effect.sd, alpha=0.25, lw=0
-        )
-        axes.plot(effect.x, effect.mean)
-        seen = np.sort(effect.seen)[:: max(len(effect.seen) // 500, 1)]
-        axes.plot(seen, 0 * seen, "|", color=plots.GREY, alpha=0.4, transform=axes.get_xaxis_transform())
+        _draw_effect(axes, effect)
         axes.set_xlabel(plots.literal(effect.name))
         if index % cols == 0:
             axes.set_ylabel(
@@ -122,6 +135,20 @@ def _add_effects(report: Report, model: Model) -> None:
         "Each effect around its own average, with the other covariates at their medians, and its 95% band. "
         f"Ticks mark the samples.{reading}",
     )
+
+
+def _draw_effect(axes: Any, effect: Effect) -> None:
+    if effect.classes:
+        axes.errorbar(effect.x, effect.mean, 1.96 * effect.sd, fmt="o", markersize=3)
+        axes.set_xticks(effect.x)
+        axes.set_xticklabels([plots.literal(name[:14]) for name in effect.classes], rotation=45, ha="right")
+        return
+    axes.fill_between(
+        effect.x, effect.mean - 1.96 * effect.sd, effect.mean + 1.96 * effect.sd, alpha=0.25, lw=0
+    )
+    axes.plot(effect.x, effect.mean)
+    seen = np.sort(effect.seen)[:: max(len(effect.seen) // 500, 1)]
+    axes.plot(seen, 0 * seen, "|", color=plots.GREY, alpha=0.4, transform=axes.get_xaxis_transform())
 
 
 def _add_checks(report: Report, left_out: Score, validation: Score | None) -> None:
@@ -165,7 +192,12 @@ def _add_checks(report: Report, left_out: Score, validation: Score | None) -> No
 
 
 def _part_name(term: Term, names: dict[str, str]) -> str:
-    special_parts = {(SPACE,): "Space", (SPACE, YEAR): "Space by year", (SEASON,): "Day of the year"}
+    special_parts = {
+        (SPACE,): "Space",
+        (SPACE, YEAR): "Space by year",
+        (YEAR,): "Level of the year",
+        (SEASON,): "Day of the year",
+    }
     return special_parts.get(term.inputs) or (
         "Covariates together" if len(term.inputs) > 1 else names[term.inputs[0]]
     )
@@ -178,7 +210,10 @@ def _parameters(fit: Fit) -> Iterator[list[Any]]:
         SPACE: "metres",
         YEAR: "years",
         SEASON: "days",
-        **{key: f"units of {name}" for key, name in names.items()},
+        **{
+            key: f"{'natural logs' if model.scaling.is_logged(at) else 'units'} of {name}"
+            for at, (key, name) in enumerate(names.items())
+        },
     }
     rows = [
         (_part_name(term, names), label, value)
@@ -190,9 +225,13 @@ def _parameters(fit: Fit) -> Iterator[list[Any]]:
         )
     ]
     if model.likelihood.family != Family.POISSON:
-        label = "noise variance at unit effort" if model.likelihood.is_gaussian else "dispersion r"
+        label = ("dispersion r", "noise variance at unit effort", "scale φ")[model.likelihood.family - 1]
         rows.append(("Observations", label, model.likelihood.parameter))
+    # Classes have no distance between them.
+    idle = {f"length scale, in units of {model.samples.covariate_names[at]}" for at in model.samples.classes}
     for index, (part, label, value) in enumerate(rows):
+        if label in idle:
+            continue
         factor = None if fit.log_errors is None else float(np.exp(1.96 * fit.log_errors[index]))
         yield [
             part,
@@ -200,3 +239,5 @@ def _parameters(fit: Fit) -> Iterator[list[Any]]:
             value,
             None if factor is None else f"{readable(value / factor)} to {readable(value * factor)}",
         ]
+    if model.likelihood.family == Family.TWEEDIE:
+        yield ["Observations", "power p", model.likelihood.power, None]

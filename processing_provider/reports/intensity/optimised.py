@@ -27,9 +27,10 @@ def optimised_report(
     goal: Goal,
     species: Sequence[tuple[str, Growth]],
     season: np.ndarray | None,
+    cv: float,
 ) -> Report:
     criterion, several = goal.criterion, len(species) > 1
-    report = Report("Optimised survey design", _answer(scene, best, goal, species), [_NOT_A_SAMPLE])
+    report = Report("Optimised survey design", _answer(scene, best, goal, species, cv), [_NOT_A_SAMPLE])
     add_map(report, scene, best.sites.first(best.count), season, best.legacy)
     report.heading("How many samples are enough?")
     gains = best.gain[: best.count]
@@ -40,6 +41,10 @@ def optimised_report(
         "you."
     )
     for index, (name, curve) in enumerate(species):
+        if criterion != Criterion.TOTAL and not index:
+            figure, (alone,) = plots.new_figure(height=2.6)
+            _draw_growth(alone, curve, Criterion.TOTAL)
+            report.figure(figure, "The error of the total, which this design did not aim at.")
         figure, axes = plots.new_figure(1, 1 if index else 2, height=3.0)
         _draw_growth(axes[0], curve, criterion)
         if not index:
@@ -66,7 +71,9 @@ def optimised_report(
     return report
 
 
-def _answer(scene: Scene, best: Optimised, goal: Goal, species: Sequence[tuple[str, Growth]]) -> str:
+def _answer(
+    scene: Scene, best: Optimised, goal: Goal, species: Sequence[tuple[str, Growth]], cv: float
+) -> str:
     name, curve = species[0]
     value, even = (scores[best.count].by(goal.criterion).value for scores in (curve.optimised, curve.halton))
     cost = f", costing {readable(float(best.cost[: best.count].sum()))}," if goal.cost else ""
@@ -74,14 +81,17 @@ def _answer(scene: Scene, best: Optimised, goal: Goal, species: Sequence[tuple[s
     what = measure(scene, goal.criterion)
     if goal.criterion == Criterion.INFORMATION:
         outcome = f"bring {readable(value)} nats of {what}. {_EVEN} bring {readable(even)}"
+    elif goal.criterion == Criterion.TOTAL:
+        outcome = f"lower the {what} from {curve.total_before:.1%} to {cv:.1%}. {_EVEN} lower it to {even * cv / value:.1%}"
     else:
         before = curve.before[goal.criterion]
         outcome = (
             f"lower the average {what} by {1 - value / before:.0%}, from {readable(before)} to "
             f"{readable(value)}. {_EVEN} lower it by {1 - even / before:.0%}"
         )
+    total = f" They leave the total with a CV of {cv:.1%}." * (goal.criterion != Criterion.TOTAL)
     whose = f"For '{name}', the first of {len(species)} species, these" if len(species) > 1 else "These"
-    return f"{whose} {best.count} sites{cost}{legacy} are expected to {outcome}."
+    return f"{whose} {best.count} sites{cost}{legacy} are expected to {outcome}.{total}"
 
 
 def _draw_growth(axes: Any, curve: Growth, criterion: Criterion) -> None:

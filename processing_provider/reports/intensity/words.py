@@ -17,6 +17,8 @@ _MAP_CELLS = 20_000
 def measure(scene: Scene, criterion: Criterion) -> str:
     if criterion == Criterion.INFORMATION:
         return "information beyond the old samples" if len(scene.field.anchors) else "information"
+    if criterion == Criterion.TOTAL:
+        return "CV of the total"
     if not scene.is_log:
         return "variance of the value"
     return ("variance of the log intensity", "variance of the intensity")[criterion]
@@ -24,6 +26,8 @@ def measure(scene: Scene, criterion: Criterion) -> str:
 
 def axis_label(scene: Scene, criterion: Criterion) -> str:
     name = measure(scene, criterion)
+    if criterion == Criterion.TOTAL:
+        return name
     return f"{name.capitalize()} (nats)" if criterion == Criterion.INFORMATION else f"Average {name}"
 
 

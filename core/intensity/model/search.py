@@ -1,0 +1,127 @@
+"""The search for one likelihood's parameters, and the choice among likelihoods."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...latent.blocks import Blocked, Partition, split_in_space
+from ...latent.covariance import SPACE, Points, covariance
+from ...latent.evidence import exact_evidence, sparse_evidence
+from ...latent.laplace import Data, Dense, Mode, Operator
+from ...latent.likelihood import Family
+from ...latent.posterior import choose_anchors
+from ...latent.prior import Prior
+from ...latent.variational import find_spread
+from ...progress import Progress
+from .diagnostics import log_chance
+from .hyperparameters import Objective, Space, minimise
+
+# Below this the exact search is quick enough without a sparse one to lead the way.
+_SMALL = 400
+# Samples that tie the blocks together. They need carry only the smooth terms.
+_INDUCING = 200
+# Whole numbers whose median above zero is this large may be rounded weights.
+_LARGE_COUNT = 20
+
+
+def plausible_families(values: np.ndarray) -> list[Family]:
+    """Those whose scores can be compared on these values, the safest first."""
+    if (values < 0).any():
+        return [Family.GAUSSIAN]
+    if (values % 1).any():
+        return [Family.TWEEDIE] + [Family.GAUSSIAN] * bool(values.all())
+    may_be_weights = values.any() and np.median(values[values > 0]) >= _LARGE_COUNT
+    return [Family.NEGATIVE_BINOMIAL, Family.POISSON] + [Family.TWEEDIE] * bool(may_be_weights)
+
+
+@dataclass(frozen=True)
+class Found:
+    """The parameters `x` of a `space`, and Laplace's mode there. Blocks of a `partition` stand in for the
+    exact covariance, unless it is None. `errors` is S, with S S' the covariance of x.
+    """
+
+    space: Space
+    points: Points
+    data: Data
+    partition: Partition | None
+    x: np.ndarray
+    converged: bool
+    latent: np.ndarray
+    errors: np.ndarray
+
+    @cached_property
+    def prior(self) -> Prior:
+        return Prior(self.space.unpack(self.x)[0], self.space.level)
+
+    def objective(self, progress: Progress) -> Objective:
+        evidence = exact_evidence if self.partition is None else partial(sparse_evidence, self.partition)
+        objective = Objective(self.space, self.points, self.data, evidence, progress)
+        objective.latent = self.latent if len(self.latent) else None
+        return objective
+
+    def improved(self, progress: Progress) -> Found:
+        objective = self.objective(progress)
+        x, converged = minimise(objective, self.x, self.errors)
+        data = replace(self.data, likelihood=self.space.unpack(x)[1])
+        return replace(self, data=data, x=x, converged=converged, latent=np.asarray(objective.latent))
+
+    def made_exact(self, progress: Progress) -> Found:
+        """The cheap objective gives the curvature, and the exact one then needs only a few steps."""
+        errors = self.objective(progress.part(0, 0.3)).uncertainty(self.x)
+        return replace(self, partition=None, errors=errors).improved(progress.part(0.3, 1))
+
+    def variational(self, progress: Progress) -> tuple[np.ndarray, Mode]:
+        terms = self.prior.terms
+        operator: Operator = (
+            Dense(covariance(terms, self.points))
+            if self.partition is None
+            else Blocked(terms, self.points, self.partition, progress)
+        )
+        return find_spread(operator, self.prior.mean(self.points), self.data, self.latent, progress)
+
+    def left_out(self, progress: Progress) -> np.ndarray:
+        """The log chance of each sample given the others. Whole numbers are scored as such by every family."""
+        y, effort, likelihood = self.data.y, self.data.effort, self.data.likelihood
+        mode = self.variational(progress)[1]
+        kept = np.clip(mode.factor.inverse_diagonal(), 1e-12, 1 - 1e-12)
+        variance = (1 / kept - 1) / mode.root**2
+        mean = mode.latent - variance * mode.weights
+        return log_chance(likelihood, y, effort, mean, variance, y)
+
+
+def search(space: Space, points: Points, data: Data, exact: bool, progress: Progress) -> Found:
+    """On the exact covariance if that is quick, and else in blocks."""
+    partition = None
+    if not exact or len(points) > _SMALL:
+        unit, prior = space.units[-1].variance, Prior(space.unpack(space.start)[0])
+        most = min(30 + 6 * len(space.start), _INDUCING) if exact else _INDUCING
+        inducing = choose_anchors(prior, points, np.full(len(points), 1 / unit), most, progress.quiet())
+        partition = Partition(
+            split_in_space(points.positions, 128 if len(points) <= 3000 else 256), inducing, 1e-6 * unit
+        )
+    errors = np.diag(_rough_errors(space, len(points)))
+    return Found(space, points, data, partition, space.start, False, np.empty(0), errors).improved(progress)
+
+
+def _rough_errors(space: Space, samples: int) -> list[float]:
+    """More samples pin down the spatial terms and the likelihood, but hardly the smooth effects."""
+    local, errors = min(0.3, 8 / samples**0.5), []
+    for term in space.units[1:]:
+        errors += [local if SPACE in term.inputs else 0.3] * (1 + len(term.inputs))
+    return errors + [local / 2] * (len(space.signs) - len(errors))
+
+
+def best_of(scores: dict[Family, np.ndarray]) -> Family:
+    """The best by its left-out scores. A Poisson's intervals are too narrow wherever it is wrong, and it is a
+    special negative binomial, so it must win by a standard error.
+    """
+    safest = next(iter(scores.values()))
+
+    def merit(family: Family) -> float:
+        doubt = np.std(scores[family] - safest) / np.sqrt(len(safest))
+        return float(scores[family].mean() - doubt * (family == Family.POISSON))
+
+    return max(scores, key=merit)

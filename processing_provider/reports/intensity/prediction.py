@@ -1,0 +1,117 @@
+"""The report of a predicted map: its total first, then how far the samples bear that out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ....core.intensity import Model, Scene, Support, Total
+from ...job import Job
+from .. import plots
+from ..report import Report, distance, readable
+
+_MOST_LINES, _MOST_ROWS = 6, 300
+
+
+def guesswork(support: Support) -> str:
+    return (
+        f"{support.far:.0%} of the total lies more than {distance(support.distance)} from any sample, and "
+        f"{support.outside:.0%} where a covariate is outside the sampled values."
+    )
+
+
+def prediction_report(
+    job: Job,
+    model: Model,
+    scene: Scene,
+    maps: tuple[np.ndarray, np.ndarray],
+    totals: Sequence[Total],
+    support: Support,
+) -> Report:
+    """`maps` are the expected intensity and the field's variance, each `(steps, cells)`."""
+    whole = next(each for each in totals if (each.year, each.region) == (scene.year, None))
+    when = f" in {scene.year:g}" * bool(scene.year) + ", averaged over the season," * (scene.steps > 1)
+    answer = (
+        f"The total{when} is {readable(whole.total)} (95% interval: {readable(whole.low)} to "
+        f"{readable(whole.high)}; CV {whole.cv:.0%}). {guesswork(support)}"
+    )
+    alerts = [each for each in job.warnings if "total" in each and each != guesswork(support)]
+    report = Report("Intensity and total", answer, alerts)
+    _add_maps(report, model, scene, *(each.mean(axis=0, dtype=float) for each in maps))
+    report.paragraph(
+        f"One unit of effort is taken to cover {readable(job.number('EFFORT_AREA'))} m², and to catch all "
+        "that is there."
+        if job.is_set("EFFORT_AREA")
+        else f"The total is the plain sum over the {len(scene.cells):,} cells, as if each were one unit of effort. It "
+        f"serves as an index. For a real total, give {job.label('EFFORT_AREA')}."
+    )
+    if len(totals) > 1:
+        report.heading("By year and region")
+        _add_index(report, totals)
+        rows = (
+            [
+                f"{each.year:g}" * bool(each.year),
+                each.region or "All",
+                each.total,
+                each.low,
+                each.high,
+                f"{each.cv:.0%}" * (each.cv == each.cv),
+            ]
+            for each in totals[:_MOST_ROWS]
+        )
+        report.table(["Year", "Region", "Total", "Low", "High", "CV"], rows)
+    report.heading("How sure is it?")
+    report.paragraph(
+        "The intervals come from the joint posterior of the whole map, and allow for doubt about its "
+        "variances and length scales. They do not allow for a wrong model, nor for what the gear misses. "
+        "Away from the samples, the map returns to what the sampled ground with the same covariates held "
+        "on average."
+    )
+    return report
+
+
+def _add_maps(report: Report, model: Model, scene: Scene, expected: np.ndarray, variance: np.ndarray) -> None:
+    from matplotlib.colors import PowerNorm
+
+    grid = scene.region.grid
+    figure, (axes,) = plots.new_figure(height=4.8)
+    # Most ground is poor, and would all look alike on an even scale.
+    norm = PowerNorm(0.5, 0, float(np.percentile(expected, 99.5))) if scene.is_log else None
+    plots.draw_grid(axes, grid, scene.on_grid(expected), "Expected for unit effort", norm=norm)
+    report.figure(figure, "The expected value for one unit of effort.")
+    figure, (axes,) = plots.new_figure(height=4.8)
+    label = "Standard deviation of the " + ("log intensity" if scene.is_log else "value")
+    plots.draw_grid(axes, grid, scene.on_grid(np.sqrt(variance)), label, cmap="magma_r")
+    points = model.samples.points
+    shown = points.year == scene.year if (points.year == scene.year).any() else slice(None)
+    limits = axes.axis()
+    axes.plot(
+        *grid.unwrap(grid.ground.from_positions(points.positions[shown])).T,
+        ".",
+        markersize=2,
+        color=plots.BLUE,
+    )
+    axes.axis(limits)
+    report.figure(
+        figure, "The uncertainty, with the samples. At 0.7, the truth may well be half or twice the map."
+    )
+
+
+def _add_index(report: Report, totals: Sequence[Total]) -> None:
+    regions: list[Any] = list(dict.fromkeys(each.region for each in totals))
+    if len(regions) == len(totals):
+        return
+    figure, (axes,) = plots.new_figure(height=3.2)
+    for region in regions[:_MOST_LINES]:
+        year, total, low, high = np.array(
+            [(e.year, e.total, e.low, e.high) for e in totals if e.region == region]
+        ).T
+        (line,) = axes.plot(year, total, marker="o", markersize=3, label=plots.literal(region or "All"))
+        axes.fill_between(year, low, high, color=line.get_color(), alpha=0.15, lw=0)
+    axes.set(xlabel="Year", ylabel="Total", ylim=(min(0, *(each.low for each in totals)), None))
+    axes.locator_params(axis="x", integer=True)
+    if len(regions) > 1:
+        plots.legend_above(axes)
+    report.figure(figure, "The total in each year, with its 95% interval.")
