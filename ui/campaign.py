@@ -56,14 +56,15 @@ class Round:
 class Plan:
     """The files of a new round's sites and of the map so far, and the accuracy before and after the round.
 
-    `added` are further columns for the sites. With `lasting_ids`, an id means the same visit in any round.
+    `added` are columns of decimals that all the sites get. With `lasting_ids`, an id means the same visit in
+    any round.
     """
 
     sites: str
     map: str | None
     accuracy: float
     expected: float
-    added: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    added: Mapping[str, float | None] = dataclasses.field(default_factory=dict)
     lasting_ids: bool = False
 
 
@@ -167,7 +168,8 @@ class Campaign:
     def add_round(self, sites: QgsVectorLayer, plan: Plan, visit_cost: float, seed: int) -> Round:
         number = max((each.number for each in self.rounds()), default=0) + 1
         layer, features = self.sites_layer(), list(sites.getFeatures())
-        offered = [*sites.fields(), *(make_field(name, float) for name in plan.added)]
+        own = [field for field in sites.fields() if field.name() not in plan.added]
+        offered = [*own, *(make_field(name, float) for name in plan.added)]
         new = [field for field in offered if layer.fields().lookupField(field.name()) < 0]
         if new and not layer.dataProvider().addAttributes(new):
             raise _unwritable(layer)

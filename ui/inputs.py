@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Union
 
-from qgis.core import Qgis, QgsMapLayerProxyModel, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.core import Qgis, QgsMapLayerProxyModel, QgsProject, QgsVectorLayer, QgsWkbTypes
 from qgis.gui import QgsDoubleSpinBox, QgsFieldComboBox, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import pyqtSlot
 from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QWidget
@@ -16,6 +16,7 @@ from ..processing_provider.parameters.kinds import tr
 
 _FILTER = getattr(Qgis, "LayerFilter", None) or QgsMapLayerProxyModel.Filter  # moved in QGIS 3.34
 AREAS = (_FILTER.PolygonLayer, _FILTER.RasterLayer)
+POINTS = (_FILTER.PointLayer,)
 RASTERS = (_FILTER.RasterLayer,)
 VECTORS = (_FILTER.VectorLayer,)
 
@@ -43,7 +44,7 @@ class Field:
 
 @dataclass(frozen=True)
 class Number:
-    """Zero stands for not given. With `for_polygons`, it is needed only if that layer is not a raster."""
+    """Zero stands for not given. With `for_polygons`, it is needed only if that layer is of polygons."""
 
     key: str
     label: str
@@ -104,7 +105,11 @@ class InputForm(QWidget):
         if isinstance(each, Field):
             return self.widgets[each.layer].currentLayer() is not None
         if isinstance(each, Number) and each.for_polygons:
-            return not isinstance(self.widgets[each.for_polygons].currentLayer(), QgsRasterLayer)
+            layer = self.widgets[each.for_polygons].currentLayer()
+            return layer is None or (
+                isinstance(layer, QgsVectorLayer)
+                and layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry
+            )
         return True
 
     def _show_what_applies(self) -> None:

@@ -18,6 +18,7 @@ from qgis.core import (
 
 from ..core.errors import InputError, first_few
 from ..core.progress import Progress
+from ..processing_provider.handover.compat import make_field
 from ..processing_provider.layers.geometry import vectors
 from ..processing_provider.layers.outputs.files import Features, column
 from ..processing_provider.layers.tables.reading import table_from_layer
@@ -50,9 +51,14 @@ def import_results(campaign: Campaign, sheet: Table, parse: Parser) -> str:
         if key not in known:
             unknown.append(name)
         elif math.isnan(entered[known[key]]):
+            if result % 1 and sites.fields.field("result").type() != make_field("", float).type():
+                raise InputError(
+                    f"Site {name} has the result {result:g}, and this campaign holds whole numbers only. "
+                    "Give weights in a unit so small that they are whole, such as grams."
+                )
             entered[known[key]] = result
             changes[sites.ids[known[key]]] = {
-                "result": int(result),
+                "result": result if result % 1 else int(result),
                 **({} if math.isnan(effort) else {effort_field: effort}),
             }
         elif entered[known[key]] != result:

@@ -14,7 +14,7 @@ from ..core.errors import InputError
 from ..core.progress import Progress
 from ..processing_provider.layers.tables.table import Table
 from .campaign import Plan
-from .inputs import AREAS, RASTERS, VECTORS, Field, Input, Layer, Number
+from .inputs import AREAS, POINTS, RASTERS, VECTORS, Field, Input, Layer, Number
 from .results import Parser, merged
 
 
@@ -71,6 +71,10 @@ def _counts(table: Table, name: str) -> Any:
     return table.amounts(name, whole=True)
 
 
+def _amounts(table: Table, name: str) -> Any:
+    return table.amounts(name)
+
+
 def _occurrence(now: Situation) -> Steps:
     inputs = {
         **now.pick("AREA", "CELL_SIZE", "EXCLUDE", "DETECTION", "SURVEYS", "RESULT_FIELD"),
@@ -114,22 +118,26 @@ def _intensity(now: Situation) -> Steps:
     if parts:
         scene["COVARIATES"] = [] if values["COVARIATE"] is None else [values["COVARIATE"]]
         samples = {
-            "SURVEYS": merged(parts, _counts, now.progress),
+            "SURVEYS": merged(parts, _amounts, now.progress),
             "COUNT_FIELD": "result",
             "EFFORT_FIELD": "effort",
         }
-        outputs = {"MODEL": now.file("model.json"), "REPORT": now.file("report.html")}
+        outputs = {"MODEL": now.file("model.json"), "REPORT": now.file("fit.html")}
         fitted = yield Step(
-            "fitlgcp", {**samples, "COVARIATES": scene["COVARIATES"], "LIKELIHOOD": 1, **outputs}
+            "fitlgcp", {**samples, "COVARIATES": scene["COVARIATES"], "LIKELIHOOD": 4, **outputs}
         )
         scene["MODEL"] = fitted["MODEL"]
-        mapped = yield Step("predictintensity", {**scene, "OUTPUT": now.styled("map.tif")})
+        outputs = {"OUTPUT": now.styled("map.tif"), "REPORT": now.file("report.html")}
+        mapped = yield Step(
+            "predictintensity", {**scene, **outputs, **now.pick("EFFORT_AREA"), "SEED": now.seed}
+        )
+        design["CRITERION"] = 3
     yield Step(
         "optimisedesign" if parts else "rejectiondesign", {**scene, **design, **planning, "OUTPUT": sites}
     )
     scored = yield Step("evaluatedesign", {**scene, **planning, "DESIGN": sites, "COMPARE": False})
     before, after = (math.exp(-math.sqrt(each)) for each in (mapped["MEAN_VARIANCE"], scored["APV_LATENT"]))
-    return Plan(sites, mapped["OUTPUT"], before, after, {"effort": effort})
+    return Plan(sites, mapped["OUTPUT"], before, after, {"effort": effort, "result": None})
 
 
 def _monitoring(now: Situation) -> Steps:
@@ -154,7 +162,13 @@ def _monitoring(now: Situation) -> Steps:
 
 
 _AREA = (
-    Layer("AREA", "Study area", "Polygons, or a raster whose cells are used.", AREAS, required=True),
+    Layer(
+        "AREA",
+        "Study area",
+        "Polygons, a raster whose cells are used, or points on a lattice.",
+        (*AREAS, *POINTS),
+        required=True,
+    ),
     Number(
         "CELL_SIZE",
         "Cell size (m)",
@@ -218,7 +232,13 @@ WORKFLOWS = (
         (
             *_AREA,
             Layer("SURVEYS", "Earlier samples", "Counts made before this campaign.", VECTORS),
-            Field("COUNT_FIELD", "Count field", "How many were caught or seen.", "SURVEYS", _COUNT_NAMES),
+            Field(
+                "COUNT_FIELD",
+                "Count field",
+                "How many were caught or seen, or their weight.",
+                "SURVEYS",
+                _COUNT_NAMES,
+            ),
             Field(
                 "EFFORT_FIELD",
                 "Effort field",
@@ -228,11 +248,17 @@ WORKFLOWS = (
                 required=False,
             ),
             Number("EFFORT", "Effort at a new site", "In the unit of the effort field.", decimals=3),
+            Number(
+                "EFFORT_AREA",
+                "Ground for one unit of effort (m²)",
+                "Gives a real total. Without it, the total is the sum over the cells.",
+                decimals=3,
+            ),
             _COVARIATE,
             *_DESIGN,
         ),
         _intensity,
-        _counts,
+        _amounts,
     ),
     Workflow(
         "monitoring",

@@ -37,7 +37,7 @@ def run(job: Job) -> Figures:
             write_raster(
                 job, name, region.grid, list(map(scene.on_grid, values)), style, inputs.band_names(season)
             )
-    if model.spread is None and scene.is_log:
+    if scene.is_log and (model.spread is None or not model.spread.any()):
         job.progress.warn(
             "This model is from an earlier NextSite, whose maps and totals run high. Fit it again."
         )

@@ -157,14 +157,20 @@ def _best_family(
     samples: Samples, points: Points, settings: FitSettings, exact: bool, progress: Progress
 ) -> tuple[Found, dict[Family, float]]:
     families = plausible_families(samples.values) if settings.family is None else [settings.family]
-    found, scores = {}, {}
+    found: dict[Family, Found] = {}
+    scores = {}
     for done, family in enumerate(families):
         data = Data(samples.values, samples.effort, Likelihood(family))
         space = parameter_space(points, data, settings.joint, settings.by_year, samples.classes)
         try:
-            found[family] = search(
-                space, points, data, exact, progress.part(done / len(families), (done + 1) / len(families))
+            part, first = (
+                progress.part(done / len(families), (done + 1) / len(families)),
+                found.get(families[0]),
             )
+            if first is None or family == Family.GAUSSIAN:
+                found[family] = search(space, points, data, exact, part)
+            else:
+                found[family] = first.with_family(space, data, part)
             if len(families) == 1:
                 return found[family], {}
             scores[family] = found[family].left_out(progress.quiet())
@@ -172,7 +178,7 @@ def _best_family(
             if not scores and family == families[-1]:
                 raise
             progress.info(f"The {family.title} likelihood could not be fitted to these values.")
-    return found[best_of(scores)], {family: float(each.mean()) for family, each in scores.items()}
+    return found[best_of(found, scores)], {family: float(each.mean()) for family, each in scores.items()}
 
 
 def _check_against_exact(model: Model, progress: Progress) -> float:

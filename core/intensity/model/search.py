@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...latent.blocks import Blocked, Partition, split_in_space
-from ...latent.covariance import SPACE, Points, covariance
+from ...latent.covariance import SPACE, Points, covariance, log_parameters
 from ...latent.evidence import exact_evidence, sparse_evidence
 from ...latent.laplace import Data, Dense, Mode, Operator
 from ...latent.likelihood import Family
@@ -23,8 +23,8 @@ from .hyperparameters import Objective, Space, minimise
 _SMALL = 400
 # Samples that tie the blocks together. They need carry only the smooth terms.
 _INDUCING = 200
-# Whole numbers whose median above zero is this large may be rounded weights.
-_LARGE_COUNT = 20
+# Counts are clumped if a negative binomial adds more than this share to a Poisson's variance.
+_CLUMPED = 0.3
 
 
 def plausible_families(values: np.ndarray) -> list[Family]:
@@ -33,8 +33,8 @@ def plausible_families(values: np.ndarray) -> list[Family]:
         return [Family.GAUSSIAN]
     if (values % 1).any():
         return [Family.TWEEDIE] + [Family.GAUSSIAN] * bool(values.all())
-    may_be_weights = values.any() and np.median(values[values > 0]) >= _LARGE_COUNT
-    return [Family.NEGATIVE_BINOMIAL, Family.POISSON] + [Family.TWEEDIE] * bool(may_be_weights)
+    # A Tweedie suits counts of groups, and weights that were rounded. Zeros and ones cannot tell it apart.
+    return [Family.NEGATIVE_BINOMIAL, Family.POISSON] + [Family.TWEEDIE] * bool(values.max() > 1)
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,14 @@ class Found:
         x, converged = minimise(objective, self.x, self.errors)
         data = replace(self.data, likelihood=self.space.unpack(x)[1])
         return replace(self, data=data, x=x, converged=converged, latent=np.asarray(objective.latent))
+
+    def with_family(self, space: Space, data: Data, progress: Progress) -> Found:
+        """The search for another likelihood on the same scale, which starts from these terms."""
+        x, terms = space.start, len(log_parameters(space.units))
+        x[:terms] = self.x[:terms]
+        return replace(self, space=space, data=data, x=x, errors=_rough_errors(space, len(data.y))).improved(
+            progress
+        )
 
     def made_exact(self, progress: Progress) -> Found:
         """The cheap objective gives the curvature, and the exact one then needs only a few steps."""
@@ -102,26 +110,30 @@ def search(space: Space, points: Points, data: Data, exact: bool, progress: Prog
         partition = Partition(
             split_in_space(points.positions, 128 if len(points) <= 3000 else 256), inducing, 1e-6 * unit
         )
-    errors = np.diag(_rough_errors(space, len(points)))
+    errors = _rough_errors(space, len(points))
     return Found(space, points, data, partition, space.start, False, np.empty(0), errors).improved(progress)
 
 
-def _rough_errors(space: Space, samples: int) -> list[float]:
+def _rough_errors(space: Space, samples: int) -> np.ndarray:
     """More samples pin down the spatial terms and the likelihood, but hardly the smooth effects."""
     local, errors = min(0.3, 8 / samples**0.5), []
     for term in space.units[1:]:
         errors += [local if SPACE in term.inputs else 0.3] * (1 + len(term.inputs))
-    return errors + [local / 2] * (len(space.signs) - len(errors))
+    return np.diag(errors + [local / 2] * (len(space.signs) - len(errors)))
 
 
-def best_of(scores: dict[Family, np.ndarray]) -> Family:
-    """The best by its left-out scores. A Poisson's intervals are too narrow wherever it is wrong, and it is a
-    special negative binomial, so it must win by a standard error.
+def best_of(found: dict[Family, Found], scores: dict[Family, np.ndarray]) -> Family:
+    """By their left-out scores, in which the safest gives way only to a lead of a standard error.
+
+    A Poisson is simpler, and needs no such lead unless the counts are clumped.
     """
-    safest = next(iter(scores.values()))
+    safest = next(iter(scores))
+    data = found[safest].data
+    mean = data.likelihood.expected(data.effort, found[safest].latent)
+    is_clumped = mean @ mean / data.likelihood.parameter > _CLUMPED * mean.sum()
 
     def merit(family: Family) -> float:
-        doubt = np.std(scores[family] - safest) / np.sqrt(len(safest))
-        return float(scores[family].mean() - doubt * (family == Family.POISSON))
+        gaps = scores[family] - scores[safest]
+        return float(gaps.mean() - gaps.std() / len(gaps) ** 0.5 * (is_clumped or family != Family.POISSON))
 
     return max(scores, key=merit)

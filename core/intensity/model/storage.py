@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -50,14 +51,21 @@ def model_to_json(model: Model) -> str:
         "effort": samples.effort,
         "mode": model.posterior.mode.latent,
         "anchors": model.anchors,
-        "power": model.likelihood.power if model.likelihood.family == Family.TWEEDIE else None,
-        "classes": [{"column": column, "names": names} for column, names in samples.classes.items()],
-        "axes": [vars(axis) for axis in model.scaling.axes],
-        "spread": model.spread,
-        "taming": None if model.taming is None else vars(model.taming),
-        "doubts": model.doubts,
+        "power": model.likelihood.power,
+        "forms": [_form(model, column) for column in range(len(samples.covariate_names))],
+        # A model from a version 1 file gets the values that change nothing.
+        "spread": np.zeros(len(samples)) if model.spread is None else model.spread,
+        "taming": vars(model.taming or Taming(0, 1)),
+        "doubts": np.zeros((len(log_parameters(prior.terms)), 1)) if model.doubts is None else model.doubts,
     }
     return modelfile.dumps(FORMAT, content)
+
+
+def _form(model: Model, column: int) -> dict[str, Any]:
+    if column in model.samples.classes:
+        return {"classes": model.samples.classes[column]}
+    axis = next((each for each in model.scaling.axes if each.column == column), Axis(column, -1e50, 1e50))
+    return {"low": axis.low, "high": axis.high, "shift": axis.shift}
 
 
 def load_model(path: str | Path, progress: Progress = SILENT) -> Model:
@@ -67,7 +75,9 @@ def load_model(path: str | Path, progress: Progress = SILENT) -> Model:
         raise file.damaged("'likelihood' is not one that NextSite knows")
     family = Family(_FAMILIES.index(file.text("likelihood")))
     likelihood = Likelihood(family, file.number("likelihood_parameter", 1e-100, 1e100))
-    if family == Family.TWEEDIE:
+    # Without what version 2 adds, a model gives the results that it gave.
+    is_new = file.integer("version") > 1
+    if is_new:
         likelihood = replace(likelihood, power=file.number("power", 1.01, 1.99))
     names = tuple(file.texts("covariate_names"))
     values = file.array("values", (None,), -1e50 if likelihood.is_gaussian else 0, 1e50)
@@ -80,11 +90,10 @@ def load_model(path: str | Path, progress: Progress = SILENT) -> Model:
         file.array("year", (n,), -1e6, 1e6),
         file.array("covariates", (n, len(names)), -1e50, 1e50),
     )
-    effort, classes = file.array("effort", (n,), 1e-50, 1e50), _read_classes(file, points)
+    classes, scaling = _read_forms(file, points) if is_new else ({}, Scaling())
+    effort = file.array("effort", (n,), 1e-50, 1e50)
     samples = Samples(points, values, effort, names, file.flag("planar"), classes)
-    # Version 1 has none of the later keys, and without them a model is what it was then.
-    scaling = _read_scaling(file, len(names))
-    points, spread = scaling(points), file.array("spread", (n,), 0, 1e50) if file.has("spread") else None
+    points, spread = scaling(points), file.array("spread", (n,), 0, 1e50) if is_new else None
     anchors = None
     if file.has("anchors"):
         anchors = file.array("anchors", (None,), 0, n - 1).astype(np.int64)
@@ -98,37 +107,28 @@ def load_model(path: str | Path, progress: Progress = SILENT) -> Model:
         )
     except np.linalg.LinAlgError as error:
         raise file.damaged("its covariance is not a valid one") from error
-    taming, doubts = None, None
-    if file.has("taming"):
-        taming = Taming(
-            file.section("taming").number("floor", 0, 1e50), file.section("taming").number("share", 0, 1)
-        )
-    if file.has("doubts"):
-        doubts = file.array("doubts", (len(log_parameters(prior.terms)), None), -300, 300)
+    if not is_new:
+        return Model(samples, likelihood, posterior, anchors)
+    section = file.section("taming")
+    taming = Taming(section.number("floor", 0, 1e50), section.number("share", 0, 1))
+    doubts = file.array("doubts", (len(log_parameters(prior.terms)), None), -300, 300)
     return Model(samples, likelihood, posterior, anchors, scaling, spread, taming, doubts)
 
 
-def _read_classes(file: modelfile.Document, points: Points) -> dict[int, tuple[str, ...]]:
-    classes = {}
-    for section in file.sections("classes") if file.has("classes") else ():
-        column = section.integer("column", 0, points.covariates.shape[1] - 1)
-        classes[column] = tuple(section.texts("names"))
-        if not np.isin(points.covariates[:, column], np.arange(len(classes[column]))).all():
-            raise file.damaged("'classes' lacks a class of the samples")
-    return classes
-
-
-def _read_scaling(file: modelfile.Document, covariates: int) -> Scaling:
-    axes = []
-    for section in file.sections("axes") if file.has("axes") else ():
-        low = section.number("low", -1e50, 1e50)
-        shift = section.number("shift", 1e-300, 1e50) if section.has("shift") else None
-        if shift is not None and low < 0:
-            raise file.damaged("'axes' takes the logarithm of a negative value")
-        axes.append(
-            Axis(section.integer("column", 0, covariates - 1), low, section.number("high", low, 1e50), shift)
-        )
-    return Scaling(tuple(axes))
+def _read_forms(file: modelfile.Document, points: Points) -> tuple[dict[int, tuple[str, ...]], Scaling]:
+    forms, classes, axes = file.sections("forms"), {}, []
+    if len(forms) != points.covariates.shape[1]:
+        raise file.damaged("'forms' does not have one entry for each covariate")
+    for column, form in enumerate(forms):
+        if form.has("classes"):
+            classes[column] = tuple(form.texts("classes"))
+            if not np.isin(points.covariates[:, column], np.arange(len(classes[column]))).all():
+                raise file.damaged("'classes' lacks a class of the samples")
+        else:
+            shift = form.number("shift", 1e-300, 1e50) if form.has("shift") else None
+            low = form.number("low", -1e50 if shift is None else 0, 1e50)
+            axes.append(Axis(column, low, form.number("high", low, 1e50), shift))
+    return classes, Scaling(tuple(axes))
 
 
 def _read_prior(file: modelfile.Document, covariates: int) -> Prior:

@@ -35,10 +35,10 @@ class Lattice:
         found = np.full(self.grid.size, np.nan)
         found[self.cells] = values
         if (differs := ~np.isclose(found[self.cells], values, equal_nan=True)).any():
-            raise InputError(
-                f"{self.table.about(differs, f'point(s) share a place with another whose {field!r} differs')} "
-                "If the grid is repeated for each year, filter it to one."
+            problem = self.table.about(
+                differs, f"point(s) share a place with another whose '{field}' differs"
             )
+            raise InputError(f"{problem} If the grid is repeated for each year, filter it to one.")
         return found.reshape(self.grid.shape)
 
 

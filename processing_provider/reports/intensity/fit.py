@@ -81,7 +81,10 @@ def fit_report(
             ["Likelihood tried", "Mean log score, each sample left out"],
             ([family.title, f"{value:.3f}"] for family, value in fit.family_scores.items()),
         )
-        report.paragraph("The best was kept, but Poisson only if it led by more than chance.")
+        report.paragraph(
+            "The first was kept unless another led by more than chance, or a Poisson did as well on counts "
+            "that are not clumped."
+        )
     report.heading("Parameters")
     report.table(["Part", "Parameter", "Estimate", "Rough 95% range"], _parameters(fit))
     method = "The covariance is exact. The ranges come from the curvature of an approximate posterior."

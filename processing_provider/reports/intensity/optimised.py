@@ -82,7 +82,10 @@ def _answer(
     if goal.criterion == Criterion.INFORMATION:
         outcome = f"bring {readable(value)} nats of {what}. {_EVEN} bring {readable(even)}"
     elif goal.criterion == Criterion.TOTAL:
-        outcome = f"lower the {what} from {curve.total_before:.1%} to {cv:.1%}. {_EVEN} lower it to {even * cv / value:.1%}"
+        outcome = (
+            f"lower the {what} from {curve.total_before:.1%} to {cv:.1%}. "
+            f"{_EVEN} lower it to {even * cv / value:.1%}"
+        )
     else:
         before = curve.before[goal.criterion]
         outcome = (

@@ -40,13 +40,14 @@ def prediction_report(
     alerts = [each for each in job.warnings if "total" in each and each != guesswork(support)]
     report = Report("Intensity and total", answer, alerts)
     _add_maps(report, model, scene, *(each.mean(axis=0, dtype=float) for each in maps))
-    report.paragraph(
-        f"One unit of effort is taken to cover {readable(job.number('EFFORT_AREA'))} m², and to catch all "
-        "that is there."
-        if job.is_set("EFFORT_AREA")
-        else f"The total is the plain sum over the {len(scene.cells):,} cells, as if each were one unit of effort. It "
-        f"serves as an index. For a real total, give {job.label('EFFORT_AREA')}."
-    )
+    if job.is_set("EFFORT_AREA"):
+        covers = readable(job.number("EFFORT_AREA"))
+        report.paragraph(f"One unit of effort is taken to cover {covers} m², and to catch all that is there.")
+    else:
+        report.paragraph(
+            f"The total is the plain sum over the {len(scene.cells):,} cells, as if each were one unit of "
+            f"effort. It serves as an index. For a real total, give {job.label('EFFORT_AREA')}."
+        )
     if len(totals) > 1:
         report.heading("By year and region")
         _add_index(report, totals)

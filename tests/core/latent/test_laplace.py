@@ -17,7 +17,7 @@ from nextsite.core.latent.prior import Prior
 from nextsite.core.progress import SILENT
 from support.intensity import matern, random_points
 
-POISSON, CLUMPED, GAUSSIAN = LIKELIHOODS = [Likelihood(family, 1.7) for family in Family]
+POISSON, CLUMPED, GAUSSIAN = LIKELIHOODS = [Likelihood(family, 1.7) for family in list(Family)[:3]]
 each_likelihood = pytest.mark.parametrize("likelihood", LIKELIHOODS, ids=lambda each: each.family.name)
 TERMS = (
     Term(0.7),

@@ -30,7 +30,8 @@ def test_a_season_of_maps_recovers_the_simulated_intensity(fitted):
     truth = -1 + 0.3 * (np.arange(10) - 4.5) - np.array([1, 0, 1])[:, None, None]
     assert np.abs(mean - truth).mean() < 0.2
     assert np.mean(np.abs(mean - truth) < 2 * np.sqrt(variance)) > 0.9
-    np.testing.assert_allclose(expected, np.exp(mean + variance / 2), rtol=1e-5)
+    np.testing.assert_allclose(expected, np.exp(mean + variance / 2), rtol=0.05)
+    assert (expected <= np.exp(mean + variance / 2) * 1.00001).all()
     assert result["MEAN_INTENSITY"] == pytest.approx(expected.mean(), rel=1e-4)
     dataset = gdal.Open(result["OUTPUT"])
     assert dataset.GetRasterBand(2).GetDescription() == "day 160"

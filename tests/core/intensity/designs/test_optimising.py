@@ -81,9 +81,10 @@ def test_each_optimised_design_wins_on_its_own_criterion_and_beats_rejection():
     designs = [best([scene], count=50, criterion=each, candidates=800).sites for each in Criterion]
     designs += [base_design(scene, surface, 50, Base.HALTON, rng) for _ in range(3)]
     table = np.array([[s.by(each).value for each in Criterion] for s in map(evaluator.score, designs)])
-    assert (table * (1, 1, -1)).argmin(axis=0).tolist() == [0, 1, 2]
-    latent, _, information = table.diagonal() / table[3:].mean(axis=0)
+    assert (table * (1, 1, -1, 1)).argmin(axis=0).tolist()[:3] == [0, 1, 2]
+    latent, _, information, total = table.diagonal() / table[4:].mean(axis=0)
     assert latent < 0.85
+    assert total < 0.85
     assert information > 1.3
 
 

@@ -11,7 +11,6 @@ from nextsite.core.intensity import (
     FitSettings,
     Likelihood,
     Method,
-    Model,
     Points,
     Samples,
     effects,
@@ -24,9 +23,10 @@ from nextsite.core.intensity import (
 )
 from nextsite.core.intensity.model.hyperparameters import parameter_space
 from nextsite.core.intensity.model.season_shape import propagate
-from nextsite.core.latent.laplace import Data
+from nextsite.core.latent.laplace import Data, Dense
 from nextsite.core.latent.posterior import condition
 from nextsite.core.latent.prior import Slopes
+from nextsite.core.latent.variational import averaged, find_spread
 from nextsite.core.progress import SILENT, Progress
 from support.intensity import random_points, simulated_samples, square, true_log_intensity
 
@@ -71,6 +71,7 @@ def test_each_term_is_present_when_its_data_are(samples):
         ("covariate0", "covariate1"),
         ("space",),
         ("space", "year"),
+        ("year",),
         ("season",),
     ]
     assert inputs(Points(points.positions, np.zeros(500), np.zeros(500), np.empty((500, 0)))) == [
@@ -119,15 +120,16 @@ def test_leave_one_out_matches_refitting_without_each_sample(shaped):
     quick, prior = leave_one_out(shaped), shaped.posterior.field.prior
     for index in range(0, 150, 15):
         rest = shaped.samples[np.arange(150) != index]
-        posterior = condition(
-            prior, rest.points, Data(rest.values, rest.effort, shaped.likelihood), None, None, SILENT
-        )
-        slow = score(Model(rest, shaped.likelihood, posterior), shaped.samples[[index]])
+        points, data = shaped.scaling(rest.points), Data(rest.values, rest.effort, shaped.likelihood)
+        start = np.delete(shaped.posterior.mode.latent, index)
+        spread = find_spread(Dense(prior.covariance(points)), prior.mean(points), data, start, SILENT)[0]
+        posterior = condition(prior, points, averaged(data, spread), None, None, SILENT)
+        slow = score(replace(shaped, samples=rest, posterior=posterior), shaped.samples[[index]])
         assert quick.log_density[index] == pytest.approx(slow.log_score, abs=0.03)
 
 
 def test_the_effects_follow_the_true_curves(fitted):
-    depth, day = effects(fitted.model)
+    depth, _, day = effects(fitted.model)
     assert (np.abs(depth.mean - 0.5 * (depth.x - depth.x.mean())) < 3 * depth.sd + 0.02).all()
     assert day.x[np.argmax(day.mean)] == pytest.approx(160, abs=6)
 
@@ -192,7 +194,7 @@ def test_a_gaussian_fit_does_not_depend_on_the_units(samples):
     )
 
 
-@pytest.mark.parametrize("family", Family)
+@pytest.mark.parametrize("family", [*Family, None])
 @pytest.mark.parametrize("counts", [[0] * 12, [4] * 12, [0] * 11 + [5000], [10**7, 0, 3] * 4])
 def test_awkward_counts_give_a_finite_model(samples, family, counts):
     model = fit(replace(samples[:12], values=np.array(counts, dtype=float)), FitSettings(family)).model
