@@ -341,9 +341,10 @@ def scene_from_model(
         values[:, index] = band.ravel()[cells]
     _warn_of_extrapolation(model, values, progress)
     effort = arguments.number("effort", np.median(samples.effort) if effort is None else effort, above=0)
-    scene = Scene(
-        region, cells, np.asarray(days, dtype=float), model.posterior.field, model.likelihood, values
-    )
+    field = model.posterior.field
+    if model.taming is not None:
+        field = replace(field, prior=replace(field.prior, level=field.prior.level + model.taming.shift))
+    scene = Scene(region, cells, np.asarray(days, dtype=float), field, model.likelihood, values)
     return replace(
         scene,
         year=year,

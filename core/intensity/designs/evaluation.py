@@ -104,7 +104,9 @@ class Evaluator:
     def before(self) -> tuple[float, float, float]:
         """The first three criteria with no new sample."""
         latent = float(self._even_variance.mean())
-        intensity = self._nodes.second_moment * float(-np.expm1(-self._bright_variance).mean())
+        variance = self._bright_variance
+        share = -np.expm1(-variance) if self.scene.taming is None else self._first_order(variance)
+        intensity = self._nodes.second_moment * float(share.mean())
         return latent, intensity if self.scene.is_log else latent, 0.0
 
     @property
@@ -155,6 +157,9 @@ class Evaluator:
             information = np.repeat(information[:, None], GROUPS, axis=1)
             if not self.scene.is_log:
                 return np.array([latent, latent, information])
+            if self.scene.taming is not None:
+                left = self._first_order(np.maximum(self._bright_variance - _lost(found, to_bright), 0))
+                return np.array([latent, self._by_group(left / left.shape[1]), information])
             tilted = survey(truth[rows] + 2 * to_bright[:, self._tilts[rows]].T, rows)[2]
             return np.array([latent, self._intensity_variance(tilted, to_bright), information])
 
@@ -186,11 +191,26 @@ class Evaluator:
         So fields are drawn with odds in proportion to λ², which shifts their mean by twice a covariance.
         What is left to average lies between 0 and 1.
         """
-        lost = np.array([np.einsum("ij,ij->j", each @ to_bright, to_bright) for each in tilted.reduction])
+        lost = _lost(tilted, to_bright)
         variance = np.maximum(self._bright_variance - lost, 0)
         share = special.softmax(2 * (tilted.weights @ to_bright - lost), axis=1)
+        return self._by_group(share * -np.expm1(-variance))
+
+    def _first_order(self, variance: np.ndarray) -> np.ndarray:
+        """Var(λ) / E[λ]² at the bright nodes, without the log-normal tail. That tail promises the discovery
+        of peaks far above any that was seen, and real surveys do not find them.
+        """
+        before = np.maximum(self._bright_variance, 1e-300)
+        return self.scene.tamed(before) * variance / before
+
+    def _by_group(self, shares: np.ndarray) -> np.ndarray:
         membership = self._nodes.bright_group[:, None] == np.arange(GROUPS)
-        return GROUPS * self._nodes.second_moment * (share * -np.expm1(-variance)) @ membership
+        return GROUPS * self._nodes.second_moment * shares @ membership
+
+
+def _lost(outcomes: Outcomes, to_nodes: np.ndarray) -> np.ndarray:
+    """The variance that each survey takes from each node."""
+    return np.array([np.einsum("ij,ij->j", each @ to_nodes, to_nodes) for each in outcomes.reduction])
 
 
 def total_cv(scene: Scene, design: Design, rng: Seed = None, progress: Progress = SILENT) -> float:

@@ -22,6 +22,7 @@ _POOL = 4
 class Nodes:
     """`even` cover ground and days alike; `bright` follow E[λ²], which has the average `second_moment`.
 
+    Under a fitted model, whose upper tail is not to be trusted, E[λ]² takes the place of E[λ²].
     The variance of the intensity λ sits where λ is large, which even points can all but miss.
     The nodes fall into `GROUPS` that each cover the area: runs of `even`, and those of `bright_group`.
     """
@@ -43,7 +44,7 @@ def place_nodes(scene: Scene, even: int, bright: int, rng: np.random.Generator, 
     groups = np.array_split(np.arange(len(pool)), GROUPS)
     pool = pool[np.concatenate([group[cKDTree(pool.xy[group], leafsize=1).indices] for group in groups])]
     mean, variance = scene.moments(pool.xy, progress.quiet())
-    logs = 2 * (mean.astype(float) + scene.tamed(variance)).T
+    logs = (2 * mean.astype(float) + (2 * variance if scene.taming is None else scene.tamed(variance))).T
     running = np.cumsum(np.exp(logs - logs.max()))
     picks = np.searchsorted(running, (np.arange(bright) + rng.random(bright)) / bright * running[-1])
     place, step = np.divmod(picks, scene.steps)

@@ -14,6 +14,7 @@ from ...latent.field import Field
 from ...latent.likelihood import Family, Likelihood
 from ...latent.prior import Prior
 from ...progress import SILENT, Progress
+from .extrapolation import Taming
 from .lgcp import Model, Samples, check_model
 
 # Gauss-Hermite nodes for a density, and equally likely ones for a distribution function, which has steps.
@@ -142,9 +143,8 @@ def _score(model: Model, samples: Samples, mean: np.ndarray, variance: np.ndarra
         expected = effort * mean
         below = up_to = special.ndtr((y - expected) / spread)
     else:
-        expected = likelihood.expected(
-            effort, mean + (model.taming(variance) if model.taming else variance) / 2
-        )
+        taming = model.taming or Taming(0, 1)
+        expected = likelihood.expected(effort, mean + taming.shift + taming(variance) / 2)
         if likelihood.family == Family.TWEEDIE:
             f = mean + np.sqrt(variance) * _FEWER_NODES[:, None]
             up_to = likelihood.cdf(y, effort, f).mean(axis=0)

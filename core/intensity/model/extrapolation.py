@@ -15,23 +15,34 @@ from scipy import optimize, special
 
 from ...latent.covariance import SPACE, Points, Term, covariance
 from ...latent.field import Field
+from ...latent.laplace import Data
 
 # Samples enough to take the averages over.
 _MOST = 2000
+# A sum that is missed by more than a factor of two rests on one or two samples.
+_LARGEST_SHIFT = 0.7
 
 
 @dataclass(frozen=True)
 class Taming:
-    """Of a variance above the samples' own `floor`, only the `share` counts towards the expected intensity."""
+    """Of a variance above the samples' own `floor`, only the `share` counts towards the expected intensity.
+
+    `shift` is added to the log intensity, so that the samples' expected values add up to their observed ones.
+    A likelihood for clumped values heeds the large ones less, and misses their sum wherever its scatter is
+    not quite right.
+    """
 
     floor: float
     share: float
+    shift: float = 0.0
 
     def __call__(self, variance: np.ndarray) -> np.ndarray:
         return variance - (1 - self.share) * np.maximum(variance - self.floor, 0)
 
 
-def calibrate(field: Field, points: Points) -> Taming:
+def calibrate(field: Field, points: Points, data: Data, fitted_logs: np.ndarray) -> Taming:
+    """`fitted_logs` are the logs of the samples' expected values for unit effort."""
+    shift = np.log(data.y.sum()) - special.logsumexp(fitted_logs, b=data.effort) if data.y.any() else 0.0
     points = points[:: -(-len(points) // _MOST)]
     spatial = [term for term in field.prior.terms if SPACE in term.inputs]
     others = replace(field.prior, terms=tuple(term for term in field.prior.terms if term not in spatial))
@@ -47,4 +58,5 @@ def calibrate(field: Field, points: Points) -> Taming:
         expected = weights + far.mean + Taming(floor, share)(variance) / 2
         return float(special.logsumexp(expected) - special.logsumexp(fitted))
 
-    return Taming(floor, 0.0 if excess(0) >= 0 else 1.0 if excess(1) <= 0 else optimize.brentq(excess, 0, 1))
+    share = 0.0 if excess(0) >= 0 else 1.0 if excess(1) <= 0 else optimize.brentq(excess, 0, 1)
+    return Taming(floor, share, float(np.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT)))

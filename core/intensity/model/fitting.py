@@ -122,7 +122,9 @@ def fit(
     )
     with one_blas_thread() if len(samples) <= _WORTH_THREADS else nullcontext():
         found, scores = _best_family(samples, points, settings, exact, progress.part(0, 0.5))
-        found = found.made_exact(progress.part(0.5, 0.75)) if exact else found
+        found = (
+            found.made_exact(settings.method == Method.EXACT, progress.part(0.5, 0.75)) if exact else found
+        )
         spread, mode = found.variational(progress.part(0.75, 0.8))
     if not found.converged:
         progress.warn(
@@ -143,7 +145,11 @@ def fit(
     progress.update(0.92)
     if settings.rising_until is not None or settings.falling_from is not None:
         posterior = with_shape(posterior, settings.rising_until, settings.falling_from, refit)
-    taming = None if likelihood.is_gaussian else calibrate(posterior.field, points)
+    taming = (
+        None
+        if likelihood.is_gaussian
+        else calibrate(posterior.field, points, data, posterior.mode.latent + spread / 2)
+    )
     errors = found.errors * found.space.stretch(found.x)[:, None]
     doubts = errors[: len(log_parameters(prior.terms))]
     model = Model(samples, likelihood, posterior, anchors, scaling, spread, taming, doubts)

@@ -32,7 +32,7 @@ _DAY_UNIT = 30.0
 # In the log of each parameter's unit. Beyond a factor of 8,000 a term is either absent or constant.
 _BOUND = 9.0
 # A search that settles takes some tens of evaluations.
-_MOST_EVALUATIONS = 200
+MOST_EVALUATIONS = 200
 # Nearer to 1 a Tweedie density has a spike for each number of lumps, and nearer to 2 it has no zeros.
 _POWERS = (1.05, 1.98)
 _POWER_STEP = 1e-3
@@ -98,10 +98,15 @@ class Space:
         return np.array(x + [-1.0 if self.likelihood.is_gaussian else 0.5] * (len(self.signs) - len(x)))
 
     def log_prior(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        """Half Student-t with 4 degrees of freedom and scale 1, as a density of x; and its gradient."""
-        square = np.exp(2 * self.signs * x)
-        value = self.signs * x - 2.5 * np.log1p(square / 4)
-        slope = self.signs * (1 - 5 * square / (4 + square))
+        """Half Student-t with 4 degrees of freedom and scale 1, as a density of x; and its gradient.
+
+        A term's variance is also divided by its root. That is even in the standard deviation near zero, and
+        lets a pattern that the samples do not show fade away.
+        """
+        square, lean = np.exp(2 * self.signs * x), self.signs.copy()
+        lean[: len(log_parameters(self.units))] = np.minimum(lean[: len(log_parameters(self.units))], 0.5)
+        value = lean * x - 2.5 * np.log1p(square / 4)
+        slope = lean - self.signs * 5 * square / (4 + square)
         if self.has_power:  # even over its range
             value[-1], slope[-1] = -np.logaddexp(0, x[-1]) - np.logaddexp(0, -x[-1]), -np.tanh(x[-1] / 2)
         return float(value.sum()), slope
@@ -200,7 +205,9 @@ class Objective:
         return vectors / np.sqrt(np.maximum(values, 0.25))
 
 
-def minimise(objective: Objective, start: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, bool]:
+def minimise(
+    objective: Objective, start: np.ndarray, scale: np.ndarray, most: int = MOST_EVALUATIONS
+) -> tuple[np.ndarray, bool]:
     """L-BFGS in z, with x = start + scale z. It stops where a unit of z gains under 0.05 in log density."""
 
     def position(z: np.ndarray) -> np.ndarray:
@@ -212,6 +219,6 @@ def minimise(objective: Objective, start: np.ndarray, scale: np.ndarray) -> tupl
         value, gradient = objective(x - beyond)
         return value + 50 * beyond @ beyond, (np.where(beyond == 0, gradient, 0) + 100 * beyond) @ scale
 
-    options = {"gtol": 0.05, "ftol": 1e-11, "maxcor": 40, "maxfun": _MOST_EVALUATIONS, "maxls": 10}
+    options = {"gtol": 0.05, "ftol": 1e-11, "maxcor": 40, "maxfun": most, "maxls": 10}
     result = optimize.minimize(scaled, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
     return np.clip(position(result.x), -_BOUND, _BOUND), bool(np.abs(result.jac).max() < 0.5)

@@ -17,12 +17,14 @@ from ...latent.prior import Prior
 from ...latent.variational import find_spread
 from ...progress import Progress
 from .diagnostics import log_chance
-from .hyperparameters import Objective, Space, minimise
+from .hyperparameters import MOST_EVALUATIONS, Objective, Space, minimise
 
 # Below this the exact search is quick enough without a sparse one to lead the way.
 _SMALL = 400
 # Samples that tie the blocks together. They need carry only the smooth terms.
 _INDUCING = 200
+# Exact evaluations times the cube of the samples: a few seconds.
+_EXACT_WORK = 1.5e10
 # Counts are clumped if a negative binomial adds more than this share to a Poisson's variance.
 _CLUMPED = 0.3
 
@@ -62,9 +64,9 @@ class Found:
         objective.latent = self.latent if len(self.latent) else None
         return objective
 
-    def improved(self, progress: Progress) -> Found:
+    def improved(self, progress: Progress, most: int = MOST_EVALUATIONS) -> Found:
         objective = self.objective(progress)
-        x, converged = minimise(objective, self.x, self.errors)
+        x, converged = minimise(objective, self.x, self.errors, most)
         data = replace(self.data, likelihood=self.space.unpack(x)[1])
         return replace(self, data=data, x=x, converged=converged, latent=np.asarray(objective.latent))
 
@@ -76,10 +78,19 @@ class Found:
             progress
         )
 
-    def made_exact(self, progress: Progress) -> Found:
-        """The cheap objective gives the curvature, and the exact one then needs only a few steps."""
+    def made_exact(self, to_the_end: bool, progress: Progress) -> Found:
+        """The cheap objective gives the curvature, and the exact one then needs only a few steps.
+
+        With many samples the last of those are dear, and change no prediction.
+        """
         errors = self.objective(progress.part(0, 0.3)).uncertainty(self.x)
-        return replace(self, partition=None, errors=errors).improved(progress.part(0.3, 1))
+        most = (
+            MOST_EVALUATIONS
+            if to_the_end
+            else int(np.clip(_EXACT_WORK / len(self.points) ** 3, 3, MOST_EVALUATIONS))
+        )
+        found = replace(self, partition=None, errors=errors).improved(progress.part(0.3, 1), most)
+        return replace(found, converged=found.converged or (self.converged and most < MOST_EVALUATIONS))
 
     def variational(self, progress: Progress) -> tuple[np.ndarray, Mode]:
         terms = self.prior.terms

@@ -110,7 +110,9 @@ def load_model(path: str | Path, progress: Progress = SILENT) -> Model:
     if not is_new:
         return Model(samples, likelihood, posterior, anchors)
     section = file.section("taming")
-    taming = Taming(section.number("floor", 0, 1e50), section.number("share", 0, 1))
+    taming = Taming(
+        section.number("floor", 0, 1e50), section.number("share", 0, 1), section.number("shift", -10, 10)
+    )
     doubts = file.array("doubts", (len(log_parameters(prior.terms)), None), -300, 300)
     return Model(samples, likelihood, posterior, anchors, scaling, spread, taming, doubts)
 

@@ -87,6 +87,7 @@ def test_the_hyperparameters_have_the_papers_half_student_priors(fitted, samples
     x = np.random.default_rng(0).normal(size=(2, len(space.signs)))
     # Variances and inverse length scales, with the Jacobian of their logarithms.
     expected = (stats.t(4).logpdf(np.exp(space.signs * x)) + space.signs * x).sum(axis=1)
+    expected -= x[:, space.signs > 0].sum(axis=1) / 2
     assert space.log_prior(x[0])[0] - space.log_prior(x[1])[0] == pytest.approx(expected[0] - expected[1])
     slope = (space.log_prior(x[0] + 1e-6 * x[1])[0] - space.log_prior(x[0])[0]) / 1e-6
     assert space.log_prior(x[0])[1] @ x[1] == pytest.approx(slope, rel=1e-4)
