@@ -50,15 +50,17 @@ def scores(python=None):
 
 def dogfish():
     samples, region, maps = survey("dogfish")
-    model = intensity.fit(samples, AUTOMATIC).model
-    scene = intensity.scene_from_model(region, model, maps, year=2022)
-    ratios = (
-        np.array([each.total for each in intensity.totals(model, scene, 0, effort_area=1e6)])
-        / 1000
-        / MGCV_INDEX
-    )
-    print(f"power {model.likelihood.power:.3f} (mgcv {MGCV_POWER}); index over mgcv's", ratios.round(2))
-    print(f"median ratio {np.median(ratios):.2f}, median gap {np.median(np.abs(ratios - 1)):.0%}")
+    smooth = FitSettings(None, by_year=False, least_range=30_000)
+    for name, settings in (("default", AUTOMATIC), ("one smooth surface, as mgcv's", smooth)):
+        model = intensity.fit(samples, settings).model
+        scene = intensity.scene_from_model(region, model, maps, year=2022)
+        index = np.array([each.total for each in intensity.totals(model, scene, 0, effort_area=1e6)]) / 1000
+        print(
+            f"{name}: power {model.likelihood.power:.3f} (mgcv {MGCV_POWER}), left-out score "
+            f"{intensity.leave_one_out(model).log_score:.3f}; index over mgcv's "
+            f"{np.round(index / MGCV_INDEX, 2)}, median {np.median(index / MGCV_INDEX):.2f}, median gap "
+            f"{np.median(np.abs(index / MGCV_INDEX - 1)):.0%}"
+        )
 
 
 def mapped(census, cells):

@@ -20,13 +20,18 @@ def run(job: Job) -> Figures:
         job.integer("ANCHORS"),
         job.flag("JOINT_EFFECT"),
         job.flag("YEAR_EFFECT"),
+        job.number("MIN_RANGE"),
     )
     fitted = fit(surveyed.samples, settings, job.progress.part(0.02, 0.95))
     model = fitted.model
     family, names = model.likelihood.family, model.samples.covariate_names
     job.progress.info(
         f"Fitted {len(model.samples):,} samples with the {family.title} likelihood."
-        + (f" To predict, give rasters of {', '.join(names)}, in that order." if names else "")
+        + (
+            f" To predict, give rasters of {', '.join(names)}, in that order, or points with such fields."
+            if names
+            else ""
+        )
     )
     left_out = leave_one_out(model, job.progress)
     validation = None if held_out is None else score(model, held_out.samples, job.progress)

@@ -20,8 +20,9 @@ from .lgcp import Model, Samples, check_model
 # Gauss-Hermite nodes for a density, and equally likely ones for a distribution function, which has steps.
 _HERMITE = np.polynomial.hermite_e.hermegauss(40)
 _EVEN_NODES = special.ndtri((np.arange(200) + 0.5) / 200)
-# A Tweedie's is dear, and has no steps.
-_FEWER_NODES = special.ndtri((np.arange(24) + 0.5) / 24)
+# A Tweedie's is dear, and smooth enough for the trapezoid rule.
+_FEWER_NODES = np.linspace(-4.4, 4.4, 23)
+_FEWER_WEIGHTS = special.softmax(-(_FEWER_NODES**2) / 2)
 # Up to here, the chance of rounding to a whole number differs from the density at it.
 _COARSE = 2
 # This many give the mean log score to about a fiftieth of one sample's spread.
@@ -131,7 +132,7 @@ def log_chance(
         low = y <= _COARSE
         f = mean[low] + np.sqrt(variance[low]) * _FEWER_NODES[:, None]
         chance = likelihood.cdf(y[low] + 0.5, effort[low], f) - likelihood.cdf(y[low] - 0.5, effort[low], f)
-        scores[low] = np.log(np.maximum(chance.mean(axis=0), 1e-12))
+        scores[low] = np.log(np.maximum(_FEWER_WEIGHTS @ chance, 1e-12))
     return scores
 
 
@@ -147,7 +148,7 @@ def _score(model: Model, samples: Samples, mean: np.ndarray, variance: np.ndarra
         expected = likelihood.expected(effort, mean + taming.shift + taming(variance) / 2)
         if likelihood.family == Family.TWEEDIE:
             f = mean + np.sqrt(variance) * _FEWER_NODES[:, None]
-            up_to = likelihood.cdf(y, effort, f).mean(axis=0)
+            up_to = _FEWER_WEIGHTS @ likelihood.cdf(y, effort, f)
             below = np.where(y > 0, up_to, 0)
         else:
             f = mean + np.sqrt(variance) * _EVEN_NODES[:, None]
@@ -214,11 +215,9 @@ def effects(model: Model) -> list[Effect]:
         if terms:
             values = seen.covariates[:, index]
             classes = model.samples.classes.get(index, ())
-            x = (
-                np.arange(float(len(classes)))
-                if classes
-                else np.quantile(np.unique(values), np.linspace(0, 1, 100))
-            )
+            ends = values.min(), values.max()
+            x = np.union1d(np.linspace(*ends, 50), np.quantile(values, np.linspace(0, 1, 50)))
+            x = np.arange(float(len(classes))) if classes else x
             covariates = np.tile(np.median(seen.covariates, axis=0), (len(x), 1))
             covariates[:, index] = x
             points = model.scaling(replace(Points.on_days(0 * x), covariates=covariates))

@@ -55,7 +55,7 @@ class FitSettings:
     A `family` of None is chosen by how well each predicts the samples, left out in turn.
     The day effect is made to rise up to the day `rising_until`, and to fall from the day `falling_from`.
     `anchors` is the most samples that carry a sparse posterior. `joint` and `by_year` allow the covariates'
-    joint effect and the space by year effect.
+    joint effect and the space by year effect. No spatial length scale is shorter than `least_range` metres.
     """
 
     family: Family | None = Family.POISSON
@@ -65,6 +65,7 @@ class FitSettings:
     anchors: int = 2500
     joint: bool = True
     by_year: bool = True
+    least_range: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("rising_until", "falling_from"):
@@ -75,6 +76,7 @@ class FitSettings:
             family=None if self.family is None else arguments.choice("family", self.family, Family),
             method=arguments.choice("method", self.method, Method),
             anchors=arguments.whole("anchors", self.anchors, 1),
+            least_range=arguments.number("least_range", self.least_range, 0),
         )
 
 
@@ -167,7 +169,9 @@ def _best_family(
     scores = {}
     for done, family in enumerate(families):
         data = Data(samples.values, samples.effort, Likelihood(family))
-        space = parameter_space(points, data, settings.joint, settings.by_year, samples.classes)
+        space = parameter_space(
+            points, data, settings.joint, settings.by_year, samples.classes, settings.least_range
+        )
         try:
             part, first = (
                 progress.part(done / len(families), (done + 1) / len(families)),

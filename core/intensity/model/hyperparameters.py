@@ -22,7 +22,6 @@ from ...latent.covariance import (
 from ...latent.evidence import Evidence
 from ...latent.laplace import Data, NotConverged
 from ...latent.likelihood import Family, Likelihood
-from ...placement.neighbours import median_spacing
 from ...progress import Progress
 
 # Wide enough that the pooled rate, on which the intercept is centred, does not hold it back.
@@ -36,8 +35,6 @@ MOST_EVALUATIONS = 200
 # Nearer to 1 a Tweedie density has a spike for each number of lumps, and nearer to 2 it has no zeros.
 _POWERS = (1.05, 1.98)
 _POWER_STEP = 1e-3
-# The shortest length scales, in distances between neighbouring samples: of all years, and of one year.
-_LASTING_SPACINGS, _YEARLY_SPACINGS = 1.0, 5.0
 # Classes are whole numbers, so at this length scale no two of them are alike.
 CLASS_SCALE = 1e-5
 
@@ -113,7 +110,12 @@ class Space:
 
 
 def parameter_space(
-    points: Points, data: Data, joint: bool, by_year: bool, classes: Collection[int] = ()
+    points: Points,
+    data: Data,
+    joint: bool,
+    by_year: bool,
+    classes: Collection[int] = (),
+    least_range: float = 0.0,
 ) -> Space:
     """Each term whose input varies. Units come from distinct values, so repeat visits do not move them."""
     rate = data.y.sum() / data.effort.sum()
@@ -141,25 +143,10 @@ def parameter_space(
         terms.append(Term(unit, (YEAR,), (1.0,)))
     if np.ptp(points.day) > 0:
         terms.append(Term(unit, (SEASON,), (_DAY_UNIT,)))
-    return Space(tuple(terms), likelihood, float(level), float(data.y.mean()) or 1.0, _floors(terms, points))
-
-
-def _floors(terms: list[Term], points: Points) -> np.ndarray:
-    """A pattern finer than the samples that show it cannot be mapped. Left free, it would stand in for their
-    scatter as log-normal noise, whose long tail inflates every total. The likelihood carries that better.
-    """
-    gaps = [median_spacing(points.positions[points.year == year]) for year in np.unique(points.year)]
-    overall = median_spacing(points.positions)
-    yearly = float(np.median([gap for gap in gaps if np.isfinite(gap)] or [overall]))
-    least = {(SPACE,): _LASTING_SPACINGS * overall, (SPACE, YEAR): _YEARLY_SPACINGS * yearly}
-    return np.array(
-        [
-            each
-            for term in terms
-            if term.inputs
-            for each in (0, least.get(term.inputs, 0), *[0] * (len(term.inputs) - 1))
-        ]
-    )
+    floors = [
+        least_range * (name == SPACE) for term in terms if term.inputs for name in ("variance", *term.inputs)
+    ]
+    return Space(tuple(terms), likelihood, float(level), float(data.y.mean()) or 1.0, np.array(floors))
 
 
 class Objective:

@@ -7,7 +7,7 @@ import numpy as np
 from ....core.intensity import Comparison, Criterion, Design, Entry, Equivalent, Evaluator, Scene
 from .. import plots
 from ..report import Report, readable
-from .words import add_map, axis_label, information_meaning, measure, with_error
+from .words import add_map, axis_label, information_meaning, measure, shown, with_error
 
 _LATENT = Criterion.LATENT_VARIANCE
 
@@ -22,7 +22,8 @@ def evaluation_report(
         f"{1 - own.scores.latent.value / before[_LATENT]:.0%}."
     )
     header = ["Measure", "Before", "After"]
-    rows = [[axis_label(scene, each), before[each], with_error(own.scores.by(each))] for each in Criterion]
+    rows = [[axis_label(scene, each), before[each], shown(own.scores, each)] for each in Criterion]
+    rows[Criterion.TOTAL][1] = f"{evaluator.total_before:.1%}"
     if comparison is not None:
         answer += (
             f" By that measure the design ranks {comparison.rank(_LATENT)} of {len(comparison.entries)}, "
@@ -96,7 +97,7 @@ def _add_comparison(report: Report, scene: Scene, comparison: Comparison) -> Non
     report.table(
         ["Design", *(axis_label(scene, each) for each in Criterion), "Balance"],
         (
-            [entry.name, *(with_error(entry.scores.by(each)) for each in Criterion), entry.balance]
+            [entry.name, *(shown(entry.scores, each) for each in Criterion), entry.balance]
             for entry in entries
         ),
     )

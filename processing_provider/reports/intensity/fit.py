@@ -150,6 +150,7 @@ def _draw_effect(axes: Any, effect: Effect) -> None:
         effect.x, effect.mean - 1.96 * effect.sd, effect.mean + 1.96 * effect.sd, alpha=0.25, lw=0
     )
     axes.plot(effect.x, effect.mean)
+    axes.locator_params(axis="x", nbins=5, integer=True)
     seen = np.sort(effect.seen)[:: max(len(effect.seen) // 500, 1)]
     axes.plot(seen, 0 * seen, "|", color=plots.GREY, alpha=0.4, transform=axes.get_xaxis_transform())
 

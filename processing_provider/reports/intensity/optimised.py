@@ -10,7 +10,7 @@ import numpy as np
 from ....core.intensity import Criterion, Goal, Growth, Optimised, Scene
 from .. import plots
 from ..report import Report, readable
-from .words import add_map, axis_label, information_meaning, measure, with_error
+from .words import add_map, axis_label, information_meaning, measure, shown
 
 _NOT_A_SAMPLE = (
     "An optimised design is not a probability sample. It has no design weights, and the plain average of "
@@ -60,7 +60,7 @@ def optimised_report(
         report.table(
             ["Sites", "Cost", *(axis_label(curve.scene, each) for each in Criterion)],
             (
-                [size, float(best.cost[:size].sum()), *(with_error(scores.by(each)) for each in Criterion)]
+                [size, float(best.cost[:size].sum()), *(shown(scores, each) for each in Criterion)]
                 for size, scores in curve.optimised.items()
             ),
         )
@@ -102,11 +102,21 @@ def _draw_growth(axes: Any, curve: Growth, criterion: Criterion) -> None:
         value, error = np.array(
             [(each.by(criterion).value, each.by(criterion).error) for each in scores.values()]
         ).T
-        (line,) = axes.plot(list(scores), value, marker="o", markersize=3, label=label)
+        sizes = list(scores)
+        if criterion == Criterion.TOTAL:
+            sizes, value, error = (
+                [0, *sizes],
+                100 * np.append(curve.total_before, value),
+                np.zeros(len(sizes) + 1),
+            )
+        (line,) = axes.plot(sizes, value, marker="o", markersize=3, label=label)
         axes.fill_between(
-            list(scores), value - 2 * error, value + 2 * error, color=line.get_color(), alpha=0.2, lw=0
+            sizes, value - 2 * error, value + 2 * error, color=line.get_color(), alpha=0.2, lw=0
         )
-    axes.set(xlabel="Number of new sites", ylabel=axis_label(curve.scene, criterion))
+    axes.set(
+        xlabel="Number of new sites",
+        ylabel=axis_label(curve.scene, criterion) + " (%)" * (criterion == Criterion.TOTAL),
+    )
     axes.set_xlim(left=0)
     axes.set_ylim(bottom=0)
     axes.legend(fontsize=8, frameon=False)

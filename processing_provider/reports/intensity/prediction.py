@@ -49,7 +49,7 @@ def prediction_report(
             f"effort. It serves as an index. For a real total, give {job.label('EFFORT_AREA')}."
         )
     if len(totals) > 1:
-        report.heading("By year and region")
+        report.heading("By year and region" if scene.year else "By region")
         _add_index(report, totals)
         rows = (
             [
@@ -62,7 +62,8 @@ def prediction_report(
             ]
             for each in totals[:_MOST_ROWS]
         )
-        report.table(["Year", "Region", "Total", "Low", "High", "CV"], rows)
+        skip = 0 if scene.year else 1
+        report.table(["Year", "Region", "Total", "Low", "High", "CV"][skip:], (row[skip:] for row in rows))
     report.heading("How sure is it?")
     report.paragraph(
         "The intervals come from the joint posterior of the whole map, and allow for doubt about its "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....core.intensity import Criterion, Design, Estimate, Scene
+from ....core.intensity import Criterion, Design, Estimate, Scene, Scores
 from ...layers.intensity.scene import calendar_days
 from .. import plots
 from ..report import Report, readable
@@ -38,6 +38,11 @@ def information_meaning(scene: Scene) -> str:
         "this survey. It counts all that is learnt of the field, outside the study area and the season "
         "too, so it is an upper bound on what is learnt of them alone."
     )
+
+
+def shown(scores: Scores, criterion: Criterion) -> str:
+    """The error of a CV is not known, since most of it comes from the nodes."""
+    return f"{scores.total.value:.1%}" if criterion == Criterion.TOTAL else with_error(scores.by(criterion))
 
 
 def with_error(estimate: Estimate) -> str:
