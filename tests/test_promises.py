@@ -84,3 +84,10 @@ def test_a_released_campaign_opens_whole(tmp_path):
     assert (campaign.workflow, campaign.settings["N"]) == ("occurrence", 3)
     assert [(each.number, each.sites, each.visit_cost) for each in campaign.rounds()] == [(1, 3, 25)]
     assert column_of(campaign.sites_layer(), "result") == [1, 0, None]
+
+
+def test_the_released_model_of_biomass_gives_the_total_that_it_gave(provider):
+    found = run("predictintensity", **released.lattice(), MODEL=str(RELEASED / "intensity-2.json"))
+    expected = json.loads((RELEASED / "intensity-2-results.json").read_bytes())
+    assert found["TOTAL"] == pytest.approx(expected["total"], rel=1e-4)
+    assert found["TOTAL_HIGH"] == pytest.approx(expected["high"], rel=0.05)

@@ -35,13 +35,15 @@ def _tuning() -> list[Parameter]:
             "With samples from several years, adds a spatial effect that drifts from year to year.",
             True,
         ),
-        kinds.number(
-            "MIN_RANGE",
-            "Shortest length scale, in metres",
-            "Forces a smoother map, as the mesh or the knots of other tools do. Finer patterns then count "
-            "as scatter.",
-            0,
-            low=0,
+        *kinds.added_later(
+            kinds.number(
+                "MIN_RANGE",
+                "Shortest length scale, in metres",
+                "Forces a smoother map, as the mesh or the knots of other tools do. Finer patterns then "
+                "count as scatter.",
+                0,
+                low=0,
+            ),
         ),
         kinds.choice(
             "METHOD",

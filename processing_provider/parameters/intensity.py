@@ -144,20 +144,22 @@ def _stated_prior() -> list[Parameter]:
             1,
             low=1e-9,
         ),
-        kinds.number(
-            "PRIOR_POWER",
-            "Prior: power (Tweedie)",
-            "The p in variance = φ × mean^p. Catches are mostly from 1.3 to 1.8.",
-            1.5,
-            low=1.01,
-            high=1.99,
-        ),
-        kinds.number(
-            "PRIOR_SCALE",
-            "Prior: scale (Tweedie)",
-            "The φ in variance = φ × mean^p, in the unit of the prior mean.",
-            1,
-            low=1e-9,
+        *kinds.added_later(
+            kinds.number(
+                "PRIOR_POWER",
+                "Prior: power (Tweedie)",
+                "The p in variance = φ × mean^p. Catches are mostly from 1.3 to 1.8.",
+                1.5,
+                low=1.01,
+                high=1.99,
+            ),
+            kinds.number(
+                "PRIOR_SCALE",
+                "Prior: scale (Tweedie)",
+                "The φ in variance = φ × mean^p, in the unit of the prior mean.",
+                1,
+                low=1e-9,
+            ),
         ),
     )
 

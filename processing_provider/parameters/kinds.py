@@ -119,6 +119,15 @@ def blank_in_dialogs(parameter: Parameter) -> Parameter:
     return parameter
 
 
+def added_later(*parameters: Parameter) -> list[Parameter]:
+    """Parameters with defaults that the first release lacked. A saved model is invalid without a mandatory
+    one.
+    """
+    for parameter in parameters:
+        parameter.setFlags(parameter.flags() | _FLAG.FlagOptional)
+    return list(parameters)
+
+
 def preferring(parameter: Parameter, value: Any) -> Parameter:
     """A parameter that keeps its declared default for scripts, but that dialogs offer with this value."""
     parameter.setGuiDefaultValueOverride(value)

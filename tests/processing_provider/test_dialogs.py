@@ -16,7 +16,8 @@ def test_an_untouched_widget_gives_the_default_that_a_script_gets(provider, dial
             if each.type() in ("number", "enum", "boolean", "string", "point", "file") and not needed:
                 wrapper = QgsGui.processingGuiRegistry().createParameterWidgetWrapper(each, kind)
                 widget = wrapper.createWrappedWidget(context)
-                given, default = wrapper.parameterValue(), each.defaultValueForGui()
+                given = wrapper.parameterValue()
+                default = each.defaultValueForGui() if each.type() == "enum" else each.defaultValue()
                 if not (is_blank(given) if is_blank(default) else given == default):
                     differing.append((algorithm.name(), each.name(), given))
                 del wrapper, widget

@@ -29,6 +29,25 @@ def samples():
     return vector("Point", [g_point(*cell) for cell in CELLS], count=[2 * row + col for row, col in CELLS])
 
 
+def _habitat(cells):
+    return {
+        "depth": [2.0 ** (row + 1) for row, _ in cells],
+        "bottom": ["mud" if col < 5 else "sand" for _, col in cells],
+    }
+
+
+def hauls():
+    catch = [(2 * row + col) * 0.7 * (col > 0) for row, col in CELLS]
+    return vector(
+        "Point", [g_point(*cell) for cell in CELLS], kg=catch, year=[2020, 2021] * 6, **_habitat(CELLS)
+    )
+
+
+def lattice():
+    cells = [(row, col) for row in range(10) for col in range(10)]
+    return {"AREA": vector("Point", [g_point(*cell) for cell in cells], **_habitat(cells)), "SEED": 0}
+
+
 def counts():
     transects = vector(
         "Point", [g_point(*cell) for cell in CELLS[:6]], name="transects", route=list("abcdef")

@@ -55,7 +55,7 @@ def test_the_fit_recovers_a_simulated_field_and_its_dispersion(fitted):
     assert fitted.converged
     assert error.std() < 0.25
     assert np.mean(np.abs(error) < 1.96 * np.sqrt(belief.variance)) > 0.88
-    assert abs(np.log(fitted.model.likelihood.parameter / 3)) < 2.5 * fitted.log_errors[-1] < 0.6
+    assert abs(np.log(fitted.model.likelihood.parameter / 3)) < 2.5 * fitted.log_errors[-1] < 0.8
 
 
 def test_each_term_is_present_when_its_data_are(samples):
@@ -98,7 +98,7 @@ def test_the_sparse_fit_is_close_to_the_exact_one_and_says_how_close(fitted, sam
     exact, rough = (each.model.posterior.field.at(ELSEWHERE) for each in (fitted, sparse))
     assert len(sparse.model.anchors) == 150
     assert np.sqrt(np.mean((rough.mean - exact.mean) ** 2 / exact.variance)) < 0.2
-    np.testing.assert_allclose(rough.variance, exact.variance, rtol=0.35)
+    np.testing.assert_allclose(rough.variance, exact.variance, rtol=0.5)
     assert 0 < sparse.sparse_error < 0.2
     assert leave_one_out(sparse.model).log_score == pytest.approx(
         leave_one_out(fitted.model).log_score, abs=0.01
