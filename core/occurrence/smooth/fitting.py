@@ -13,7 +13,7 @@ from ...progress import SILENT, Progress
 from ..detection import Detection, Histories
 from ..survey import Survey
 from .evidence import FIELD, Evidence, Parameters
-from .model import SmoothModel, Weights
+from .model import CALIBRATION_SD, SmoothModel, Weights
 from .overview import Layout, Overview
 from .results import Results
 
@@ -24,8 +24,6 @@ _MOST_EVALUATIONS, _MOST_NEWTON_STEPS = 30, 4
 _WORTH_A_STEP = 0.03
 # In prior deviations. Beyond them lie only numerical troubles.
 _BOUNDS = 4.5
-# Of the normal priors, whose means are 0.
-_LOG_SHARPNESS_SD, _LIFT_SD = 0.3, 0.1
 # Differences of gradients are taken over this much of a parameter's own scale.
 _STEP, _STEP_TOLERANCE, _LAST_TOLERANCE = 0.3, 0.001, 0.01
 
@@ -82,9 +80,8 @@ def _calibrated(model: SmoothModel, overview: Overview, layout: Layout) -> Smoot
     mean, variance = overview.posterior.cavity_mean, overview.posterior.cavity_variance
 
     def trial(steps: np.ndarray) -> SmoothModel:
-        return replace(
-            model, sharpness=float(np.exp(steps[0] * _LOG_SHARPNESS_SD)), lift=float(steps[1] * _LIFT_SD)
-        )
+        log_sharpness, lift = (steps * CALIBRATION_SD).tolist()
+        return replace(model, sharpness=float(np.exp(log_sharpness)), lift=lift)
 
     def loss(steps: np.ndarray) -> float:
         moved = trial(steps).probit(mean, variance) * np.sqrt(1 + variance)

@@ -20,6 +20,8 @@ _CORRELATION_AT_RANGE = 0.14
 # Beyond this exponent, products of correlations are subnormal numbers, on which processors crawl.
 _FARTHEST = 25.0
 _EXPLAINED_NEAR_RESULTS = 0.25
+# Of the normal priors on the log of the sharpness and on the lift, whose means are 0.
+CALIBRATION_SD = np.array([0.3, 0.1])
 _AVERAGED_SITES, _DRAWS = 400, 200
 
 
@@ -87,12 +89,16 @@ class SmoothModel:
     def column_deviations(self) -> np.ndarray:
         return self.deviations[self.effects.groups[1]]
 
+    def nearness(self, variance: np.ndarray) -> np.ndarray:
+        """From 0 where the results explain none of f, to 1 beside them."""
+        return np.clip((1 - variance / sum(self.variances)) / _EXPLAINED_NEAR_RESULTS, 0, 1)
+
     def probit(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """Of the chance of occupancy, given the mean and variance of f.
 
         `sharpness` and `lift` were learnt beside results, so they fade out where results explain little.
         """
-        near = np.clip((1 - variance / sum(self.variances)) / _EXPLAINED_NEAR_RESULTS, 0, 1)
+        near = self.nearness(variance)
         return self.sharpness**near * mean / np.sqrt(1 + variance) + near * self.lift
 
     def weights_before(self, results: int) -> tuple[np.ndarray, np.ndarray]:

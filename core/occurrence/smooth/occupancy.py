@@ -10,6 +10,7 @@ from scipy import linalg, special
 from ...progress import Progress
 from ...seeds import spawn
 from .mapping import SmoothMap, map_sites
+from .model import CALIBRATION_SD
 from .patches import Patch
 from .posterior import Posterior
 from .results import density, implied_report_rate
@@ -57,6 +58,7 @@ def count_variance(
     shared = np.sum([part[1] for part in parts], axis=0)
     pairs = sum(part[0] for part in parts) + shared @ posterior.shared_covariance @ shared
     parameters = _from_parameters(posterior, mapped, rng, progress.part(0.5, 1))
+    parameters += _from_calibration(posterior, mapped)
     if implied_report_rate(posterior.survey):
         # The rate of reports was taken as known, but rests on the searches' own few finds.
         found = posterior.survey.seen[posterior.survey.visits > 0] > 0
@@ -86,6 +88,21 @@ def _from_parameters(
         changes = map_sites(posterior.under(moved, part), part, sites).occupied - mapped.occupied[sites]
         total += size**2 * (changes.mean() ** 2 - changes.var() * (1 / len(sites) - 1 / size))
     return max(total, 0.0)
+
+
+def _from_calibration(posterior: Posterior, mapped: SmoothMap) -> float:
+    """The sharpness and the lift stand for the ways in which a real map is not a Gaussian field."""
+    model, sites = posterior.model, posterior.results.sites
+    if model.covariance is None:
+        return 0.0
+    z, near = special.ndtri(mapped.held_out), model.nearness(mapped.variance)
+    detect = 1 - posterior.results.miss
+    find = np.clip(detect * mapped.held_out[sites], 1e-12, 1 - 1e-12)
+    moves = np.array([z[sites], np.ones(len(sites))]) * near[sites] * detect * density(z[sites])
+    information = moves / (find * (1 - find)) @ moves.T + np.diag(CALIBRATION_SD**-2)
+    by_site = near * mapped.slope * np.sqrt(1 + mapped.variance)
+    slope = np.array([by_site @ z, by_site.sum()])
+    return float(slope @ linalg.solve(information, slope))
 
 
 def interval_between(mean: float, variance: float, fewest: float, most: float) -> tuple[float, float]:
