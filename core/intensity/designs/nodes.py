@@ -54,8 +54,13 @@ def place_nodes(scene: Scene, even: int, bright: int, rng: np.random.Generator, 
     )
 
 
-def abundant_nodes(scene: Scene, count: int, rng: np.random.Generator, progress: Progress) -> Belief:
-    """Places and days that each hold an equal part of the expected total. Neighbours follow each other."""
+def abundant_nodes(
+    scene: Scene, count: int, rng: np.random.Generator, progress: Progress, base: float = 0.0
+) -> Belief:
+    """Places and days that each hold an equal part of the expected total. Neighbours follow each other.
+
+    `base` times the mean intensity is added everywhere first.
+    """
     pool = draw_sites(
         scene.everywhere, _POOL * count if scene.is_log else count, rng, progress=progress.quiet()
     ).sites
@@ -64,7 +69,8 @@ def abundant_nodes(scene: Scene, count: int, rng: np.random.Generator, progress:
         return scene.belief(pool.xy, scene.days[pool.step], progress)
     mean, variance = scene.moments(pool.xy, progress.quiet())
     logs = (mean.astype(float) + scene.tamed(variance) / 2).T
-    running = np.cumsum(np.exp(logs - logs.max()))
+    shares = np.exp(logs - logs.max())
+    running = np.cumsum(shares + base * shares.mean())
     picks = np.searchsorted(running, (np.arange(count) + rng.random(count)) / count * running[-1])
     place, step = np.divmod(picks, scene.steps)
     return scene.belief(pool.xy[place], scene.days[step], progress)

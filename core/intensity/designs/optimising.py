@@ -21,7 +21,7 @@ from ..scene import Scene, check_scene
 from .candidates import choose_candidates, open_places
 from .criteria import Criterion, Design, working_precision
 from .nodes import place_nodes
-from .total_error import TotalError
+from .total_error import total_targets
 
 # The search's time grows with the cube of the sites, and is some minutes here.
 MAX_OPTIMISED_SITES = 1500
@@ -106,7 +106,7 @@ def optimise(
     ledgers = []
     for done, each in enumerate(scenes):
         progress.update(0.1 + 0.3 * done / len(scenes))
-        ledgers.append(_ledger(each, goal.criterion, pool, nodes, rng, progress))
+        ledgers.append(_ledger(each, goal.criterion, pool, nodes, most, rng, progress))
     prices = np.concatenate([np.zeros(fixed), costs[place]])
     limits = Limits(most, np.inf if goal.budget is None else goal.budget, prices)
     search = Search(ledgers, Exclusion(scene.region.grid.ground, rules, pool.xy), limits, fixed, progress)
@@ -137,7 +137,13 @@ def check_scenes(scenes: Sequence[Scene]) -> Sequence[Scene]:
 
 
 def _ledger(
-    scene: Scene, criterion: Criterion, pool: Design, nodes: int, rng: np.random.Generator, progress: Progress
+    scene: Scene,
+    criterion: Criterion,
+    pool: Design,
+    nodes: int,
+    sites: int,
+    rng: np.random.Generator,
+    progress: Progress,
 ) -> Ledger:
     targets: Any = None
     if criterion == Criterion.INTENSITY_VARIANCE:
@@ -145,9 +151,9 @@ def _ledger(
     elif criterion == Criterion.LATENT_VARIANCE:
         targets = place_nodes(scene, nodes, 0, rng, progress).even
     candidates = scene.belief(pool.xy, pool.within(scene).days, progress)
-    if criterion == Criterion.TOTAL:
-        targets = TotalError(scene, rng, progress).targets(candidates)
     precision = working_precision(scene, criterion, candidates.mean, candidates.variance)
+    if criterion == Criterion.TOTAL:
+        candidates, targets = total_targets(scene, candidates, sites, rng, progress)
     return Ledger(candidates, precision, targets, progress)
 
 

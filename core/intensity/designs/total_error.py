@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
+from ...latent.covariance import SPACE, Term
 from ...latent.field import Belief
 from ...progress import Progress
 from ..scene import Scene
@@ -15,6 +16,8 @@ from .nodes import abundant_nodes
 from .simulated_surveys import LARGEST_LOG_COUNT, analyse, jittered_root
 
 _NODES = 600
+# The weight that all ground gets in a design, as a share of the mean intensity.
+_EVERYWHERE = 0.2
 # The error varies little from one simulated survey to the next.
 _MOST_DRAWS = 40
 
@@ -38,6 +41,33 @@ class Mixtures:
         return self.to_candidates
 
 
+def total_targets(
+    scene: Scene, candidates: Belief, sites: int, rng: np.random.Generator, progress: Progress
+) -> tuple[Belief, Mixtures]:
+    """What a design of so many `sites` should lower the variance of, and its candidates as it should see
+    them.
+
+    A survey that takes C' from the covariance C takes about Σ (1 + C) ⊙ C' from the total's variance. The 1
+    is the sum with today's weights, and C allows for those weights to change with what is found.
+
+    A fitted map is smoother than the truth, and misses some patches. A design that trusts it crowds onto a
+    few peaks, and can do worse than an even one. So ground that looks empty keeps some weight, and a finer
+    field is added.
+    """
+    is_hedged = scene.is_log and len(scene.field.anchors) > 0
+    nodes = abundant_nodes(scene, _NODES, rng, progress, _EVERYWHERE * is_hedged)
+    if is_hedged:
+        reach = (scene.everywhere.area / sites) ** 0.5 / 2
+        finer = Term(min(2 * float(nodes.variance.mean()), 1.0), (SPACE,), (reach,))
+        prior = replace(nodes.prior, terms=(*nodes.prior.terms, finer))
+        nodes, candidates = replace(nodes, prior=prior), replace(candidates, prior=prior)
+    cov, mix = nodes.covariance(), np.ones((1, _NODES))
+    if scene.is_log:
+        tamed = scene.tamed(cov.diagonal()) / np.maximum(cov.diagonal(), 1e-300)
+        mix = np.vstack([mix, jittered_root(cov, 1e-6).T * np.sqrt(tamed)])
+    return candidates, Mixtures(mix @ nodes.covariance(candidates), ((mix @ cov) * mix).sum(axis=1))
+
+
 class TotalError:
     """The total is a sum over nodes that each hold an equal part of it."""
 
@@ -45,19 +75,6 @@ class TotalError:
         self._scene, self._progress = scene, progress.quiet()
         self._nodes = abundant_nodes(scene, _NODES, rng, progress)
         self._cov, self._seed = self._nodes.covariance(), rng.integers(2**63)
-
-    def targets(self, candidates: Belief) -> Mixtures:
-        """A survey that takes C' from the covariance C takes about Σ (1 + C) ⊙ C' from the total's variance.
-
-        The 1 is the sum with today's weights. C allows for those weights to change with what is found.
-        """
-        mix = np.ones((1, _NODES))
-        if self._scene.is_log:
-            mix = np.vstack([mix, jittered_root(self._cov, 1e-6).T * self._tamed(self._cov.diagonal())])
-        return Mixtures(mix @ self._nodes.covariance(candidates), ((mix @ self._cov) * mix).sum(axis=1))
-
-    def _tamed(self, variance: np.ndarray) -> np.ndarray:
-        return np.sqrt(self._scene.tamed(variance) / np.maximum(variance, 1e-300))
 
     @property
     def before(self) -> float:
