@@ -21,7 +21,7 @@ _CORRELATION_AT_RANGE = 0.14
 _FARTHEST = 25.0
 _EXPLAINED_NEAR_RESULTS = 0.25
 # Of the normal priors on the log of the sharpness and on the lift, whose means are 0.
-CALIBRATION_SD = np.array([0.3, 0.1])
+CALIBRATION_SD = np.array([0.2, 0.1])
 _AVERAGED_SITES, _DRAWS = 400, 200
 
 
