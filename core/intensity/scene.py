@@ -167,6 +167,17 @@ class Scene:
             means += self.offset[:, slots]
         return means, variances
 
+    @cached_property
+    def _cell_moments(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.moments()
+
+    def rough_moments(self, xy: np.ndarray, progress: Progress = SILENT) -> tuple[np.ndarray, np.ndarray]:
+        """`moments` to pick places by. On a fitted map of a few thousand cells, those of each place's cell."""
+        if self.taming is None or not 1000 <= len(self.cells) <= min(2 * len(xy), 10_000):
+            return self.moments(xy, progress)
+        slots = self._slots(xy)
+        return self._cell_moments[0][:, slots], self._cell_moments[1][:, slots]
+
     def thinned(self, most: int) -> Scene:
         """The same scene on every so many rows and columns, so that about `most` cells are left."""
         stride = int(np.ceil(np.sqrt(len(self.cells) / arguments.whole("most", most, 1))))

@@ -20,7 +20,7 @@ def _appeal(scenes: Sequence[Scene], criterion: Criterion, xy: np.ndarray, progr
     """`(steps, places)`: roughly what a first sample would tell, averaged over the species."""
     total = np.zeros((scenes[0].steps, len(xy)))
     for scene in scenes:
-        mean, variance = scene.moments(xy, progress.quiet())
+        mean, variance = scene.rough_moments(xy, progress.quiet())
         information = np.log1p(working_precision(scene, criterion, mean, variance) * variance) + 1e-300
         if criterion == Criterion.TOTAL and scene.is_log:
             information = information * scene.intensity(mean - mean.max(), variance) + 1e-300

@@ -43,7 +43,7 @@ def place_nodes(scene: Scene, even: int, bright: int, rng: np.random.Generator, 
     # Neighbours are put together: picking at a stride along a Halton sequence would resonate with it.
     groups = np.array_split(np.arange(len(pool)), GROUPS)
     pool = pool[np.concatenate([group[cKDTree(pool.xy[group], leafsize=1).indices] for group in groups])]
-    mean, variance = scene.moments(pool.xy, progress.quiet())
+    mean, variance = scene.rough_moments(pool.xy, progress.quiet())
     logs = (2 * mean.astype(float) + (2 * variance if scene.taming is None else scene.tamed(variance))).T
     running = np.cumsum(np.exp(logs - logs.max()))
     picks = np.searchsorted(running, (np.arange(bright) + rng.random(bright)) / bright * running[-1])
@@ -67,7 +67,7 @@ def abundant_nodes(
     pool = pool[cKDTree(pool.xy, leafsize=1).indices]
     if not scene.is_log:
         return scene.belief(pool.xy, scene.days[pool.step], progress)
-    mean, variance = scene.moments(pool.xy, progress.quiet())
+    mean, variance = scene.rough_moments(pool.xy, progress.quiet())
     logs = (mean.astype(float) + scene.tamed(variance) / 2).T
     shares = np.exp(logs - logs.max())
     running = np.cumsum(shares + base * shares.mean())
