@@ -3,6 +3,7 @@
 Run: .venv/bin/python benchmarks/occurrence_scoreboard.py .venv-peers/bin/python [part of a survey's name]
 """
 
+import functools
 import sys
 import tempfile
 from pathlib import Path
@@ -12,6 +13,10 @@ from bench_support import in_peer
 from occurrence_surveys import surveys
 
 from nextsite.core import occurrence
+from nextsite.core.occurrence.smooth.fitting import fit_smooth
+from nextsite.core.occurrence.smooth.mapping import map_sites
+from nextsite.core.occurrence.smooth.posterior import Posterior
+from nextsite.core.progress import SILENT
 
 FOLDS, BLOCKS = 5, 25
 # On rare species GPBoost's variance can run away, which leaves it this far behind a constant.
@@ -78,15 +83,29 @@ def rivals(peer, survey, sites, folds):
         return np.array(in_peer(peer, PEER, path))
 
 
+@functools.cache
+def is_plainly_smooth(survey):
+    return survey.visits.max() == 1 and occurrence.fit(survey, rng=1).pattern == occurrence.Pattern.SMOOTH
+
+
 def default(survey, sites, folds):
-    """The chance of a find at each site, from a fit and a map without its fold."""
+    """The chance of a find at each site, from a fit and a map without its fold.
+
+    Fitting the Potts field takes most of the time. Where the whole survey has no repeats and does not choose
+    that field, its folds are spared it.
+    """
     chances = np.empty(len(sites))
     for fold in np.unique(folds):
         out = sites[folds == fold]
         known = survey.without(out)
-        model = occurrence.fit(known, rng=1, fit_detection=True).model
-        miss = model.with_detection(survey).miss_chance()[out]
-        chances[folds == fold] = occurrence.predict(model, known, rng=1).occupied[out] * (1 - miss)
+        if is_plainly_smooth(survey):
+            posterior = Posterior(fit_smooth(known, brief=True).model, known, SILENT)
+            occupied, miss = map_sites(posterior, SILENT, out).occupied, survey.miss_chance()[out]
+        else:
+            model = occurrence.fit(known, rng=1, fit_detection=True).model
+            occupied = occurrence.predict(model, known, rng=1).occupied[out]
+            miss = model.with_detection(survey).miss_chance()[out]
+        chances[folds == fold] = occupied * (1 - miss)
     return chances
 
 

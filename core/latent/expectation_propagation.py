@@ -1,4 +1,4 @@
-"""Expectation propagation (Minka 2001), for likelihoods that are too skewed for the Laplace approximation.
+"""Expectation propagation, for likelihoods that are too skewed for the Laplace approximation.
 
 Each observation is replaced by a Gaussian stand-in, exp(shift f - precision f²/2), chosen so that the
 posterior has the moments that it would have with that one true likelihood in its place.

@@ -1,4 +1,4 @@
-"""The chance that a visit finds what is there, as learnt from repeat visits (MacKenzie et al. 2002)."""
+"""The chance that a visit finds what is there, as learnt from repeat visits."""
 
 from __future__ import annotations
 

@@ -39,6 +39,7 @@ DIALOG_TERMS: dict[str, str] = {
             "alpha",
             "alpha_treated",
             "class_costs",
+            "confidence",
             "criterion",
             "detection",
             "interest",
@@ -46,6 +47,9 @@ DIALOG_TERMS: dict[str, str] = {
             "model",
             "passive_detection",
             "pattern",
+            "prevalence",
+            "revisit",
+            "risk",
             "start",
             "test_maps",
         )

@@ -18,6 +18,8 @@ def test_an_untouched_widget_gives_the_default_that_a_script_gets(provider, dial
                 widget = wrapper.createWrappedWidget(context)
                 given = wrapper.parameterValue()
                 default = each.defaultValueForGui() if each.type() == "enum" else each.defaultValue()
+                if each.type() == "number" and (each.guiDefaultValueOverride() or 0) < min(each.minimum(), 0):
+                    default = None  # offered empty, which is what a script gets by leaving it out
                 if not (is_blank(given) if is_blank(default) else given == default):
                     differing.append((algorithm.name(), each.name(), given))
                 del wrapper, widget

@@ -15,7 +15,7 @@ from ..survey import Survey
 SCORES = np.linspace(-2.5, 2.5, 21)
 # Bumps at these scores, as wide as they are apart, let an effect peak or level off.
 _BUMPS = np.linspace(-2, 2, 6)
-# Waves through all covariates at once (Rahimi and Recht 2007) let the effect of one depend on another.
+# Random waves through all covariates at once let the effect of one depend on another.
 _MOST_WAVES, _WAVES_A_COVARIATE = 32, 6
 # Quantiles of more sites than this are no better.
 _RANKED_SITES = 200_000

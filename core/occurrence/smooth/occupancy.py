@@ -17,7 +17,7 @@ from .results import density, implied_report_rate
 
 # Pairs are summed over a sample of a patch's sites: so many in all, within these limits for each patch.
 _SAMPLED, _FEWEST, _MOST = 20_000, 100, 1200
-# Terms of the series for the covariance of two clipped normals (Pearson 1900).
+# Terms of the tetrachoric series, for the covariance of two clipped normals.
 _TERMS = 5
 # With more results than this, the doubt about the variances and scales is small beside the rest.
 _MANY_RESULTS = 4000

@@ -9,7 +9,7 @@ from ..survey import Survey
 from .model import SmoothModel
 from .overview import sample_of_area
 
-# Each field is a sum of random waves, which needs no matrix and so suits any size (Shinozuka 1971).
+# Each field is a sum of random waves, which needs no matrix and so suits any size.
 _WAVES = 1000
 _SITES_AT_ONCE = 2000
 

@@ -96,7 +96,7 @@ def _records(job: Job, table: Table) -> tuple[CountRecords, bool]:
                 f"({first_few(sorted(dated))}), so they cannot be visits in one. Leave "
                 f"{job.label('YEAR_FIELD')} empty."
             )
-        row_years = _years(table, year_field)
+        row_years = table.years(year_field)
         years, repeats = np.tile(row_years, len(columns)), len(columns) > 1
     else:
         row_years, own = np.zeros(len(table)), [_column_year(table, name) for name in names]
@@ -112,18 +112,6 @@ def _records(job: Job, table: Table) -> tuple[CountRecords, bool]:
         },
     )
     return records, repeats and len(set(zip(ids, row_years))) == len(table)
-
-
-def _years(table: Table, field: str) -> np.ndarray:
-    """From years, or from dates."""
-    try:
-        years = table.numbers(field, whole=True)
-        if not (years > 10_000_000).any():  # such as 20240531
-            return years
-    except InputError:
-        if any(re.fullmatch(r"\d{4}", key or "") for key in table.keys(field)):
-            raise
-    return table.days(field)[1]
 
 
 def _column_year(table: Table, name: str) -> int:

@@ -48,7 +48,7 @@ def read_searches(
     return survey, conditions or ()
 
 
-def _sites_of(job: Job, table: Table, units: Units) -> np.ndarray:
+def sites_of(job: Job, table: Table, units: Units) -> np.ndarray:
     """The site of each row, or -1 for one that the log says was set aside."""
     table = vectors.aligned(job, table, units.ground)
     xy = vectors.points(table)
@@ -61,7 +61,7 @@ def _sites_of(job: Job, table: Table, units: Units) -> np.ndarray:
     return sites
 
 
-def _results(job: Job, table: Table, classes: int) -> np.ndarray:
+def read_results(job: Job, table: Table, classes: int) -> np.ndarray:
     field = job.text("RESULT_FIELD")
     if field is None:
         if table.find("result") is None:
@@ -85,13 +85,13 @@ def _with_records(
 ) -> tuple[Survey, tuple[Covariate, ...]]:
     table = read_table(job, "SURVEYS")
     vectors.refuse_multipoints(table)
-    results = _results(job, table, survey.classes)
+    results = read_results(job, table, survey.classes)
     blank = np.isnan(results)
     if blank.any():
         job.progress.info(
             f"Layer '{table.name}': {blank.sum():,} record(s) have no result, so are not searched yet."
         )
-    sites = _sites_of(job, table.subset(np.flatnonzero(~blank)), units)
+    sites = sites_of(job, table.subset(np.flatnonzero(~blank)), units)
     rows = np.flatnonzero(~blank)[sites >= 0]
     sites, results, terms = sites[sites >= 0], results[rows], None
     if conditions is None:
@@ -133,7 +133,7 @@ def _searched(job: Job, units: Units) -> np.ndarray:
         return _whole_numbers(read_raster(job, "SEARCHED"), units, _MOST_VISITS, "a number of visits")
     table = read_table(job, "SEARCHED").located()
     if QgsWkbTypes.geometryType(table.wkb_type) == vectors.POINT:
-        sites = _sites_of(job, vectors.single_points(table), units)
+        sites = sites_of(job, vectors.single_points(table), units)
         return np.bincount(sites[sites >= 0], minlength=units.size).astype(np.int32)
     visits = units.reached(job, table)
     if not visits.any() and any(not shape.isEmpty() for shape in table.geometries):
@@ -152,7 +152,7 @@ def _finds(job: Job, units: Units, classes: int) -> np.ndarray:
             f"The points of '{table.name}' do not say which of the {classes} classes was found. Give them as "
             "SURVEYS, with the class as RESULT_FIELD."
         )
-    sites = _sites_of(job, vectors.single_points(table), units)
+    sites = sites_of(job, vectors.single_points(table), units)
     return (np.bincount(sites[sites >= 0], minlength=units.size) > 0).astype(np.int8)
 
 

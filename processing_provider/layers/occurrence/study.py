@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,7 +51,7 @@ def gives_detection(job: Job) -> bool:
 def read_study(job: Job, *, fitting: bool = False) -> Study:
     from_file = not fitting and job.is_set("MODEL")
     stored = _fitted_model(job) if from_file else _stated_model(job)
-    units = _read_units(job)
+    units = read_units(job)
     cell_metres = math.sqrt(math.prod(units.grid.cell_metres())) if isinstance(units, Cells) else None
     if from_file and not math.isclose(cell_metres or 0, stored.cell_metres or 0, rel_tol=0.1):
         job.progress.warn(
@@ -64,8 +65,8 @@ def read_study(job: Job, *, fitting: bool = False) -> Study:
     if len(links) and stored.smooth is not None:
         job.progress.warn("The smooth field cannot use LINKS, so the model's Potts field is used.")
     covariates, terms = _covariates(job, units, None if fitting else stored.covariates, from_file)
-    active = _rate(job, "DETECTION", units, stored.detection, stored)
-    passive = _rate(job, "PASSIVE_DETECTION", units, stored.passive_detection, stored)
+    active = read_rate(job, "DETECTION", units, stored.detection, stored.detection_rasters)
+    passive = read_rate(job, "PASSIVE_DETECTION", units, stored.passive_detection, stored.detection_rasters)
     treated = units.mask(job, "TREATED")
     survey = replace(
         survey,
@@ -90,7 +91,7 @@ def _sites(cell_metres: float | None) -> str:
     return "a network of features" if cell_metres is None else f"cells of {cell_metres:.4g} m"
 
 
-def _read_units(job: Job) -> Units:
+def read_units(job: Job) -> Units:
     if job.choice("UNITS") == 1:
         return Network(job)
     region = read_region(job, observations=("FINDS", "SEARCHED", "TRUTH"))
@@ -146,10 +147,12 @@ def _class_alphas(job: Job, classes: int) -> np.ndarray:
     return alphas[1:] - alphas[0]
 
 
-def _rate(job: Job, name: str, units: Units, remembered: float, stored: StoredModel) -> float | np.ndarray:
+def read_rate(
+    job: Job, name: str, units: Units, remembered: float, fitted_rasters: Sequence[str] = ()
+) -> float | np.ndarray:
     rate, raster = job.number(name, remembered), read_raster(job, f"{name}_RASTER")
     if raster is None:
-        if f"{name}_RASTER" in stored.detection_rasters and not job.is_set(name):
+        if f"{name}_RASTER" in fitted_rasters and not job.is_set(name):
             job.progress.warn(
                 f"The model was fitted with a {name}_RASTER, and none is given now. Its mean, {rate:.3g}, is "
                 "used everywhere; give the raster again for the right map."
@@ -240,7 +243,7 @@ def read_request(job: Job, units: Units) -> Request:
     return Request(
         count=job.integer("N"),
         budget=job.number("BUDGET"),
-        cost=_costs(job, units),
+        cost=read_costs(job, units),
         revisit=job.flag("REVISIT"),
         accessible=units.mask(job, "ACCESSIBLE"),
         interest=interest,
@@ -249,7 +252,7 @@ def read_request(job: Job, units: Units) -> Request:
     )
 
 
-def _costs(job: Job, units: Units) -> np.ndarray | None:
+def read_costs(job: Job, units: Units) -> np.ndarray | None:
     raster = read_raster(job, "COST")
     if raster is None:
         return None

@@ -144,6 +144,17 @@ class Table:
             )
         return day, year
 
+    def years(self, field: str) -> np.ndarray:
+        """From years, or from dates."""
+        try:
+            years = self.numbers(field, whole=True)
+            if not (years > 10_000_000).any():  # such as 20240531
+                return years
+        except InputError:
+            if any(re.fullmatch(r"\d{4}", key or "") for key in self.keys(field)):
+                raise
+        return self.days(field)[1]
+
     def keys(self, field: str) -> list[str | None]:
         """Ids in the form in which they are matched between tables."""
         return self._parse(values.keys, field)

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from ....core.occurrence import Marginals, Method
 from ...layers.occurrence.study import Study
-from ...layers.occurrence.units import Cells
+from ...layers.occurrence.units import Cells, Units
 from .. import plots
 from ..report import Report, distance, readable
 
@@ -27,7 +27,7 @@ def map_report(
     doubts: Sequence[str],
 ) -> Report:
     report, survey, occupied = Report("Occurrence map", answer, doubts), study.survey, marginals.occupied
-    report.figure(_map(study, occupied, "Probability of occurrence", 1), marginals.note)
+    report.figure(map_of_sites(study.units, occupied, "Probability of occurrence", 1), marginals.note)
     if study.stored.cell_metres is not None:
         area, low, high = (
             _area(each * study.stored.cell_metres**2, count[0] * study.stored.cell_metres**2)
@@ -58,7 +58,7 @@ def map_report(
     )
     if deviation is not None:
         report.figure(
-            _map(study, deviation, "Standard deviation", 0.5),
+            map_of_sites(study.units, deviation, "Standard deviation", 0.5),
             "How far each probability could still move. Where this is high the map knows little, and "
             "searches would teach it much.",
         )
@@ -88,16 +88,13 @@ def _share_beyond(study: Study, metres: float) -> float:
     return float(np.mean(gaps > metres))
 
 
-def _map(study: Study, values: np.ndarray, label: str, top: float) -> Any:
+def map_of_sites(units: Units, values: np.ndarray, label: str, top: float) -> Any:
     figure, (axes,) = plots.new_figure(height=4.8)
-    units = study.units
     if isinstance(units, Cells):
         plots.draw_grid(axes, units.grid, units.band(values), label, vmin=0, vmax=top)
         return figure
-    xy, size = (
-        plots.in_one_piece(units.xy(np.arange(units.size)), units.ground),
-        np.clip(20_000 / units.size, 2, 40),
-    )
+    xy = plots.in_one_piece(units.xy(np.arange(units.size)), units.ground)
+    size = np.clip(20_000 / units.size, 2, 40)
     plots.colour_bar(axes, axes.scatter(*xy.T, s=size, c=values, vmin=0, vmax=top, linewidths=0), label)
     plots.as_map(axes, units.ground, float(xy[:, 1].mean()))
     return figure

@@ -1,0 +1,85 @@
+"""What the surveys for absence read: the risk, and the searches of each year."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....core.errors import InputError
+from ...job import Job
+from ..geometry import vectors
+from ..rasters.raster import read_raster
+from ..tables.reading import read_table
+from ..tables.table import Table
+from .searches import read_results, sites_of
+from .units import Units
+
+# A year outside these is a slip, or a day of the year.
+_FIRST_YEAR, _LAST_YEAR = 1800, 2200
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """The searches with a result in the area. `years` is None without YEAR_FIELD."""
+
+    table: Table
+    sites: np.ndarray
+    found: np.ndarray
+    years: np.ndarray | None
+
+
+def read_risk(job: Job, units: Units) -> np.ndarray:
+    raster = read_raster(job, "RISK")
+    if raster is None:
+        return np.ones(units.size)
+    risk = units.values(raster, "mean").astype(float)
+    if (risk < 0).any():
+        raise InputError(
+            f"Layer '{raster.name}' has the negative risk {risk[risk < 0][0]:g}. Give relative risks or "
+            "probabilities; if it stands for no data, mark it so in the layer's properties."
+        )
+    gaps = np.isnan(risk)
+    if not (risk > 0).any():
+        raise InputError(
+            f"Layer '{raster.name}' has no risk above zero in the study area. Check its extent and CRS."
+        )
+    if gaps.any():
+        job.progress.warn(
+            f"Layer '{raster.name}' has no data at {gaps.sum():,} site(s). They are given the mean risk."
+        )
+        risk[gaps] = risk[~gaps].mean()
+    if not risk.all():
+        job.progress.warn(
+            f"Layer '{raster.name}' gives {np.sum(risk == 0):,} site(s) no risk. The confidence takes it as "
+            "certain that they are not infested."
+        )
+    return risk
+
+
+def read_records(job: Job, units: Units) -> Records | None:
+    table = read_table(job, "SURVEYS")
+    if table is None:
+        return None
+    vectors.refuse_multipoints(table)
+    results = read_results(job, table, 2)
+    rows = np.flatnonzero(~np.isnan(results))
+    if len(rows) < len(table):
+        job.progress.info(
+            f"Layer '{table.name}': {len(table) - len(rows):,} record(s) have no result, and do not count."
+        )
+    sites = sites_of(job, table.subset(rows), units)
+    if (lost := (sites < 0) & (results[rows] > 0)).any():
+        job.progress.warn(
+            table.subset(rows).about(lost, "of those are finds. The result speaks only for the study area")
+        )
+    rows, sites, field = rows[sites >= 0], sites[sites >= 0], job.text("YEAR_FIELD")
+    table, years = table.subset(rows), None
+    if field:
+        years = table.years(field)
+        if (bad := ~((years >= _FIRST_YEAR) & (years <= _LAST_YEAR))).any():
+            raise table.bad_value(
+                field, int(np.argmax(bad)), "is not a year or a date. Give one for every search"
+            )
+        years = years.astype(int)
+    return Records(table, sites, results[rows] > 0, years)
