@@ -25,6 +25,8 @@ from .survey import Survey, checked_survey
 
 # With fewer finds or fewer empty sites than this, held-out scores are noise.
 _FEWEST_TO_COMPARE = 3
+# Where repeats alone leave detection more open than this, the misses inside sure patches must help.
+_WIDEST_FROM_REPEATS = 0.25
 
 
 class Pattern(IntEnum):
@@ -89,6 +91,8 @@ def fit(
     imperfect = survey.classes == 2 and not complete
     repeated = imperfect and repeated_finds(survey) >= FEWEST_REPEATED_FINDS
     seen, smooth, start = from_planned_repeats(survey) if repeated else None, None, 0.0
+    if seen is not None and np.ptp(seen.interval) > _WIDEST_FROM_REPEATS:
+        seen = None
     if repeated and fit_detection and seen is None:
         smooth, start = fit_smooth(survey, with_detection=True, progress=progress.part(0, 0.5)), 0.5
         seen = smooth.detection
