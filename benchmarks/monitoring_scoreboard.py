@@ -10,6 +10,7 @@ prints the board of what is there. `trim` sets the totals and trends beside rtri
 import json
 import re
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -64,6 +65,14 @@ def ratio_estimates(sizes, counts, visits, rng):
         yield sizes.sum() * (counts / chances)[drawn].sum() / (sizes / chances)[drawn].sum()
 
 
+def fitted_again(window, chosen, counts, rng):
+    """The totals as the toolbox gives them once the counts are in, at the efforts of the last year."""
+    window.counts[:, -1] = np.nan
+    window.counts[chosen, -1] = counts[chosen]
+    history = replace(window.history(), usual_effort=window.effort[:, -1])
+    return m.fit(history, rng, sampling=m.Sampling(2, 200)).totals
+
+
 def back_test(window, visits, model, rng):
     frame = np.flatnonzero(np.isfinite(window.counts[:, -1]))
     counts, history = window.counts[frame, -1], window.part(frame).history(frame, plan_last_year=True)
@@ -75,6 +84,10 @@ def back_test(window, visits, model, rng):
     for name, own in {"as counted": counts, "halved": rng.binomial(counts.astype(int), 0.5)}.items():
         total = m.estimate_total(forecast, chosen, own[chosen], rng, of_counts=True)
         result[name] = [float(total.mean - own.sum()) ** 2, bool(total.low <= own.sum() <= total.high)]
+        if model == "effects":
+            total = fitted_again(window.part(frame), chosen, own, rng)
+            held = bool(total.low[-1] <= own.sum() <= total.high[-1])
+            result[f"{name}, fitted again"] = [float(total.mean[-1] - own.sum()) ** 2, held]
     if model == "effects":
         result["last year"] = (recent_means(window.part(frame), 1).sum() - counts.sum()) ** 2
         estimates = ratio_estimates(recent_means(window.part(frame), RECENT), counts, visits, rng)
@@ -114,11 +127,13 @@ def board(folder, name, years=range(10_000)):
                 f"{lead.mean() / (lead.std(ddof=1) / np.sqrt(len(lead))):+.1f} standard errors"
             )
     for model, results in {"effects": effects, "published": published}.items():
-        covered = [sum(result[key][1] for result in results.values()) for key in ("as counted", "halved")]
-        converged = sum(result["converged"] for result in results.values())
-        print(
-            f"  {model}: of {len(results)}, covered {covered[0]}, halved {covered[1]}; converged {converged}"
-        )
+        rows = list(results.values())
+        for key in [key for row in rows[:1] for key in row if isinstance(row[key], list)]:
+            error, covered = np.sum([row[key] for row in rows], axis=0)
+            print(
+                f"  {model}, {key}: squared error {error / len(rows):,.0f}, covered {covered:.0f} of {len(rows)}"
+            )
+        print(f"  {model}: {sum(row['converged'] for row in rows)} of {len(rows)} fits converged")
 
 
 def beside_trim():

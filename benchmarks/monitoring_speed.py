@@ -1,6 +1,8 @@
 """Time and memory of the monitoring workflow. Compilation is left out.
 
-python benchmarks/monitoring_speed.py paper|large|wren|wren-all
+python benchmarks/monitoring_speed.py national|large|paper|wren|wren-all|empty [published]
+
+`empty` has a fifth of its transects always zero.
 """
 
 import os
@@ -17,6 +19,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from nextsite.core import monitoring as m
 from nextsite.core.progress import Progress
 from support.monitoring import QUICK, simulated_survey, wren_inputs
+from support.schemes import simulated_scheme
 
 
 @contextmanager
@@ -36,7 +39,7 @@ def fit_and_design(history, visits, **options):
     rng, checks = np.random.default_rng(0), []
     progress = Progress(is_cancelled=lambda: checks.append(time.perf_counter()))
     with timed("fit") as seconds:
-        fit = m.fit_dynamic_model(history, rng, progress=progress, **options)
+        fit = m.fit(history, rng, progress=progress, **options)
     with timed(f"forecast and design of {visits}"):
         forecast = m.forecast_counts(fit.model, history, rng, progress)
         plan = m.design_transects(forecast, history, m.Rules(visits), rng, progress=progress)
@@ -47,24 +50,36 @@ def fit_and_design(history, visits, **options):
             f"ESS {own.ess:.0f}, R-hat {own.rhat:.3f}"
         )
     print(f"{fit.iterations} iterations; worst effective sample a second: {fit.min_ess / seconds[0]:.1f}")
+    print(f"largest R-hat {fit.max_rhat:.3f}; converged: {fit.model.converged}")
     for name, own in plan.rivals.items():
         print(f"{name:14} {own.score.mse:.0f} ± {own.score.se:.0f}, closed form {own.closed_form:.0f}")
 
 
-def main(task):
-    m.fit_dynamic_model(simulated_survey(0, 10).history, np.random.default_rng(0), sampling=QUICK)
-    if task == "paper":
-        fit_and_design(simulated_survey(0).history, 20)
-    elif task == "large":
-        fit_and_design(
-            simulated_survey(0, 2000, 20, range_metres=80_000, trend=0.02, missed=0.2).history, 200
-        )
-    elif task == "wren":
-        history = m.assemble_history(*wren_inputs(), first_year=2004, plan_year=2014)
-        fit_and_design(history, 12, priors=m.Priors(range_median=100_000))
-    else:
-        fit_and_design(m.assemble_history(*wren_inputs()), 12)
+def with_empty_transects():
+    history = simulated_survey(0, 139, 14, range_metres=80_000, trend=0.0).history
+    history.counts[::5] = 0
+    return history
+
+
+# A history, and the transects to choose.
+TASKS = {
+    "national": (lambda: simulated_scheme(0, 270, 14, missed=0.1).history(), 80),
+    "large": (lambda: simulated_scheme(0, 2000, 20, missed=0.2).history(), 200),
+    "paper": (lambda: simulated_survey(0).history, 20),
+    "wren": (lambda: m.assemble_history(*wren_inputs(), first_year=2004, plan_year=2014), 12),
+    "wren-all": (lambda: m.assemble_history(*wren_inputs()), 12),
+    "empty": (with_empty_transects, 20),
+}
+
+
+def main(task, published):
+    history, visits = TASKS[task]
+    priors = None
+    if published:
+        m.fit_dynamic_model(simulated_survey(0, 10).history, 0, sampling=QUICK)
+        priors = m.Priors(range_median=100_000 if task == "wren" else None)
+    fit_and_design(history(), visits, priors=priors)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1], "published" in sys.argv)
