@@ -41,4 +41,4 @@ def compare(name, history, sweeps):
 
 if __name__ == "__main__":
     for scheme_name, scheme in SCHEMES.items():
-        compare(scheme_name, scheme().history(), int(sys.argv[1]) if len(sys.argv) > 1 else 6000)
+        compare(scheme_name, scheme().history(), int(sys.argv[1]) if len(sys.argv) > 1 else 3000)

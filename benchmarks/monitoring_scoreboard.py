@@ -1,10 +1,11 @@
 """Back-tests on real schemes: plan from earlier years, reveal only the planned counts, estimate the sum.
 
 python benchmarks/monitoring_scoreboard.py FOLDER [effects|published] [SCHEME ...]
-python benchmarks/monitoring_scoreboard.py trim
+python benchmarks/monitoring_scoreboard.py trim|seeds
 
 Each year's results are kept in FOLDER, so a run can be stopped and taken up again. With no model named, it
-prints the board of what is there. `trim` sets the totals and trends beside rtrim's.
+prints the board of what is there. `trim` sets the totals and trends beside rtrim's, and `seeds` repeats the
+wrens' last ten years with other seeds.
 """
 
 import json
@@ -73,7 +74,7 @@ def fitted_again(window, chosen, counts, rng):
     return m.fit(history, rng, sampling=m.Sampling(2, 200)).totals
 
 
-def back_test(window, visits, model, rng):
+def back_test(window, visits, model, rng, again=True):
     frame = np.flatnonzero(np.isfinite(window.counts[:, -1]))
     counts, history = window.counts[frame, -1], window.part(frame).history(frame, plan_last_year=True)
     settings = {"dynamics": m.Dynamics.PUBLISHED, "sampling": SHORT_CHAINS} if model == "published" else {}
@@ -84,7 +85,7 @@ def back_test(window, visits, model, rng):
     for name, own in {"as counted": counts, "halved": rng.binomial(counts.astype(int), 0.5)}.items():
         total = m.estimate_total(forecast, chosen, own[chosen], rng, of_counts=True)
         result[name] = [float(total.mean - own.sum()) ** 2, bool(total.low <= own.sum() <= total.high)]
-        if model == "effects":
+        if model == "effects" and again:
             total = fitted_again(window.part(frame), chosen, own, rng)
             held = bool(total.low[-1] <= own.sum() <= total.high[-1])
             result[f"{name}, fitted again"] = [float(total.mean[-1] - own.sum()) ** 2, held]
@@ -136,6 +137,20 @@ def board(folder, name, years=range(10_000)):
         print(f"  {model}: {sum(row['converged'] for row in rows)} of {len(rows)} fits converged")
 
 
+def wrens_by_seed(seeds=8):
+    """Many plans are nearly as good as the best, and which of them is drawn sways a mean of ten years."""
+    windows, errors = [own for own in rounds(schemes.wrens(), 12) if own[0] >= 2005], []
+    for seed in range(1, seeds + 1):
+        results = [
+            back_test(own, 12, "effects", np.random.default_rng([year, seed]), False) for year, own in windows
+        ]
+        errors.append(np.mean([result["as counted"][0] for result in results]))
+        print(f"seed {seed}: {errors[-1]:,.0f}", flush=True)
+    print(
+        f"mean {np.mean(errors):,.0f}, with a standard error of {np.std(errors, ddof=1) / np.sqrt(seeds):.0f}"
+    )
+
+
 def beside_trim():
     for name, scheme in {"skylark": schemes.skylarks(), "robins": schemes.robins("MISSOURI", 2002)}.items():
         history = scheme.history()
@@ -154,6 +169,8 @@ def beside_trim():
 if __name__ == "__main__":
     if sys.argv[1] == "trim":
         beside_trim()
+    elif sys.argv[1] == "seeds":
+        wrens_by_seed()
     else:
         results = Path(sys.argv[1])
         results.mkdir(parents=True, exist_ok=True)
