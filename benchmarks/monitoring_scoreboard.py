@@ -131,9 +131,7 @@ def board(folder, name, years=range(10_000)):
         rows = list(results.values())
         for key in [key for row in rows[:1] for key in row if isinstance(row[key], list)]:
             error, covered = np.sum([row[key] for row in rows], axis=0)
-            print(
-                f"  {model}, {key}: squared error {error / len(rows):,.0f}, covered {covered:.0f} of {len(rows)}"
-            )
+            print(f"  {model}, {key}: error² {error / len(rows):,.0f}, covered {covered:.0f} of {len(rows)}")
         print(f"  {model}: {sum(row['converged'] for row in rows)} of {len(rows)} fits converged")
 
 

@@ -12,8 +12,8 @@ from ..summary import Estimate
 from . import uncounted
 from .correlation import EXACT_LIMIT, NEIGHBOURS, RangeLadder, separated
 from .dynamic import DynamicModel
-from .mcmc.chain import Target
 from .mcmc.sampler import Draws, sample
+from .mcmc.target import Target
 from .results import (
     CONVERGED_RHAT,
     USABLE_ESS,

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 from scipy.linalg import lapack
 
 from ....jit import is_compiled
-from ...history import years_to_last_count
 from ..correlation import Precision, RangeLadder
-from ..settings import Priors
 from . import sweep as kernel
 from .population import Population
 from .response import Paths
+from .target import Target
 
 _FORCED_ITERATIONS = 10  # accepted untested, to bring the scattered start near the counts
 # Compiled, sweeps are cheap beside the moves of the whole network, and they set the pace of mixing.
@@ -29,46 +26,6 @@ _SHORT_STEPS = (-0.98, -0.8)
 # them back. A zero there loses its stand-in once its log mean has been this low in the warm-up.
 _PLUNGED = -7.0
 _NO_WEIGHT = 1e-100  # a weight of zero would mean no count
-
-
-@dataclass(frozen=True)
-class Target:
-    """The posterior to sample: `(n, T)` counts and log efforts, and `(n, T, p)` regressors."""
-
-    counts: np.ndarray
-    log_effort: np.ndarray
-    regressors: np.ndarray
-    priors: Priors
-    ladder: RangeLadder | None
-
-    @property
-    def scalar_names(self) -> list[str]:
-        learned = ["sd_ar", "start_variance"] if self.priors.learned else []
-        return ["sigma2", "mean_ar", *(["range"] if self.ladder else []), *learned]
-
-    @cached_property
-    def last(self) -> np.ndarray:
-        return years_to_last_count(self.counts).astype(np.int64)
-
-    @cached_property
-    def counted(self) -> np.ndarray:
-        return ~np.isnan(self.counts)
-
-    @cached_property
-    def gone(self) -> np.ndarray:
-        """The `(n, T)` years after each transect's last count above zero."""
-        return np.cumsum(np.nan_to_num(self.counts)[:, ::-1], axis=1)[:, ::-1] == 0
-
-    @cached_property
-    def live(self) -> np.ndarray:
-        """The `(n, T + 1)` states that the chain keeps: those up to each transect's last count."""
-        return (np.arange(self.counts.shape[1] + 1) <= self.last[:, None]).astype(float)
-
-    @cached_property
-    def layers(self) -> np.ndarray:
-        """The regressors as `(p, n·(T + 1))`, like paths. They are 0 at the starts."""
-        padded = np.pad(self.regressors, [(0, 0), (1, 0), (0, 0)])
-        return np.ascontiguousarray(padded.reshape(-1, padded.shape[2]).T)
 
 
 class Chain:
@@ -195,12 +152,19 @@ class Chain:
         misses[:, 1:] = self._cells[:, kernel.CENTRE] - self._cells[:, kernel.BASE]
         weights, misses = weights.ravel(), (misses - self.states).ravel()
         paths = Paths(carry, self._precision, self.noise_variance)
-        fall = np.ascontiguousarray(paths.response(weights * target.layers, weights))
-        noise_fall, rises = paths.noise(fall), target.layers - fall
+        layers, p = target.layers, len(self.coefficients)
+        fall = paths.response(weights * layers, weights)
+        if target.ladder:
+            # Where a good year reaches far, the regression can trade with noise that all transects share.
+            fall = np.vstack([fall, paths.of_shared_noise()])
+            layers = np.pad(layers, [(0, len(fall) - p), (0, 0)])
+        fall = np.ascontiguousarray(fall)
+        noise_fall, rises = paths.noise(fall), layers - fall
         force, held = paths.weigh(noise_fall), rises * weights
 
-        precision = force @ noise_fall.T + held @ rises.T + np.eye(len(fall)) / priors.coefficient_variance
-        pull = force @ noise.ravel() + held @ misses - self.coefficients / priors.coefficient_variance
+        precision, pull = force @ noise_fall.T + held @ rises.T, force @ noise.ravel() + held @ misses
+        precision[:p, :p] += np.eye(p) / priors.coefficient_variance
+        pull[:p] -= self.coefficients / priors.coefficient_variance
         for t in np.flatnonzero(self._loose.any(axis=0)):
             carried = self._loose[:, t] * target.live[:, t + 1] * self.ar
             fall.reshape(-1, *shape)[..., t + 1] += carried * fall.reshape(-1, *shape)[..., t]
@@ -209,9 +173,9 @@ class Chain:
             change = self._mirrored_step(precision, pull, mirror)
             rise, drop = change @ rises, change @ fall
             stand_in = (weights * rise * (misses - rise / 2)).reshape(shape)[:, 1:].sum()
-            true_rise = (change @ target.layers - drop).reshape(shape)[:, 1:][self._seen]
+            true_rise = (change @ layers - drop).reshape(shape)[:, 1:][self._seen]
             if self._accepts(self._likelihood_change(self._log_means(), true_rise) - stand_in):
-                self.coefficients = self.coefficients + change
+                self.coefficients = self.coefficients + change[:p]
                 self.states -= drop.reshape(shape) * target.live
                 self.noise -= (change @ noise_fall).reshape(shape)[:, 1:]
                 pull, misses = pull - precision @ change, misses - rise

@@ -35,6 +35,16 @@ class Paths:
         noise[:, 1:] -= self._carry * paths[:, :-1]
         return noise
 
+    def of_shared_noise(self) -> np.ndarray:
+        """The paths of noise that is alike on all transects: in the starts alone, steady, and rising."""
+        length = self._shape[1]
+        paths = np.zeros((min(length, 3), *self._shape))
+        paths[0, :, 0], paths[1, :, 1:], paths[2:, :, 1:] = 1, 1, np.linspace(-1, 1, length - 1)
+        carry = np.append(self._carry, 0).reshape(self._shape)
+        for t in range(1, length):
+            paths[..., t] += np.clip(carry[:, t - 1], -1, 1) * paths[..., t - 1]
+        return paths.reshape(len(paths), -1)
+
     def weigh(self, noise: np.ndarray) -> np.ndarray:
         """(σ²R)⁻¹ times each year's noise."""
         matrix, layers = self._precision.matrix, noise.reshape(-1, *self._shape)

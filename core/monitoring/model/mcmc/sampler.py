@@ -11,8 +11,9 @@ from ....jit import is_compiled
 from ....progress import Progress
 from ....threads import parallel_map
 from ..settings import Sampling
-from .chain import Chain, Target
+from .chain import Chain
 from .diagnostics import effective_size, rhat
+from .target import Target
 
 AIMED_RHAT = 1.02  # well inside the 1.05 that counts as converged
 _WARM_UP = 100  # the stand-ins and the step sizes settle within a few dozen iterations
