@@ -72,7 +72,9 @@ def goodness_of_fit(fit: DynamicFit, history: CountHistory) -> Goodness:
                 "what was counted. What it fills in for missed transects is probably as far off."
             )
     totals, known = fit.totals, np.isfinite(plain)
-    factors = np.where((plain < totals.low) | (plain > totals.high), _factor(totals.mean, plain), 1.0)
+    beyond = (plain < totals.low) | (plain > totals.high)
+    beyond &= np.abs(totals.mean - plain) > _CHANCE * np.sqrt(totals.mean + 1)
+    factors = np.where(beyond, _factor(totals.mean, plain), 1.0)
     # One flock can inflate the plain total of its year, so a single year counts only if the model is higher.
     if np.median(factors[known]) > _FAR or (factors * (totals.mean > plain)).max() > _VERY_FAR:
         worst = int(np.argmax(factors))

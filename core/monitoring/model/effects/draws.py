@@ -47,11 +47,18 @@ class Group:
 def draw_hyperparameters(
     fitted: Approximation, prior: Hyperprior, count: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """`(count, SIZE)`, from a Latin hypercube, so that a few draws span each one's whole posterior."""
+    """`(count, SIZE)`, from a Latin hypercube, so that a few draws span each one's whole posterior.
+
+    The powers of size stay at their mode. Their posterior is far from normal, and a normal draw can give a
+    large colony a hundred times the noise that its counts allow.
+    """
     free = np.flatnonzero(fitted.covariance.diagonal() > 0)
+    information = np.linalg.inv(fitted.covariance[np.ix_(free, free)])
+    drawn = ~np.isin(free, [hyper.DRIFT_POWER, hyper.PASSING_POWER])
+    free, covariance = free[drawn], np.linalg.inv(information[np.ix_(drawn, drawn)])
     shares = (rng.random((len(free), count)).argsort(axis=1) + rng.random((len(free), count))) / count
     moves = np.zeros((count, hyper.SIZE))
-    moves[:, free] = (np.linalg.cholesky(fitted.covariance[np.ix_(free, free)]) @ stats.norm.ppf(shares)).T
+    moves[:, free] = (np.linalg.cholesky(covariance) @ stats.norm.ppf(shares)).T
     # The counts settle sums of variances best, so these are normal, and are folded at zero.
     moves[:, hyper.SDS] = np.log(np.abs(1 + 2 * moves[:, hyper.SDS])) / 2
     return prior.clip(fitted.values + moves)

@@ -22,6 +22,7 @@ from .years import YearChain
 
 _GROUPS = 25  # each costs about as much as a pass of the fit
 _DRAWS_PER_EFFECTIVE = 3  # the year chains' slowest parameter gives about one effective draw in three
+_FEWEST_SWEEPS = 1_600  # of all year chains; with fewer, chance alone often lifts R-hat over its limit
 # Fewer draws are taken where they would hold more states than this in all, or in the model file.
 _STATES, _STORED_STATES = 2.4e7, 1e6
 _FEWEST_DRAWS, _MOST_DRAWS = 400, 8_000
@@ -171,8 +172,10 @@ def sample_posterior(
     prior = Hyperprior.of(patterns, priors.range_log_sd)
     fitted = approximate(panel, prior, sampling.max_iterations or MOST_PASSES, progress.part(0, 0.4))
 
-    chains = [YearChain(length, own) for own in seeds.spawn(rng, sampling.chains)]
-    each = 2 * -(-_draws_wanted(history, sampling) // (2 * _GROUPS * len(chains)))
+    wanted = _draws_wanted(history, sampling)
+    thinning = max(-(-_FEWEST_SWEEPS // wanted), 2)
+    chains = [YearChain(length, own, thinning) for own in seeds.spawn(rng, sampling.chains)]
+    each = 2 * -(-wanted // (2 * _GROUPS * len(chains)))
     collector, groups = _Collector(history, covariates, loadings, sizes, ceiling), []
     for values in draw_hyperparameters(fitted, prior, _GROUPS, rng):
         groups.append(collector.take(draw_group(panel, fitted, values, chains, each, rng), rng))

@@ -18,8 +18,7 @@ SHOCK_CHANCE, SHOCK_VARIANCE = 0.02, math.log(2) ** 2
 _LEVEL_VARIANCE = 400.0  # vague in any unit of effort
 # Most trends are within the 5% a year at which they are called strong; an invasion or a collapse is not.
 _SLOPE_VARIANCE, _STEEP_CHANCE, _STEEP_VARIANCE = 0.05**2, 0.1, 0.25**2
-# Sweeps before a chain's first draw, and between two draws. The s.d.s forget their past in about five.
-_WARM_UP, _SWEEPS = 40, 2
+_WARM_UP = 40  # sweeps; the s.d.s forget their past in about five
 
 
 def _design(years: int) -> np.ndarray:
@@ -47,7 +46,9 @@ def typical_covariance(years: int, step: float, blip: float) -> np.ndarray:
 class YearChain:
     """Metropolis steps for the two s.d.s, and Gibbs steps for the shocks, with the effects integrated out."""
 
-    def __init__(self, years: int, rng: np.random.Generator) -> None:
+    def __init__(self, years: int, rng: np.random.Generator, thinning: int = 2) -> None:
+        """`thinning` is the sweeps between two draws."""
+        self._thinning = thinning
         self._years, self._rng, self._design = years, rng, _design(years)
         self._sds = rng.exponential(YEAR_SD_MEAN, 2)
         self._shocked = np.zeros(2 * years + 1, dtype=bool)
@@ -71,7 +72,7 @@ class YearChain:
             for _ in range(self._sweeps):
                 self._move_sds()
                 self._move_shocks()
-            self._sweeps = _SWEEPS
+            self._sweeps = self._thinning
             draws.append(self._effects())
         return np.array(draws)
 

@@ -113,11 +113,10 @@ def test_draws_have_the_moments_of_the_dense_gaussian(problem, monkeypatch):
     """With no shocks and the year chain's s.d.s held, and without the steps that add the skew."""
     years = "nextsite.core.monitoring.model.effects.years"
     monkeypatch.setattr(f"{years}._shocks", lambda length: np.outer([0.5, 0], np.ones(2 * length + 1)))
-    monkeypatch.setattr(f"{years}._SWEEPS", 0)
     monkeypatch.setattr("nextsite.core.monitoring.model.effects.draws._SITE_STEPS", 0)
     panel, rng = problem[0], np.random.default_rng(0)
     fitted = propagation.approximate(panel, hyper.Hyperprior.of(panel.patterns, 1.5), 100, SILENT)
-    chain = YearChain(YEARS, rng)
+    chain = YearChain(YEARS, rng, 0)
     chain._sds, chain._sweeps = np.exp(fitted.values[[hyper.YEAR_STEP, hyper.YEAR_BLIP]]), 0
     group = draw_group(panel, fitted, fitted.values, [chain], 8000, rng)
     logs = group.sites[:, None] + group.drift + group.blips + group.years[:YEARS]
