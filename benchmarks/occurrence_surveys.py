@@ -98,7 +98,7 @@ def true_maps():
         yield true_map(f"spongy moth, {year}", "spongy_moth/present.tif", band=year - 1974)
 
 
-def _table(path, keep=lambda row: True):
+def table(path, keep=lambda row: True):
     with (DATA / path).open(newline="") as file:
         rows = [row for row in csv.DictReader(file) if keep(row)]
 
@@ -110,7 +110,7 @@ def _table(path, keep=lambda row: True):
 
 def lanternfly_records(year):
     """Longitudes and latitudes in the north-east, and the results."""
-    column = _table("lanternfly/cells.csv", lambda row: row["bio_year"] == str(year) and row["present"] != "")
+    column = table("lanternfly/cells.csv", lambda row: row["bio_year"] == str(year) and row["present"] != "")
     xy = column("longitude", "latitude")
     near = (xy[:, 0] > -83) & (xy[:, 1] > 36)
     return xy[near], column("present")[near]
@@ -122,8 +122,8 @@ def lanternfly(year):
 
 
 def birds(species, year=2015, with_covariates=True):
-    site = _table("hubbard_brook/sites.csv")
-    visit = _table("hubbard_brook/visits.csv", lambda row: row["year"] == str(year))
+    site = table("hubbard_brook/sites.csv")
+    visit = table("hubbard_brook/visits.csv", lambda row: row["year"] == str(year))
     blank = Survey.at_points(site("x", "y"))
     blank = replace(blank, covariates=_terms([site("elevation")] if with_covariates else ()))
     conditions = _terms([visit("day"), visit("minute")] if with_covariates else ())
@@ -131,7 +131,7 @@ def birds(species, year=2015, with_covariates=True):
 
 
 def frogs(with_covariates=True):
-    pond, visit = _table("aargau_frogs/ponds.csv"), _table("aargau_frogs/visits.csv")
+    pond, visit = table("aargau_frogs/ponds.csv"), table("aargau_frogs/visits.csv")
     covariates = [pond(name) for name in ("elevation", "waterarea", "fish", "vegetation")]
     blank = replace(
         Survey.at_points(pond("x", "y")), covariates=_terms(covariates if with_covariates else ())

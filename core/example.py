@@ -58,12 +58,13 @@ class Ducks:
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """`land` holds the rings of the mainland and the islands."""
+    """`land` holds the rings of the mainland and the islands. `invasion` is five years' searches."""
 
     land: list[np.ndarray]
     plant: Plant
     larvae: Larvae
     ducks: Ducks
+    invasion: Records
 
 
 class _Blob:
@@ -108,7 +109,24 @@ def make_example(rng: np.random.Generator) -> Example:
         )
 
     larvae = _larvae(grid, ashore(-300), ashore(300), rng)
-    return Example([mainland, *(island.ring for island in islands)], _plant(rng), larvae, _ducks(rng))
+    plant, ducks = _plant(rng), _ducks(rng)
+    return Example(
+        [mainland, *(island.ring for island in islands)], plant, larvae, ducks, _invasion(plant, rng)
+    )
+
+
+def _invasion(plant: Plant, rng: np.random.Generator) -> Records:
+    """A beetle that enters the reserve from the west, and flies up to four cells a year."""
+    inside, rows = ~np.isnan(plant.truth), []
+    occupied = inside & (np.indices(inside.shape)[1] < 10) & (rng.random(inside.shape) < 0.7)
+    for year in range(LAST_YEAR - 4, LAST_YEAR + 1):
+        cells = np.flatnonzero(inside & (rng.random(inside.shape) < 0.15))
+        found = occupied.ravel()[cells] & (rng.random(len(cells)) < 0.8)
+        rows.append(np.column_stack([cells, found, np.full(len(cells), year)]))
+        within_flight = ndimage.distance_transform_edt(~occupied) <= 4
+        occupied = inside & (rng.random(inside.shape) < np.where(occupied, 0.9, 0.4 * within_flight))
+    cells, results, years = np.vstack(rows).T
+    return Records(plant.grid.centres(cells), {"result": results, "year": years})
 
 
 def _plant(rng: np.random.Generator) -> Plant:

@@ -52,6 +52,7 @@ RULES = {
     },
     "core/occurrence/potts": occurrence("smooth", "search", "policy", "workflow"),
     "core/occurrence/smooth": occurrence("potts", "search", "policy", "workflow"),
+    "core/occurrence/spread": occurrence("potts", "search", "policy", "workflow"),
     "core/occurrence/search": occurrence("policy", "workflow"),
     "processing_provider/handover": provider_parts("job", "layers", "reports", "runs"),
     "processing_provider/job.py": provider_parts("layers", "reports", "runs"),

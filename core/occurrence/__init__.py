@@ -11,6 +11,7 @@ et al. (2013), `PottsModel.field` gives the `Field` that `infer` maps,
  `propose` searches and `simulate` draws from. `compare` rehearses whole campaigns, and the
 `policy` package plans one ahead. `check_held_out`, `doubts_about`, `doubt_about_gaps` and
 `occupied_interval` say how far to trust a result. `StoredModel` is the model file.
+For several years, `fit_years` takes a `History`, and `in_year` gives the model and survey of one of them.
 
 The names in `__all__` are public, and are kept from version to version. The modules are private.
 """
@@ -33,6 +34,8 @@ from .search.proposal import propose
 from .search.request import Proposal, Request
 from .search.strategies import Strategy
 from .smooth.model import SmoothModel
+from .spread.history import History
+from .spread.rates import Rate, Rates
 from .storage import StoredModel
 from .survey import MAX_CLASSES, NOT_SEEN, Survey
 from .visits import Visits
@@ -47,6 +50,7 @@ from .workflow import (
     propose_for,
     save,
 )
+from .years import BackTest, YearsFit, fit_years, in_year
 
 __all__ = [
     "EAST_WEST",
@@ -57,6 +61,7 @@ __all__ = [
     "OTHER",
     "PLANNING_EFFORT",
     "Anisotropy",
+    "BackTest",
     "Comparison",
     "Covariate",
     "Detection",
@@ -64,6 +69,7 @@ __all__ = [
     "Fit",
     "Graph",
     "HeldOutCheck",
+    "History",
     "Marginals",
     "Method",
     "Pattern",
@@ -71,6 +77,8 @@ __all__ = [
     "Places",
     "PottsModel",
     "Proposal",
+    "Rate",
+    "Rates",
     "Rehearsal",
     "Request",
     "Scores",
@@ -79,6 +87,7 @@ __all__ = [
     "Strategy",
     "Survey",
     "Visits",
+    "YearsFit",
     "check_held_out",
     "compare",
     "design",
@@ -86,7 +95,9 @@ __all__ = [
     "doubts_about",
     "draw_map",
     "fit",
+    "fit_years",
     "grid_graph",
+    "in_year",
     "infer",
     "load",
     "map_survey",

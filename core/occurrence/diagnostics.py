@@ -69,7 +69,13 @@ def _about_treatment(survey: Survey) -> list[str]:
 def refuse_presence_only(survey: Survey, fewest: int = 1) -> None:
     """Finds alone are fitted best by a species that is everywhere."""
     finds = np.count_nonzero(survey.seen > 0)
-    if survey.classes == 2 and finds >= fewest and not _empty(survey).any() and survey.log.found.all():
+    if (
+        survey.forecast is None
+        and survey.classes == 2
+        and finds >= fewest
+        and not _empty(survey).any()
+        and survey.log.found.all()
+    ):
         raise InputError(
             f"There are finds at {finds:,} site(s) but no empty searches, so nothing says where the species "
             "is not, and the map would be occupied everywhere. Give the searches that found nothing "

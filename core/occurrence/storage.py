@@ -12,6 +12,8 @@ from .potts.field import MAX_BETA
 from .potts.model import PottsModel
 from .smooth import storage as smooth_storage
 from .smooth.model import SmoothModel
+from .spread import storage as spread_storage
+from .spread.model import SpreadModel
 from .survey import MAX_CLASSES, Survey
 
 FORMAT = modelfile.FileFormat("nextsite-occurrence-model", 2, "an occurrence model", "occurrence.save")
@@ -26,6 +28,7 @@ class StoredModel:
 
     `model` is always the Potts field. Where the smooth field was chosen it is `smooth`, and maps and
     proposals use that. `fitted_detection`, if any, takes the place of a survey's own `detection`.
+    `spread` is the model of the years, for `in_year`.
     """
 
     model: PottsModel
@@ -37,6 +40,7 @@ class StoredModel:
     cell_metres: float | None = None
     smooth: SmoothModel | None = None
     fitted_detection: Detection | None = None
+    spread: SpreadModel | None = None
 
     def __post_init__(self) -> None:
         arguments.instance("model", self.model, PottsModel, "Take the `model` of a `fit`.")
@@ -69,6 +73,7 @@ class StoredModel:
             "covariance": self.model.covariance,
             "smooth": self.smooth and smooth_storage.content_of(self.smooth),
             "fitted_detection": self.fitted_detection and asdict(self.fitted_detection),
+            "spread": self.spread and spread_storage.content_of(self.spread),
         }
         return modelfile.dumps(FORMAT, content)
 
@@ -100,6 +105,7 @@ class StoredModel:
             file.number("cell_metres", low=1e-300) if file.has("cell_metres") else None,
             smooth,
             _detection(file.section("fitted_detection")) if file.has("fitted_detection") else None,
+            spread_storage.read_model(file.section("spread"), shape[1] - 2) if file.has("spread") else None,
         )
 
 

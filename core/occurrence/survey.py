@@ -33,6 +33,7 @@ class Survey:
     treated: a `(sites,)` mask.
     covariates: `(sites, terms)`, from `Covariate.terms`.
     places: where the sites are.
+    forecast: `(sites,)` chances of occupancy before these results, from earlier years. See `in_year`.
     log: those of the `visits` whose own results are known.
     """
 
@@ -46,6 +47,7 @@ class Survey:
     covariates: np.ndarray | None = None
     places: Places | None = None
     log: Visits = field(default_factory=Visits.none)
+    forecast: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         each = (_checked_graph(self.graph).size,)
@@ -65,6 +67,8 @@ class Survey:
             cure = "`Covariate.terms` gives a missing value the average effect."
             terms = arguments.array("covariates", self.covariates, (*each, None), cure=cure)
             arguments.keep(self, covariates=terms)
+        if self.forecast is not None:
+            arguments.keep(self, forecast=arguments.array("forecast", self.forecast, each, 0, 1))
         if self.places is not None:
             check_places(self.places, self.graph)
         logged = arguments.instance("log", self.log, Visits).sites
@@ -158,6 +162,14 @@ class Survey:
             passive[sites] = 0
         log = self.log.at(np.flatnonzero(visits), renumber=False)
         return replace(self, visits=visits, seen=seen, passive_detection=passive, log=log)
+
+    def only_visits(self, rows: np.ndarray) -> Survey:
+        """With no results but those of this `(visits,)` mask of the rows of the `log`."""
+        log, seen = self.log.rows(rows), np.full(self.graph.size, NOT_SEEN, np.int8)
+        seen[log.sites[log.found]] = 1
+        return replace(
+            self, visits=np.bincount(log.sites, minlength=len(seen)).astype(np.int32), seen=seen, log=log
+        )
 
     def located(self) -> Places:
         """Its `places`, for the steps that cannot do without them."""

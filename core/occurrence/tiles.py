@@ -29,7 +29,7 @@ class Tile:
         return values[self.sites] if isinstance(values, np.ndarray) and values.ndim else values
 
     def survey(self, whole: Survey) -> Survey:
-        names = ("visits", "seen", "detection", "passive_detection", "treated", "covariates")
+        names = ("visits", "seen", "detection", "passive_detection", "treated", "covariates", "forecast")
         parts = {name: self.part(getattr(whole, name)) for name in names}
         places = whole.places and whole.places.of(self.sites)
         return replace(whole, graph=self.graph, places=places, log=whole.log.at(self.sites), **parts)

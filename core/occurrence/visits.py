@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,7 +64,9 @@ class Visits:
 
     def at(self, sites: np.ndarray, renumber: bool = True) -> Visits:
         """The visits to these sorted `sites`, which with `renumber` count from 0."""
-        kept = np.isin(self.sites, sites)
-        numbers = np.searchsorted(sites, self.sites[kept]) if renumber else self.sites[kept]
+        kept = self.rows(np.isin(self.sites, sites))
+        return replace(kept, sites=np.searchsorted(sites, kept.sites)) if renumber else kept
+
+    def rows(self, kept: np.ndarray) -> Visits:
         detection = None if self.detection is None else self.detection[kept]
-        return Visits(numbers, self.found[kept], self.conditions[kept], detection)
+        return Visits(self.sites[kept], self.found[kept], self.conditions[kept], detection)

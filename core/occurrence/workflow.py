@@ -49,6 +49,8 @@ def patterns_for(model: Model, survey: Survey) -> tuple[PottsModel, SmoothModel 
     """Both patterns, and the survey with the model's chances of detection."""
     stored = model if isinstance(model, StoredModel) else StoredModel(model)
     stored.model.check_suits(survey)
+    if survey.forecast is not None and stored.smooth is None:
+        raise InputError("A survey with a `forecast` needs the model that `in_year` gave with it.")
     return stored.model, None if survey.graph.linked else stored.smooth, stored.with_detection(survey)
 
 
@@ -72,6 +74,8 @@ def predict(
     if smooth is not None and method == Method.AUTOMATIC:
         refuse_presence_only(survey, _FINDS_THAT_FILL_A_MAP)
         return smooth_marginals(smooth, survey, progress)
+    if survey.forecast is not None:
+        raise InputError("A model of the years has only the smooth field. Set `method` to automatic.")
     if not needs_tiles(survey):
         return infer(potts.field(survey), rng, method, progress)
     return map_in_tiles(potts, survey, rng, method, progress)

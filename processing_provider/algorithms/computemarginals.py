@@ -10,6 +10,7 @@ def declare() -> list[kinds.Parameter]:
     return [
         *occurrence.area(),
         *occurrence.results(),
+        *occurrence.years(),
         *occurrence.model(),
         *occurrence.detection(),
         occurrence.miss_cost(),
@@ -35,6 +36,12 @@ def declare() -> list[kinds.Parameter]:
             "OUTPUT_SD",
             "Uncertainty of the probability",
             "Its standard deviation, from 0 to 0.5. It is high where the map knows little.",
+            main=False,
+        ),
+        kinds.raster_output(
+            "OUTPUT_YEARS",
+            "Probability in every year",
+            "A band for each year up to the one that is mapped, for the temporal controller.",
             main=False,
         ),
         kinds.features_output(

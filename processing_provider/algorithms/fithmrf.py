@@ -10,6 +10,7 @@ def declare() -> list[kinds.Parameter]:
     return [
         *occurrence.area(),
         *occurrence.results(),
+        *occurrence.years(one=False),
         *occurrence.detection(fitting=True),
         *occurrence.habitat(),
         *kinds.advanced(
@@ -64,6 +65,8 @@ def declare() -> list[kinds.Parameter]:
         kinds.number_output("FITTED_DETECTION", "Chance of detection on a typical visit"),
         kinds.number_output("DETECTION_LOW", "Fitted detection: low end of the 95% interval"),
         kinds.number_output("DETECTION_HIGH", "Fitted detection: high end of the 95% interval"),
+        kinds.number_output("SPREAD", "Rate of spread, in metres a year"),
+        kinds.number_output("PERSISTENCE", "Chance that an occupied, untreated site stays so for a year"),
         kinds.flag_output("CONVERGED", "The fit converged"),
     ]
 

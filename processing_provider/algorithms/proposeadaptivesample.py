@@ -10,6 +10,7 @@ def declare() -> list[kinds.Parameter]:
     return [
         *occurrence.area(),
         *occurrence.results(),
+        *occurrence.years(),
         *occurrence.model(),
         *occurrence.detection(),
         *occurrence.batch("this round", "Give this, a budget, or both. A trained policy needs neither."),

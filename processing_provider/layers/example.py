@@ -107,6 +107,11 @@ def _add_layers(writer: _Project, example: Example) -> None:
     truth = np.nan_to_num(plant.truth, nan=CLASS_NODATA).astype(np.uint8)
     writer.raster("true_plant_map", plant.grid, truth, styles.classes(("Absent", "Present")))
 
+    writer.begin("Occurrence over the years: a spreading beetle")
+    writer.points(
+        "beetle_searches", example.invasion, styles.categories("result", ("Not found", "Found"), size=1.5)
+    )
+
     writer.begin("Monitoring: duck broods")
     lines = [QgsGeometry.fromPolylineXY(_vertices(line)) for line in ducks.lines]
     transects = Features([column("transect", str, ducks.names)], lines, _TYPES.LineString, writer.crs)

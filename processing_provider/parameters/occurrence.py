@@ -27,6 +27,7 @@ DIALOG_TERMS: dict[str, str] = {
     "without `paper_features`": "with its default FEATURES",
     "Use larger cells or": "Use larger cells (CELL_SIZE) or",
     "`visits`": "SURVEYS or SEARCHED",
+    "`years`": "YEAR_FIELD",
     "`longest_move`": "MAX_MOVE",
     "`target`": "TARGET_ACCURACY",
     "`episodes`": "BATCH",
@@ -52,6 +53,7 @@ DIALOG_TERMS: dict[str, str] = {
             "risk",
             "start",
             "test_maps",
+            "year",
         )
     },
 }
@@ -126,13 +128,29 @@ def results() -> list[Parameter]:
     ]
 
 
+def years(*, one: bool = True) -> list[Parameter]:
+    """With `one`, the tool works on one of the years."""
+    field = kinds.field(
+        "YEAR_FIELD",
+        "Year or date field",
+        "With it, the species may spread or die out between years. Without it, all visits are pooled.",
+        "SURVEYS",
+    )
+    help_text = "By default the last with results. The year after that gives a forecast."
+    return advanced(
+        field,
+        *([kinds.integer("YEAR", "Year to map or plan", help_text, low=1800, high=2200)] if one else []),
+    )
+
+
 def habitat() -> list[Parameter]:
     """Read by `layers.occurrence.study.read_study`."""
     return advanced(
         kinds.layer(
             "TREATED",
             "Treated last season",
-            "Polygons, or a raster's non-zero cells. The fit learns what difference it makes.",
+            "Polygons, or a raster's non-zero cells. The fit learns what difference it makes. For several "
+            "years, give polygons with a field 'year' that says when each was treated.",
             (RASTER, POLYGONS),
         ),
         kinds.rasters(

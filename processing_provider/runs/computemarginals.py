@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
-from ...core.occurrence import Method, doubt_about_gaps, occupied_interval, predict, probability_deviation
+from ...core.occurrence import (
+    Method,
+    doubt_about_gaps,
+    in_year,
+    occupied_interval,
+    predict,
+    probability_deviation,
+)
 from ..job import Figures, Job
-from ..layers.occurrence.maps import write_marginals
+from ..layers.occurrence.maps import write_marginals, write_years
 from ..layers.occurrence.network import Network
-from ..layers.occurrence.study import read_study
+from ..layers.occurrence.study import Study, in_one_year, read_study
 from ..reports.occurrence.map import map_report
 from ..reports.report import write_report
 
 
 def run(job: Job) -> Figures:
-    study, miss_cost, progress = read_study(job), job.number("MISS_COST"), job.progress
+    whole = read_study(job)
+    study, miss_cost, progress = in_one_year(job, whole), job.number("MISS_COST"), job.progress
     size, model, survey, method = study.units.size, study.stored, study.survey, Method(job.choice("METHOD"))
     marginals = predict(model, survey, job.rng, method, progress.part(0.05, 0.7))
     progress.info(marginals.note)
@@ -34,9 +42,10 @@ def run(job: Job) -> Figures:
         progress.warn(doubt)
     low, high = occupied_interval(model, survey, marginals, job.rng, progress.part(0.7, 0.9))
     correct, occupied = marginals.expected_correct(miss_cost), marginals.occupied.sum(dtype=float)
+    when = "" if study.year is None else f" in {study.year}"
     answer = (
-        f"About {occupied:,.0f} of the {size:,} sites are occupied (95% interval {low:,.0f} to {high:,.0f}). "
-        f"The map is expected to have {size - correct:,.0f} wrong ({1 - correct / size:.1%})."
+        f"About {occupied:,.0f} of the {size:,} sites are occupied{when} (95% interval {low:,.0f} to "
+        f"{high:,.0f}). The map is expected to have {size - correct:,.0f} wrong ({1 - correct / size:.1%})."
     )
     progress.info(answer)
     deviation = None
@@ -47,6 +56,8 @@ def run(job: Job) -> Figures:
     ):
         deviation = probability_deviation(model, survey, marginals, job.rng, progress.part(0.9, 0.95))
     write_marginals(job, study.units, marginals.probabilities, marginals.best_map(miss_cost), deviation)
+    if job.outputs.wants("OUTPUT_YEARS"):
+        _map_every_year(job, whole, study.year)
     write_report(job, lambda: map_report(study, marginals, deviation, (occupied, low, high), answer, doubts))
     return {
         "EXPECTED_CORRECT": correct,
@@ -56,3 +67,16 @@ def run(job: Job) -> Figures:
         "OCCUPIED_HIGH": high,
         "CONVERGED": marginals.converged,
     }
+
+
+def _map_every_year(job: Job, study: Study, last: int | None) -> None:
+    history, quiet = study.history, job.progress.quiet()
+    if history is None or last is None or isinstance(study.units, Network):
+        job.progress.warn(f"{job.label('OUTPUT_YEARS')} needs a grid and YEAR_FIELD, so it is not written.")
+        return
+    years = range(history.first, last + 1)
+    maps = [
+        predict(*in_year(study.stored, history, year, quiet), job.rng, progress=quiet).occupied
+        for year in years
+    ]
+    write_years(job, study.units, years, maps)

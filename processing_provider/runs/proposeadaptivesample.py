@@ -11,17 +11,21 @@ from ...core.occurrence import PLANNING_EFFORT, Proposal, Request, Strategy, inf
 from ...core.occurrence.policy import Follower
 from ..job import Figures, Job
 from ..layers.occurrence.policy import follower_of, read_policy
-from ..layers.occurrence.study import Study, read_request, read_study
+from ..layers.occurrence.study import Study, in_one_year, read_request, read_study
 from ..layers.occurrence.units import class_names
 from ..layers.outputs.files import column
 from ..layers.outputs.sites import Constraints, read_site_rules, write_sites
 
 
 def run(job: Job) -> Figures:
-    study, progress = read_study(job), job.progress
+    study, progress = in_one_year(job, read_study(job)), job.progress
     survey, units = study.survey, study.units
     constraints = read_site_rules(job, units)
     request, planning = _request(job, study, constraints), progress.part(0.05, 0.95)
+    if survey.forecast is not None and request.strategy == Strategy.TRAINED_POLICY:
+        raise InputError(
+            "A trained policy knows nothing of years. Choose another STRATEGY, or leave out YEAR_FIELD."
+        )
     policy = read_policy(job, request.strategy == Strategy.TRAINED_POLICY, "STRATEGY")
     follower = None if policy is None else follower_of(job, policy, study, request)
     if follower is None:
@@ -42,14 +46,18 @@ def run(job: Job) -> Figures:
     )
     fields = (("prob", occupied), ("gain", proposal.gains), ("cost", proposal.costs))
     labels = ("Not found", "Found") if survey.classes == 2 else class_names(survey.classes)
+    of_year = "" if study.year is None else f"-{study.year}"
     write_sites(
         job,
         units.ground,
         units.xy(sites),
         constraints,
-        [column(name, float, values) for name, values in fields],
+        [column(name, float, values) for name, values in fields]
+        + ([] if study.year is None else [column("year", int, [study.year] * len(sites))]),
         # With the number of the visit, ids stay unique when the rounds are merged.
-        site_ids=[f"{name}-V{done + 1}" for name, done in zip(units.names(sites), survey.visits[sites])],
+        site_ids=[
+            f"{name}{of_year}-V{done + 1}" for name, done in zip(units.names(sites), survey.visits[sites])
+        ],
         replacement=np.arange(len(sites)) >= base,
         results={label: value for value, label in enumerate(labels)},
     )

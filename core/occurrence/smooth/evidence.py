@@ -25,13 +25,24 @@ _LOG_VARIANCE_SD, _LOG_SCALE_SD, _LOG_EFFECT_SD = 2.5, 0.75, 1.5
 # at 2, a prevalence of one in a thousand is about two deviations from the middle.
 _FIXED_VARIANCES = {LEVEL: 2.0, TREATMENT: 1.0}
 _EFFECT_VARIANCES = {"slope": 0.1, "curve": 0.1, CLASSES: 0.1, JOINT: 0.1}
+# A forecast already holds most of the pattern.
+_FORECAST_ERROR_VARIANCE = 0.3
 _TOLERANCE = 0.005
 
 
 class Parameters:
     """The order of a vector of parameters: the fields', the effects' log variances, and detection's."""
 
-    def __init__(self, survey: Survey, with_results: np.ndarray, with_detection: bool) -> None:
+    def __init__(
+        self,
+        survey: Survey,
+        with_results: np.ndarray,
+        with_detection: bool,
+        level: float = _FIXED_VARIANCES[LEVEL],
+    ) -> None:
+        """`level` is the level's variance, which is small round a forecast."""
+        self._fixed = {**_FIXED_VARIANCES, LEVEL: level}
+        variance = _FIELD_VARIANCE if survey.forecast is None else _FORECAST_ERROR_VARIANCE
         of_detection = prior_deviations(survey) if with_detection else np.empty(0)
         self.effects = Effects.of(survey)
         names = self.effects.groups[0][len(_FIXED_VARIANCES) :]
@@ -42,7 +53,7 @@ class Parameters:
         if len(with_results) > 1:
             gaps = cKDTree(with_results).query(with_results[:: len(with_results) // 2000 + 1], [2])[0]
             local = float(np.clip(np.median(gaps), local / 10, width * _REGIONAL_SHARE / 2) * local) ** 0.5
-        fields = [_FIELD_VARIANCE, width * _REGIONAL_SHARE, _FIELD_VARIANCE, local]
+        fields = [variance, width * _REGIONAL_SHARE, variance, local]
         medians = np.log([*fields, *(_EFFECT_VARIANCES[name.split()[0]] for name in names)])
         self.detection = slice(len(medians), None)
         self.prior_mean = np.append(medians, np.zeros(len(of_detection)))
@@ -52,7 +63,7 @@ class Parameters:
 
     def model(self, vector: np.ndarray) -> SmoothModel:
         regional, wide, local, narrow, *relative = np.exp(vector[: self.detection.start]).tolist()
-        variances = (1 + regional + local) * np.array([*_FIXED_VARIANCES.values(), *relative])
+        variances = (1 + regional + local) * np.array([*self._fixed.values(), *relative])
         return SmoothModel((regional, local), (wide, narrow), self.effects, np.sqrt(variances))
 
     def vector(self, model: SmoothModel) -> np.ndarray:
@@ -105,7 +116,8 @@ class Evidence:
         squares += (posterior.widening / mode.root**2)[wide] @ moves**2
         by_group = np.bincount(model.effects.groups[1], 0.5 * (squares[len(layout.inducing) :] - 1))
         gradient[FIELD : parameters.detection.start] = by_group[len(_FIXED_VARIANCES) :]
-        gradient[:FIELD:2] += by_group.sum() * np.array(model.variances) / (1 + sum(model.variances))
+        scaling = by_group.sum() + 0.5 * model.total_deviation * (mode.weights @ layout.forecast)
+        gradient[:FIELD:2] += scaling * np.array(model.variances) / (1 + sum(model.variances))
         if self.histories is not None:
             coefficients = vector[parameters.detection]
             occupied = layout.results.occupied(posterior.cavity_mean, posterior.cavity_variance)

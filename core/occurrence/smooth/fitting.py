@@ -144,6 +144,15 @@ def fit_smooth(
 
 
 @one_blas_thread()
+def fit_departures(survey: Survey, level: float, progress: Progress) -> SmoothModel:
+    """The field by which a year departs from its `forecast`. `level` is the variance of its level."""
+    results = Results.of(survey)
+    parameters = Parameters(survey, survey.located().positions(results.sites), False, level)
+    evidence = _evidences(parameters, survey, results, progress)[1]
+    return parameters.model(_maximise(evidence, parameters.prior_mean, progress)[0])
+
+
+@one_blas_thread()
 def detection_under(model: SmoothModel, survey: Survey, progress: Progress) -> Detection:
     """What the visits say of detection while the field stays as fitted, to check a rate that was given."""
     results = Results.of(survey)

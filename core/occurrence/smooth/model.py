@@ -25,6 +25,14 @@ CALIBRATION_SD = np.array([0.2, 0.1])
 _AVERAGED_SITES, _DRAWS = 400, 200
 
 
+def forecast_probits(survey: Survey, sites: np.ndarray) -> np.ndarray:
+    return (
+        np.zeros(len(sites))
+        if survey.forecast is None
+        else special.ndtri(survey.forecast[sites].clip(1e-6, 1 - 1e-6))
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Weights:
     """What a fit to `results` sites learnt of the effects' weights, in units of their prior deviations."""
@@ -88,6 +96,15 @@ class SmoothModel:
     @property
     def column_deviations(self) -> np.ndarray:
         return self.deviations[self.effects.groups[1]]
+
+    def offset(self, survey: Survey, sites: np.ndarray) -> np.ndarray:
+        """The mean of f with which these sites have the chances of the survey's `forecast`."""
+        return self.total_deviation * forecast_probits(survey, sites)
+
+    @property
+    def total_deviation(self) -> float:
+        """The standard deviation of f and a site's own noise, where there are no effects but the level."""
+        return float(np.sqrt(1 + sum(self.variances) + self.deviations[0] ** 2))
 
     def nearness(self, variance: np.ndarray) -> np.ndarray:
         """From 0 where the results explain none of f, to 1 beside them."""

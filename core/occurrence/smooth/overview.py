@@ -14,7 +14,7 @@ from ...latent.covariance import Points
 from ...latent.expectation_propagation import Propagated, StandIns, propagate
 from ...progress import Progress
 from ..survey import Survey
-from .model import SmoothModel
+from .model import SmoothModel, forecast_probits
 from .results import Results
 
 # Up to this many results are one block, which is exact. The work for each result grows with the square of
@@ -29,11 +29,12 @@ JITTER = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The results, with their places and their columns of effects."""
+    """The results, with their places, their columns of effects and the probits of any forecast."""
 
     results: Results
     points: Points
     columns: np.ndarray
+    forecast: np.ndarray
     blocks: list[np.ndarray]
     inducing: Points
 
@@ -48,7 +49,14 @@ class Layout:
         inducing = _spread(_thinned(positions), half, np.empty((0, positions.shape[1])))
         inducing = _spread(sample_of_area(survey), half, inducing)
         columns = model.effects.at(survey, results.sites)
-        return cls(results, Points.in_space(positions), columns, blocks, Points.in_space(inducing))
+        return cls(
+            results,
+            Points.in_space(positions),
+            columns,
+            forecast_probits(survey, results.sites),
+            blocks,
+            Points.in_space(inducing),
+        )
 
     def only(self, blocks: list[np.ndarray]) -> Layout:
         """The results in these blocks."""
@@ -59,6 +67,7 @@ class Layout:
             results=self.results[rows],
             points=self.points[rows],
             columns=self.columns[rows],
+            forecast=self.forecast[rows],
             blocks=renumbered,
         )
 
@@ -116,7 +125,12 @@ class Overview:
         )
         start = StandIns.vague(len(layout.results)) if start is None else start
         posterior = propagate(
-            operator, layout.columns @ before[0], layout.results.tilt, start, tolerance, progress
+            operator,
+            layout.columns @ before[0] + model.total_deviation * layout.forecast,
+            layout.results.tilt,
+            start,
+            tolerance,
+            progress,
         )
         return cls(
             operator, posterior, posterior.mode.weights @ operator.low_rank, posterior.mode.factor.whiten

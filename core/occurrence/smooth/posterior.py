@@ -76,11 +76,10 @@ class PatchField:
     def at(self, sites: np.ndarray) -> SiteBelief:
         whole = self.posterior
         columns = whole.model.effects.at(whole.survey, sites)
+        level = columns @ self.effect_means + whole.model.offset(whole.survey, sites)
         belief = self.field.at(Points.in_space(whole.positions[sites]))
         shared = self.shared_by_root @ belief.root + self.shared_by_column @ columns.T
-        return SiteBelief(
-            belief.prior, belief.points, belief.mean + columns @ self.effect_means, belief.root, shared
-        )
+        return SiteBelief(belief.prior, belief.points, belief.mean + level, belief.root, shared)
 
     def moments(self, sites: np.ndarray, progress: Progress) -> np.ndarray:
         """`(2, sites)` means and variances of f."""
@@ -96,7 +95,8 @@ class PatchField:
             root = shrink @ cross
             shared = by_root @ root + self.shared_by_column @ columns.T
             left = np.maximum(sum(whole.model.variances) - np.einsum("ij,ij->j", root, root), 0)
-            moments[0, start : start + step] = self.field.weights @ cross + columns @ self.effect_means
+            level = columns @ self.effect_means + whole.model.offset(whole.survey, part)
+            moments[0, start : start + step] = level + self.field.weights @ cross
             moments[1, start : start + step] = left + np.einsum("ij,ij->j", shared, shared)
         return moments
 
@@ -168,7 +168,8 @@ class Posterior:
         whiten = linalg.lapack.dtrtri(linalg.cholesky(among, lower=True), lower=1)[0]
         through = covariance(terms, points, inducing) @ whiten.T
         loadings = np.column_stack([through, self.layout.columns[rows] @ root])
-        rest, offset = covariance(terms, points) - through @ through.T, self.layout.columns[rows] @ level
+        rest = covariance(terms, points) - through @ through.T
+        offset = self.layout.columns[rows] @ level + self.model.total_deviation * self.layout.forecast[rows]
 
         def whitened(stand_ins: StandIns) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             """The matrix that makes the stand-ins independent given the weights; its loadings and values."""

@@ -17,8 +17,7 @@ def content_of(model: SmoothModel) -> dict[str, Any]:
         "variances": model.variances,
         "scales_metres": model.scales,
         "covariance": model.covariance,
-        "terms": [{"quantiles": quantiles} for quantiles in model.effects.quantiles],
-        "waves": model.effects.waves,
+        **content_of_effects(model.effects),
         "sharpness": model.sharpness,
         "lift": model.lift,
         "deviations": model.deviations,
@@ -27,14 +26,22 @@ def content_of(model: SmoothModel) -> dict[str, Any]:
     }
 
 
-def read_model(file: Document, terms: int) -> SmoothModel:
+def content_of_effects(effects: Effects) -> dict[str, Any]:
+    return {"terms": [{"quantiles": quantiles} for quantiles in effects.quantiles], "waves": effects.waves}
+
+
+def read_effects(file: Document, terms: int) -> Effects:
     quantiles = tuple(
         term.array("quantiles", SCORES.shape) if term.has("quantiles") else None
         for term in file.sections("terms")
     )
     if len(quantiles) != terms:
         raise file.damaged("'terms' does not match the covariates")
-    effects, weights = Effects(quantiles, file.array("waves", (None, terms), -1e3, 1e3)), None
+    return Effects(quantiles, file.array("waves", (None, terms), -1e3, 1e3))
+
+
+def read_model(file: Document, terms: int) -> SmoothModel:
+    effects, weights = read_effects(file, terms), None
     names, columns = effects.groups
     if file.has("weights"):
         learnt = file.section("weights")

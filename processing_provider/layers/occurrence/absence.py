@@ -14,9 +14,7 @@ from ..tables.reading import read_table
 from ..tables.table import Table
 from .searches import read_results, sites_of
 from .units import Units
-
-# A year outside these is a slip, or a day of the year.
-_FIRST_YEAR, _LAST_YEAR = 1800, 2200
+from .years import visit_years
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +71,7 @@ def read_records(job: Job, units: Units) -> Records | None:
         job.progress.warn(
             table.subset(rows).about(lost, "of those are finds. The result speaks only for the study area")
         )
-    rows, sites, field = rows[sites >= 0], sites[sites >= 0], job.text("YEAR_FIELD")
-    table, years = table.subset(rows), None
-    if field:
-        years = table.years(field)
-        if (bad := ~((years >= _FIRST_YEAR) & (years <= _LAST_YEAR))).any():
-            raise table.bad_value(
-                field, int(np.argmax(bad)), "is not a year or a date. Give one for every search"
-            )
-        years = years.astype(int)
+    rows, sites = rows[sites >= 0], sites[sites >= 0]
+    table = table.subset(rows)
+    years = visit_years(job, table)
     return Records(table, sites, results[rows] > 0, years)

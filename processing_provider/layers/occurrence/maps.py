@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...job import Job
@@ -38,6 +40,12 @@ def write_marginals(
         write_raster(job, "MAP", units.grid, [units.band(best)], styles.classes(names))
         if deviation is not None:
             write_raster(job, "OUTPUT_SD", units.grid, [units.band(deviation)], styles.ramp(0, 0.5))
+
+
+def write_years(job: Job, units: Units, years: Sequence[int], maps: Sequence[np.ndarray]) -> None:
+    if isinstance(units, Cells):
+        bands, names = [units.band(each) for each in maps], [f"year {year}" for year in years]
+        write_raster(job, "OUTPUT_YEARS", units.grid, bands, styles.ramp(0, 1, len(bands)), names)
 
 
 def write_classes(job: Job, units: Units, state: np.ndarray, classes: int) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from qgis.core import QgsWkbTypes
@@ -16,19 +17,29 @@ from ..tables.reading import read_table
 from ..tables.table import Table
 from .attributes import describe_fields, field_terms
 from .units import Units
+from .years import visit_years
 
 _MOST_VISITS = 10_000
 
 
+class Searches(NamedTuple):
+    """`conditions` are the fields that detection depends on, and `years` those of the survey's `log`."""
+
+    survey: Survey
+    conditions: tuple[Covariate, ...]
+    years: np.ndarray | None
+
+
 def read_searches(
     job: Job, units: Units, survey: Survey, conditions: tuple[Covariate, ...] | None
-) -> tuple[Survey, tuple[Covariate, ...]]:
-    """The blank survey, with whatever results were given; and the `conditions` that detection depends on.
+) -> Searches:
+    """The blank survey, with whatever results were given.
 
-    Those are a fitted model's, or with None, made from DETECTION_FIELDS.
+    The `conditions` are a fitted model's, or with None, are made from DETECTION_FIELDS.
     """
+    years = None
     if job.is_set("SURVEYS"):
-        survey, conditions = _with_records(job, units, survey, conditions)
+        survey, conditions, years = _with_records(job, units, survey, conditions)
     if job.is_set("SEARCHED"):
         visits = _searched(job, units)
         seen = (
@@ -45,7 +56,7 @@ def read_searches(
             f"{survey.visits.sum():,} searches of {np.count_nonzero(survey.visits):,} sites; "
             f"{np.count_nonzero(survey.seen > 0):,} sites with a find."
         )
-    return survey, conditions or ()
+    return Searches(survey, conditions or (), years)
 
 
 def sites_of(job: Job, table: Table, units: Units) -> np.ndarray:
@@ -82,7 +93,7 @@ def read_results(job: Job, table: Table, classes: int) -> np.ndarray:
 
 def _with_records(
     job: Job, units: Units, survey: Survey, conditions: tuple[Covariate, ...] | None
-) -> tuple[Survey, tuple[Covariate, ...]]:
+) -> Searches:
     table = read_table(job, "SURVEYS")
     vectors.refuse_multipoints(table)
     results = read_results(job, table, survey.classes)
@@ -114,7 +125,7 @@ def _with_records(
             f"Layer '{table.name}': the records of {len(disputed)} site(s) give different classes. The "
             "highest is used."
         )
-    return survey, conditions
+    return Searches(survey, conditions, visit_years(job, table.subset(rows)))
 
 
 def _whole_numbers(raster: Raster, units: Units, most: int, meaning: str) -> np.ndarray:

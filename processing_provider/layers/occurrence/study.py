@@ -9,7 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....core.errors import InputError
-from ....core.occurrence import MAX_CLASSES, Covariate, Places, PottsModel, Request, StoredModel, Survey
+from ....core.occurrence import (
+    MAX_CLASSES,
+    Covariate,
+    History,
+    Places,
+    PottsModel,
+    Request,
+    StoredModel,
+    Survey,
+    in_year,
+)
 from ...job import Job
 from ..rasters.area import read_region
 from ..rasters.raster import Raster, read_raster, read_rasters
@@ -19,6 +29,7 @@ from .links import read_links
 from .network import Network
 from .searches import read_searches
 from .units import Cells, Units
+from .years import treated_by_year
 
 MAX_SITES = 60_000_000
 
@@ -27,13 +38,16 @@ MAX_SITES = 60_000_000
 class Study:
     """`stored` has the covariates and rates that apply; before a fit, its model is a stand-in.
 
-    `conditions` are the fields of the visits that the chance of detection may depend on.
+    `conditions` are the fields of the visits that the chance of detection may depend on. With YEAR_FIELD,
+    `survey` pools the years of the `history`, until `in_one_year` picks one.
     """
 
     units: Units
     survey: Survey
     stored: StoredModel
     conditions: tuple[Covariate, ...] = ()
+    history: History | None = None
+    year: int | None = None
 
     @property
     def model(self) -> PottsModel:
@@ -80,11 +94,46 @@ def read_study(job: Job, *, fitting: bool = False) -> Study:
     rates = float(np.mean(active)), float(np.mean(passive))
     fitted = None if gives_detection(job) else stored.fitted_detection
     stored = StoredModel(
-        stored.model, *rates, stored.diagonals, covariates, rasters, cell_metres, stored.smooth, fitted
+        stored.model,
+        *rates,
+        stored.diagonals,
+        covariates,
+        rasters,
+        cell_metres,
+        stored.smooth,
+        fitted,
+        stored.spread,
     )
     known = fitted.conditions if fitted else () if gives_detection(job) else None
-    survey, conditions = read_searches(job, units, survey, known)
-    return Study(units, stored.with_detection(survey), stored, conditions)
+    survey, conditions, years = read_searches(job, units, survey, known)
+    survey = stored.with_detection(survey)
+    if job.is_set("YEAR_FIELD") and (years is None or not len(years)):
+        raise InputError(f"{job.label('YEAR_FIELD')} needs visit records with results, as SURVEYS.")
+    history = None if years is None else History(survey, years, treated_by_year(job, units, years))
+    return Study(units, survey, stored, conditions, history)
+
+
+def in_one_year(job: Job, study: Study) -> Study:
+    """With YEAR_FIELD, the study of the YEAR that is to be mapped or planned."""
+    history, spread = study.history, study.stored.spread
+    if history is None:
+        if job.is_set("YEAR") or (spread and study.survey.visits.any()):
+            why = "A YEAR is given" if job.is_set("YEAR") else "The model was fitted to several years"
+            raise InputError(f"{why}, so the visits need their years. Set {job.label('YEAR_FIELD')}.")
+        return study
+    year = job.integer("YEAR", history.last)
+    stored, survey = in_year(study.stored, history, year, job.progress.part(0.02, 0.05))
+    earlier = survey.forecast is not None
+    job.progress.info(
+        f"The year is {year}, with its {survey.visits.sum():,} "
+        f"searches{' and the forecast from earlier years' * earlier}."
+    )
+    if spread is None and len(history.surveyed) > 1:
+        job.progress.warn(
+            f"The model knows nothing of years, so only the results of {year} are used. Fit one with "
+            f"{job.label('YEAR_FIELD')} to use the earlier years too."
+        )
+    return replace(study, survey=survey, stored=stored, year=year)
 
 
 def _sites(cell_metres: float | None) -> str:

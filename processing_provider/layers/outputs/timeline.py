@@ -19,7 +19,10 @@ def midnight(day: int) -> QDateTime:
 
 
 def days_of(band_names: Sequence[str]) -> list[int]:
-    """The days of bands named "day 120"; nothing if they are not time steps."""
+    """The days of bands named "day 120" or "year 2024"; nothing if they are not time steps."""
+    years = [int(match[1]) for match in map(re.compile(r"year (\d{4})").fullmatch, band_names) if match]
+    if len(years) == len(band_names) > 1:
+        return [midnight(1).date().daysTo(QDate(year, 1, 1)) + 1 for year in years]
     found = [re.fullmatch(r"day (\d+)", name) for name in band_names]
     days = [int(match[1]) for match in found if match]
     if len(days) < max(2, len(band_names)):

@@ -65,7 +65,7 @@ def map_report(
     if study.stored.smooth is not None and marginals.method == Method.AUTOMATIC:
         reach = study.stored.smooth.range
         far = _share_beyond(study, reach)
-        if far >= 0.005:
+        if far >= 0.005 and survey.forecast is None:
             report.paragraph(
                 f"{far:.0%} of the sites lie more than {distance(reach)} from any result, which is the range "
                 "of the pattern. There the map rests on the prevalence and the covariates alone."
