@@ -18,7 +18,6 @@ The names in `__all__` are public, and are kept from version to version. The mod
 
 from .calibration import HeldOutCheck, check_held_out
 from .covariates import MAX_LEVELS, Covariate
-from .detection import Detection
 from .diagnostics import doubt_about_gaps, doubts_about
 from .fitting import Pattern, PatternFit, fit
 from .graph import EAST_WEST, NORTH_SOUTH, OTHER, Graph, grid_graph, neighbouring_points, network_graph
@@ -33,6 +32,7 @@ from .rehearsal import Comparison, Rehearsal, compare
 from .search.proposal import propose
 from .search.request import Proposal, Request
 from .search.strategies import Strategy
+from .smooth.detection import Detection
 from .smooth.model import SmoothModel
 from .spread.history import History
 from .spread.rates import Rate, Rates

@@ -7,10 +7,10 @@ from scipy import ndimage
 
 from .. import arguments
 from ..errors import InputError
-from .detection import FEWEST_REPEATED_FINDS, Detection, could_be_everywhere
 from .held_out import Scores
 from .potts.fitting import BETA_SD, Fit
 from .potts.model import PottsModel
+from .smooth.detection import FEWEST_REPEATED_FINDS, Detection, could_be_everywhere
 from .smooth.results import implied_report_rate
 from .survey import NOT_SEEN, Survey, checked_survey
 
@@ -24,6 +24,7 @@ _CLEARLY_WORSE = 0.03
 _VAGUE_RATIO = 2.0
 # A given rate this near to the interval changes the map too little to warn of.
 _TOLERATED = 0.03
+_SURE = 0.95
 _NOT_CONVERGED = (
     "The fit did not converge: the estimates were still drifting. Treat them as rough, and fit again when "
     "there are more results."
@@ -106,6 +107,23 @@ def doubts_about_smooth(survey: Survey, converged: bool, scores: Scores | None) 
             "the map far from the searches; a round of proposed searches will fill the gaps."
         )
     return doubts + _about_treatment(survey)
+
+
+def doubts_about_ceiling(survey: Survey, sites: np.ndarray, held_out: np.ndarray) -> list[str]:
+    """Even single visits can show a rate to be too low: where the species surely is, too many find it."""
+    sure = sites[(held_out > _SURE) & (survey.visits[sites] > 0)]
+    chances, finds = 1 - survey.miss_chance()[sure], np.count_nonzero(survey.seen[sure] > 0)
+    if (
+        not len(sure)
+        or finds - chances.sum() < 3 * np.sqrt(chances @ (1 - chances)) + _TOLERATED * len(sure) / 2
+    ):
+        return []
+    return [
+        f"Where the map is sure of the species, {finds / len(sure):.0%} of the searched sites had a find, "
+        "which is more than "
+        f"the {chances.mean():.0%} that the chance of detection allows. The occupied area is then too high. "
+        "Give a higher `detection`."
+    ]
 
 
 def doubts_about_detection(survey: Survey, seen: Detection | None, wanted: bool) -> list[str]:

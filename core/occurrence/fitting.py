@@ -15,10 +15,10 @@ from ..seeds import Seed, generator
 from ..threads import parallel_map
 from . import diagnostics
 from .calibration import HeldOutCheck, check_chances, check_held_out
-from .detection import FEWEST_REPEATED_FINDS, Detection, from_planned_repeats, repeated_finds
 from .held_out import HeldOut, Scores
 from .potts import fitting as potts_fitting
 from .potts.fitting import Anisotropy, Fit
+from .smooth.detection import FEWEST_REPEATED_FINDS, Detection, from_planned_repeats, repeated_finds
 from .smooth.fitting import SmoothFit, detection_under, fit_smooth
 from .storage import StoredModel
 from .survey import Survey, checked_survey
@@ -124,6 +124,8 @@ def fit(
     if pattern == Pattern.AUTOMATIC:
         pattern, reason = _chosen(scores)
     doubts = diagnostics.doubts_about_detection(survey, seen, fit_detection) if imperfect else []
+    if held_out is not None and imperfect and seen is None:
+        doubts += diagnostics.doubts_about_ceiling(survey, held_out.sites, held_out.smooth)
     used = smooth if pattern == Pattern.SMOOTH else None
     if used is None:
         check, converged, doubts = (

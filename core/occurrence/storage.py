@@ -7,10 +7,10 @@ from pathlib import Path
 
 from .. import arguments, modelfile
 from .covariates import Covariate
-from .detection import Detection
 from .potts.field import MAX_BETA
 from .potts.model import PottsModel
 from .smooth import storage as smooth_storage
+from .smooth.detection import Detection
 from .smooth.model import SmoothModel
 from .spread import storage as spread_storage
 from .spread.model import SpreadModel

@@ -11,10 +11,10 @@ from ..errors import InputError
 from ..progress import SILENT, Progress
 from ..seeds import Seed
 from . import diagnostics
-from .detection import FEWEST_REPEATED_FINDS, Detection, from_planned_repeats, repeated_finds
 from .fitting import Pattern, PatternFit, fit
 from .graph import network_graph
 from .potts.model import PottsModel
+from .smooth.detection import FEWEST_REPEATED_FINDS, Detection, from_planned_repeats, repeated_finds
 from .smooth.fitting import fit_departures
 from .spread.history import History
 from .spread.model import SpreadModel

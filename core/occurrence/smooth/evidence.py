@@ -10,8 +10,8 @@ from scipy.spatial import cKDTree
 from ...latent.evidence import blocked_gradient
 from ...latent.expectation_propagation import StandIns
 from ...progress import Progress
-from ..detection import Histories, prior_deviations
 from ..survey import Survey
+from .detection import Histories, prior_deviations
 from .effects import CLASSES, JOINT, LEVEL, TREATMENT, Effects
 from .model import SmoothModel
 from .overview import Layout, Overview, sample_of_area

@@ -10,8 +10,8 @@ from scipy import linalg, optimize, special
 
 from ...blas import one_blas_thread
 from ...progress import SILENT, Progress
-from ..detection import Detection, Histories
 from ..survey import Survey
+from .detection import Detection, Histories
 from .evidence import FIELD, Evidence, Parameters
 from .model import CALIBRATION_SD, SmoothModel, Weights
 from .overview import Layout, Overview

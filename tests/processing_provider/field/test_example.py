@@ -13,7 +13,7 @@ def test_the_example_project_opens_whole_after_its_folder_has_moved(tmp_path):
     project = QgsProject()
     assert project.read(str(moved / "example.qgz"))
     layers = {layer.name(): layer for layer in project.mapLayers().values()}
-    assert len(layers) == 9
+    assert len(layers) == 10
     assert all(layer.isValid() for layer in layers.values())
     assert layers["searches"].renderer().type() == "categorizedSymbol"
     land = [feature.geometry() for feature in layers["land"].getFeatures()]

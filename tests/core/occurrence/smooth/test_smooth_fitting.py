@@ -5,8 +5,8 @@ import pytest
 from scipy import special
 
 from nextsite.core.occurrence import predict
-from nextsite.core.occurrence.detection import Histories
 from nextsite.core.occurrence.smooth import overview
+from nextsite.core.occurrence.smooth.detection import Histories
 from nextsite.core.occurrence.smooth.evidence import Evidence, Parameters
 from nextsite.core.occurrence.smooth.fitting import fit_smooth
 from nextsite.core.occurrence.smooth.results import Results

@@ -6,7 +6,7 @@ import pytest
 from scipy import special
 
 from nextsite.core.occurrence import Detection, Pattern, fit, occupied_interval, predict
-from nextsite.core.occurrence.detection import Histories, from_planned_repeats
+from nextsite.core.occurrence.smooth.detection import Histories, from_planned_repeats
 from support import smooth
 
 rng = np.random.default_rng
@@ -89,3 +89,10 @@ def test_doubts_about_detection(survey, wanted, words):
         if "etection" in each
     ]
     assert [words in each for each in doubts] == [True] * bool(words)
+
+
+@pytest.mark.parametrize(("rate", "warned"), [(1.0, True), (0.8, False)])
+def test_single_visits_show_a_rate_to_be_too_low(rate, warned):
+    sites = np.arange(400)
+    survey = smooth.blank(20, 20).after(sites, (sites % 20 < 10) & (rng(0).random(400) < rate))
+    assert any("Give a higher `detection`" in each for each in fit(survey, 0).doubts) == warned

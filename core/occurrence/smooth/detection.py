@@ -8,8 +8,8 @@ from typing import Callable
 import numpy as np
 from scipy import optimize, special
 
-from .covariates import Covariate
-from .survey import Survey
+from ..covariates import Covariate
+from ..survey import Survey
 
 # Only sites known to be occupied show how often a visit fails. Fewer than this say nearly nothing.
 FEWEST_REPEATED_FINDS = 5
