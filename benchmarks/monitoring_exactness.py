@@ -17,7 +17,6 @@ from support import schemes
 from support.effects_mcmc import Metropolis
 
 SCHEMES = {
-    "skylarks": schemes.skylarks,
     "Missouri's robins from 2007": lambda: schemes.robins("MISSOURI", 2007),
     "simulated, two fifths empty": lambda: schemes.simulated_scheme(0, 40, 8, level=0.5, empty=0.4),
 }

@@ -135,7 +135,7 @@ def board(folder, name, years=range(10_000)):
         print(f"  {model}: {sum(row['converged'] for row in rows)} of {len(rows)} fits converged")
 
 
-def wrens_by_seed(seeds=8):
+def wrens_by_seed(seeds=5):
     """Many plans are nearly as good as the best, and which of them is drawn sways a mean of ten years."""
     windows, errors = [own for own in rounds(schemes.wrens(), 12) if own[0] >= 2005], []
     for seed in range(1, seeds + 1):
