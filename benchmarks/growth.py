@@ -75,7 +75,7 @@ def fits(folder):
     sizes = [{"SURVEYS": hauls(folder, sea, truth, count, rng)} for count in (100, 2_000, 20_000)]
     compare("fitlgcp, 2,000 samples to 20,000", "fitlgcp", {**HAULS, "COVARIATES": maps}, *sizes)
     sizes = [network(folder, size) for size in (10, 200, 2_000)]
-    compare("fitdynamicmodel, 200 transects to 2,000, in 20 years", "fitdynamicmodel", {}, *sizes)
+    compare("as published, 200 transects to 2,000", "fitdynamicmodel", {"DYNAMICS": 1}, *sizes)
 
 
 def sparse(folder):
