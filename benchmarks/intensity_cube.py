@@ -26,11 +26,12 @@ from nextsite.core.intensity.designs.comparison import base_design
 
 FOUR_MODELS = [(False, 0.4, 0.85, 1), (False, 1.2, 0.85, 1), (True, 0.4, 0.85, 1), (True, 1.2, 0.2, 2)]
 AS_IN_THE_PAPER = Inclusion(Rule.LATENT_MEAN)
+OF_THE_PAPER = [Criterion.LATENT_VARIANCE, Criterion.INTENSITY_VARIANCE, Criterion.INFORMATION]
 
 
 def values(evaluator, design):
     scores = evaluator.score(design)
-    return np.array([scores.by(criterion).value for criterion in Criterion])
+    return np.array([scores.by(criterion).value for criterion in OF_THE_PAPER])
 
 
 def percent(changes):
@@ -91,7 +92,7 @@ def optimised(rng):
         theirs = np.array(
             [np.mean([values(evaluator, design) for design in group], axis=0) for group in rivals]
         )
-        designs = [optimise([scene], Goal(100, criterion=each), rng).sites for each in [*Criterion] * 3]
+        designs = [optimise([scene], Goal(100, criterion=each), rng).sites for each in OF_THE_PAPER * 3]
         ours = (
             np.reshape([values(evaluator, design) for design in designs], (3, 3, 3)).mean(axis=0).diagonal()
         )

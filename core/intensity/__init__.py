@@ -45,7 +45,8 @@ from .model.diagnostics import Effect, Score, effects, leave_one_out, score
 from .model.fitting import Fit, FitSettings, Method, fit
 from .model.lgcp import Model, Samples
 from .model.storage import load_model, model_to_json
-from .scene import Scene, StatedPrior, check_size, scene_from_model, scene_from_prior
+from .scene import Scene, check_size
+from .staging import StatedPrior, scene_from_model, scene_from_prior
 from .workflow import Prediction, design, load, predict, save
 
 __all__ = [

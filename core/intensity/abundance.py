@@ -26,6 +26,8 @@ _MOST_CELLS = 5000
 # Pairs of cell and day at which fields are drawn: for the whole, for each region, and at most.
 _NODES, _NODES_A_REGION, _MOST_NODES = 1000, 30, 3500
 _DRAWS = 1000
+# Among more cells than this, picking along the rows spreads them well enough.
+_MOST_SORTED = 200_000
 # A map that is this many times above or below its samples says so.
 _FAR_FROM_THE_DATA = 3
 
@@ -149,7 +151,9 @@ def _picked(
     """About `count` of the places, well spread, and how many each stands for. The largest stand for
     themselves.
     """
-    order = cKDTree(xy, leafsize=1, balanced_tree=False).indices
+    order = (
+        np.arange(len(xy)) if len(xy) > _MOST_SORTED else cKDTree(xy, leafsize=1, balanced_tree=False).indices
+    )
     chance = np.ones(len(xy))
     if len(xy) > count:
         chance = np.minimum(chances[order] * (count / chances.sum()), 1)

@@ -17,7 +17,8 @@ from .designs.criteria import Criterion
 from .designs.optimising import Goal, Optimised, optimise
 from .model.lgcp import Model, check_model
 from .model.storage import load_model, model_to_json
-from .scene import Scene, scene_from_model
+from .scene import Scene
+from .staging import scene_from_model
 
 
 @dataclass(frozen=True)

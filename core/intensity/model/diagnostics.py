@@ -24,7 +24,7 @@ _EVEN_NODES = special.ndtri((np.arange(200) + 0.5) / 200)
 _FEWER_NODES = np.linspace(-4.4, 4.4, 23)
 _FEWER_WEIGHTS = special.softmax(-(_FEWER_NODES**2) / 2)
 # Up to here, the chance of rounding to a whole number differs from the density at it.
-_COARSE = 2
+_COARSE = 8
 # This many give the mean log score to about a fiftieth of one sample's spread.
 _MOST_LEFT_OUT = 3000
 

@@ -25,6 +25,8 @@ _SMALL = 400
 _INDUCING = 200
 # Exact evaluations times the cube of the samples: a few seconds.
 _EXACT_WORK = 1.5e10
+# Of the mean of the counts that are not zero.
+_LARGE_COUNT = 4
 # Counts are clumped if a negative binomial adds more than this share to a Poisson's variance.
 _CLUMPED = 0.3
 
@@ -35,8 +37,9 @@ def plausible_families(values: np.ndarray) -> list[Family]:
         return [Family.GAUSSIAN]
     if (values % 1).any():
         return [Family.TWEEDIE] + [Family.GAUSSIAN] * bool(values.all())
-    # A Tweedie suits counts of groups, and weights that were rounded. Zeros and ones cannot tell it apart.
-    return [Family.NEGATIVE_BINOMIAL, Family.POISSON] + [Family.TWEEDIE] * bool(values.max() > 1)
+    # A Tweedie suits counts of groups, and weights that were rounded. Small counts are too coarse for it.
+    is_fine = values.sum() > _LARGE_COUNT * np.count_nonzero(values)
+    return [Family.NEGATIVE_BINOMIAL, Family.POISSON] + [Family.TWEEDIE] * bool(is_fine)
 
 
 @dataclass(frozen=True)

@@ -64,10 +64,15 @@ def read_lattice(job: Job, name: str = "AREA") -> Lattice:
                 moved = np.column_stack([moved[:, 0] % 360, moved[:, 1]])
             if (grid := _grid_through(moved, ground)) is not None:
                 return Lattice(grid, grid.cells_at(moved), table)
+    as_sites = (
+        f" To map the points themselves, set {job.label('UNITS')}."
+        if job.algorithm.parameterDefinition("UNITS")
+        else ""
+    )
     raise InputError(
         f"The points of '{table.name}' are not on a regular north-up lattice, so they mark no cells. Give "
         "the study area as polygons or a raster, or give the points in the CRS that their lattice was made "
-        "in."
+        f"in.{as_sites}"
     )
 
 
