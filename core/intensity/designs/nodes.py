@@ -59,7 +59,7 @@ def abundant_nodes(
 ) -> Belief:
     """Places and days that each hold an equal part of the expected total. Neighbours follow each other.
 
-    `base` times the mean intensity is added everywhere first.
+    `base` times the mean intensity is added everywhere first, or less of it where the variance is below 1.
     """
     pool = draw_sites(
         scene.everywhere, _POOL * count if scene.is_log else count, rng, progress=progress.quiet()
@@ -70,7 +70,8 @@ def abundant_nodes(
     mean, variance = scene.rough_moments(pool.xy, progress.quiet())
     logs = (mean.astype(float) + scene.tamed(variance) / 2).T
     shares = np.exp(logs - logs.max())
-    running = np.cumsum(shares + base * shares.mean())
+    doubt = min(float(np.average(variance.T, weights=shares)), 1.0)
+    running = np.cumsum(shares + base * doubt * shares.mean())
     picks = np.searchsorted(running, (np.arange(count) + rng.random(count)) / count * running[-1])
     place, step = np.divmod(picks, scene.steps)
     return scene.belief(pool.xy[place], scene.days[step], progress)

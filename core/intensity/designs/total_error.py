@@ -16,8 +16,8 @@ from .nodes import abundant_nodes
 from .simulated_surveys import LARGEST_LOG_COUNT, analyse, jittered_root
 
 _NODES = 600
-# The weight that all ground gets in a design, as a share of the mean intensity.
-_EVERYWHERE = 0.2
+# The most weight that all ground gets in a design, as a share of the mean intensity.
+_EVERYWHERE = 0.5
 # The error varies little from one simulated survey to the next.
 _MOST_DRAWS = 40
 
