@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ...latent.covariance import SPACE, Term
+from ...latent.covariance import SPACE, YEAR, Term
 from ...latent.field import Belief
 from ...progress import Progress
 from ..scene import Scene
@@ -58,7 +58,11 @@ def total_targets(
     nodes = abundant_nodes(scene, _NODES, rng, progress, _EVERYWHERE * is_hedged)
     if is_hedged:
         reach = (scene.everywhere.area / sites) ** 0.5 / 2
-        finer = Term(min(2 * float(nodes.variance.mean()), 1.0), (SPACE,), (reach,))
+        # Many old samples have already averaged out most of what is finer than the new ones.
+        old = scene.field.anchors.year
+        is_yearly = any(YEAR in term.inputs for term in nodes.prior.terms)
+        unseen = min(2 * sites / (sites + np.count_nonzero((old == scene.year) | (not is_yearly))), 1.0)
+        finer = Term(unseen * min(2 * float(nodes.variance.mean()), 1.0), (SPACE,), (reach,))
         prior = replace(nodes.prior, terms=(*nodes.prior.terms, finer))
         nodes, candidates = replace(nodes, prior=prior), replace(candidates, prior=prior)
     cov, mix = nodes.covariance(), np.ones((1, _NODES))
