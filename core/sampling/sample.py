@@ -15,7 +15,7 @@ from ..geodesy import Ground
 
 
 class Status(IntEnum):
-    """What became of a site. `MISSED` is refused or unreachable; `UNSUITABLE` is no part of the population."""
+    """What became of a site. `MISSED` is refused or unreachable; `UNSUITABLE` is outside the population."""
 
     PLANNED = 0
     DONE = 1
@@ -115,8 +115,7 @@ class Sample:
         return np.maximum(scaled, 1.0 * self.finite) * self.tried
 
     def weight_for_missed_too(self) -> np.ndarray:
-        """As `adjusted_weight`, with the missed sites' weight shared among the surveyed ones of their
-        stratum.
+        """As `adjusted_weight`, with missed sites' weight shared among the surveyed ones of their stratum.
         """
         weight, done, missed = self.adjusted_weight, self.status == Status.DONE, self.status == Status.MISSED
         surveyed = self._sum(weight * done)

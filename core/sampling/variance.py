@@ -85,7 +85,7 @@ class Strata:
         ]
 
     def spread(self, terms: np.ndarray, lone: np.ndarray) -> Spread:
-        """Of the sum of `terms`. A site alone in its stratum gives its term in `lone`, a gap from the mean."""
+        """Of the sum of `terms`. A site alone in its stratum gives its gap from the mean, in `lone`."""
         total = Spread()
         for rows, near in zip(self._rows, self._near):
             count = len(rows)

@@ -41,7 +41,7 @@ class Covariates:
         return read_lattice(self._job) if is_lattice(self._job) else None
 
     def of(self, model: Model, title: str) -> list[np.ndarray]:
-        """Rasters by name where the names match, and else in order. The area's fields fill what they leave."""
+        """Rasters by name where the names match, and else in order. The area's fields fill the rest."""
         wanted = model.samples.covariate_names
         fields = self._fields_for(wanted)
         rest = [column for column in range(len(wanted)) if column not in fields]

@@ -189,7 +189,7 @@ def keys(column: Sequence[Any]) -> list[str | None]:
 
 
 def labels(column: Sequence[Any]) -> tuple[np.ndarray, list[str]]:
-    """Classes, whatever their case, as positions among their names; -1 where missing. Numbers sort as such."""
+    """Classes, whatever their case, as positions among their names; -1 where missing."""
     names = {value: key(value) for value in dict.fromkeys(column)}
     spellings = {name.casefold(): name for name in sorted(filter(None, names.values()), reverse=True)}
 
