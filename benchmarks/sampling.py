@@ -1,4 +1,6 @@
-"""Probability samples: `python benchmarks/sampling.py weights frequencies balance spsurvey coverage speed`."""
+"""Probability samples.
+
+Run `python benchmarks/sampling.py weights frequencies balance spsurvey coverage speed`."""
 
 import csv
 import json

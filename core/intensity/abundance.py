@@ -127,7 +127,7 @@ def totals(
 
 
 def _parts(scene: Scene, regions: Mapping[str, tuple[np.ndarray, np.ndarray]], sizes: np.ndarray) -> Any:
-    """A sparse row for the whole and for each region: the effort that it holds in each of the scene's cells."""
+    """A sparse row for the whole and for each region: the effort that it holds in each cell."""
     rows = [sparse.csr_matrix(sizes)]
     for name, (cells, shares) in regions.items():
         cells = arguments.wholes(f"regions[{name!r}]", cells, (None,))

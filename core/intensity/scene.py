@@ -142,7 +142,7 @@ class Scene:
         return self.moments()
 
     def rough_moments(self, xy: np.ndarray, progress: Progress = SILENT) -> tuple[np.ndarray, np.ndarray]:
-        """`moments` to pick places by. On a fitted map of a few thousand cells, those of each place's cell."""
+        """`moments` to pick places by. On a fitted map of a few thousand cells, those of their cells."""
         if self.taming is None or not 1000 <= len(self.cells) <= min(2 * len(xy), 10_000):
             return self.moments(xy, progress)
         slots = self._slots(xy)

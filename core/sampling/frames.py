@@ -36,7 +36,7 @@ class Pieces(Protocol):
 
 @dataclass(frozen=True)
 class Candidates:
-    """A first, much larger sample. Each place stands for `measure` of the frame, and has `chance` to go on."""
+    """A first, larger sample. Each place stands for `measure` of the frame, and has `chance` to go on."""
 
     xy: np.ndarray
     feature: np.ndarray

@@ -19,7 +19,7 @@ from .frames import Candidates, Frame
 
 @dataclass(frozen=True)
 class Legacy:
-    """`feature` is -1 for a site that is no part of the frame. `units` are those that cannot be drawn again."""
+    """`feature` is -1 for a site that is no part of the frame. `units` cannot be drawn again."""
 
     xy: np.ndarray
     feature: np.ndarray

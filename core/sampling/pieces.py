@@ -123,7 +123,7 @@ def _numbers(name: str, given: Any, default: np.ndarray) -> np.ndarray:
 
 
 def segments(lines: Sequence[np.ndarray], feature: Any = None) -> Segments:
-    """The pieces of lines, each `(vertices, 2)`. `feature` numbers the feature of each; by default its own."""
+    """The pieces of lines, each `(vertices, 2)`. `feature` numbers each one's feature; by default its own."""
     start, end, line = _sides("lines", lines)
     long = (start != end).any(axis=1)
     return Segments(start[long], end[long], _numbers("feature", feature, np.arange(len(lines)))[line[long]])
@@ -161,7 +161,7 @@ def trapezoids(rings: Sequence[np.ndarray], polygon: Any = None, feature: Any = 
 
 
 def cell_runs(grid: Grid, feature: np.ndarray) -> Trapezoids:
-    """The pieces of a raster. `feature` is `(rows, cols)`: the feature of each cell, or -1 outside the frame."""
+    """The pieces of a raster. `feature` is `(rows, cols)`: the feature of each cell, or -1 for none."""
     arguments.instance("grid", grid, Grid)
     feature = arguments.wholes("feature", feature, grid.shape, -1)
     begins = np.ones(grid.shape, dtype=bool)

@@ -108,15 +108,14 @@ class Sample:
 
     @cached_property
     def adjusted_weight(self) -> np.ndarray:
-        """Each site that was tried takes an equal part of the plan, whatever came of it. The others have 0."""
+        """Each site that was tried takes an equal part of the plan, whatever came of it. Others have 0."""
         if self.planned is None:
             return self.weight * self.tried
         scaled = self.weight * self.planned / np.maximum(self._sum(self.tried), 1)
         return np.maximum(scaled, 1.0 * self.finite) * self.tried
 
     def weight_for_missed_too(self) -> np.ndarray:
-        """As `adjusted_weight`, with missed sites' weight shared among the surveyed ones of their stratum.
-        """
+        """As `adjusted_weight`, with missed sites' weight shared among the surveyed ones of their stratum."""
         weight, done, missed = self.adjusted_weight, self.status == Status.DONE, self.status == Status.MISSED
         surveyed = self._sum(weight * done)
         factor = 1 + self._sum(weight * missed) / np.where(surveyed > 0, surveyed, np.inf)

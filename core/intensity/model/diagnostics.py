@@ -181,7 +181,7 @@ def score(model: Model, samples: Samples, progress: Progress = SILENT) -> Score:
 
 
 def leave_one_out(model: Model, progress: Progress = SILENT) -> Score:
-    """Each sample as predicted by all the others, from the posterior's cavity; at most 3,000, evenly taken."""
+    """Each sample as predicted by all the others, from its cavity; at most 3,000, evenly taken."""
     check_model(model)
     posterior, taken = model.posterior, slice(None, None, -(-len(model.samples) // _MOST_LEFT_OUT))
     mean, variance = _moments(posterior.field, model.scaling(model.samples.points[taken]), progress)

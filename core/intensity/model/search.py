@@ -105,7 +105,7 @@ class Found:
         return find_spread(operator, self.prior.mean(self.points), self.data, self.latent, progress)
 
     def left_out(self, progress: Progress) -> np.ndarray:
-        """The log chance of each sample given the others. Whole numbers are scored as such by every family."""
+        """The log chance of each sample given the others. Whole numbers are always scored as such."""
         y, effort, likelihood = self.data.y, self.data.effort, self.data.likelihood
         mode = self.variational(progress)[1]
         kept = np.clip(mode.factor.inverse_diagonal(), 1e-12, 1 - 1e-12)
