@@ -93,6 +93,7 @@ def indices(
         ):
             raise InputError("The forecast is from another fit or history. Make it again from these.")
         years, coming = np.append(years, forecast.years), np.exp(forecast.log_means) @ membership.T
+        coming[..., 0] = forecast.total_draws  # the same sums, but to the last digit
     for k, name in enumerate([None, *history.region_names]):
         draws = np.maximum(past[:, k], _TINY)
         base = draws[:, base_year - history.first_year, None]

@@ -128,7 +128,7 @@ def test_the_crews_counts_close_the_loop_and_the_next_year_is_planned():
     again = run("fitdynamicmodel", **settings, RESULTS=plan, TOTALS=TEMPORARY)
     year = rows_of(again["TOTALS"])[-2]
     assert (year["year"], year["kind"], year["counted"]) == (2006, "estimate", 6)
-    assert year["low"] < SURVEY.means[:, 5].sum() < year["high"]
+    assert year["total"] == pytest.approx(SURVEY.means[:, 5].sum(), abs=2.5 * year["total_sd"])
     assert year["high"] - year["low"] < 0.6 * (first["TOTAL_HIGH"] - first["TOTAL_LOW"])
     following = run("ekftransectdesign", **settings, RESULTS=plan, MODEL=again["MODEL"], N=6)
     assert set(column_of(following["OUTPUT"], "year")) == {2007}
