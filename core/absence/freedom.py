@@ -29,7 +29,7 @@ class Freedom:
 def assess(
     infestation: Infestation,
     misses: Iterable[np.ndarray],
-    found: Sequence[bool],
+    found: Sequence[bool] | np.ndarray,
     prior_absent: float = 0.5,
     introduction: float = 0.0,
 ) -> Freedom:

@@ -15,6 +15,8 @@ from support.released import RELEASED
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 GUIDES = [
     "occurrence",
+    "spread",
+    "absence",
     "policies",
     "intensity",
     "monitoring",

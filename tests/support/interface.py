@@ -7,7 +7,7 @@ import inspect
 from nextsite.processing_provider.handover.compat import is_null
 from nextsite.processing_provider.parameters.kinds import is_optional
 
-PACKAGES = ("occurrence", "occurrence.policy", "intensity", "monitoring")
+PACKAGES = ("occurrence", "occurrence.policy", "intensity", "monitoring", "sampling", "absence")
 # The shared modules whose names the packages' signatures take or raise.
 SHARED = {
     "errors": ("NextSiteError", "InputError", "Cancelled"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -117,7 +118,7 @@ def years_report(
     return report
 
 
-def _curve(rows: list[tuple[int, ...]]) -> Any:
+def _curve(rows: Sequence[tuple[int, ...]]) -> Any:
     figure, (axes,) = plots.new_figure(height=2.8)
     year, _, finds, occupied, low, high = np.transpose(rows)
     axes.fill_between(year, low, high, color=plots.BLUE, alpha=0.2, linewidth=0)
