@@ -7,7 +7,7 @@ from typing import Any
 from qgis.core import QgsMapLayer, QgsProcessingFeatureSourceDefinition, QgsProcessingUtils, QgsProperty
 from qgis.PyQt.QtCore import QVariant
 
-from .sources import is_text_file
+from .text_files import is_text_file
 
 _LAYER_KINDS = {"source": "a vector layer or a table", "raster": "a raster", "layer": "a layer"}
 

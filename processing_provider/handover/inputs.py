@@ -10,7 +10,8 @@ from qgis.core import QgsProcessingFeatureSourceDefinition, QgsRasterLayer, QgsV
 from ...core.errors import InputError
 from ..parameters.kinds import FILES
 from .checks import bare, is_blank, unusable_layer
-from .sources import RasterSource, Source, TextSource, VectorSource, is_text_file, real_path
+from .sources import RasterSource, Source, TextSource, VectorSource, real_path
+from .text_files import text_file_at
 
 
 class Inputs:
@@ -56,14 +57,14 @@ def _one(algorithm: Any, context: Any, definition: Any, given: Any, value: Any) 
     name, kind = definition.name(), definition.type()
     read = algorithm.parameterAsRasterLayer if kind == "raster" else algorithm.parameterAsLayer
     # As a layer of any kind, a text file of coordinates might be opened as a raster.
-    is_text = kind != "raster" and is_text_file(value)
-    if kind == "source" or is_text:
+    text_file = None if kind == "raster" else text_file_at(value)
+    if kind == "source" or text_file:
         read = algorithm.parameterAsVectorLayer
     layer = read({name: value}, name, context)
     if layer is not None and layer.isValid():
         return _source_of(layer, given)
-    if is_text:
-        return TextSource(value)
+    if text_file:
+        return TextSource(value, text_file)
     raise InputError(unusable_layer(definition, value, context))
 
 

@@ -20,15 +20,9 @@ from qgis.core import (
     QgsVectorLayerFeatureSource,
 )
 
-_TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".psv")
+from .text_files import TextFile, text_file_at
+
 _FORMATS_WITH_LAYERS = ("GPKG", "SQLite", "OpenFileGDB", "XLSX", "XLS", "ODS", "GPX", "KML", "LIBKML")
-
-
-def is_text_file(path: Any) -> bool:
-    try:
-        return isinstance(path, str) and path.lower().endswith(_TEXT_ENDINGS) and Path(path).is_file()
-    except (OSError, ValueError):
-        return False
 
 
 def real_path(path: str | Path) -> Path:
@@ -66,9 +60,9 @@ class Source:
 class TextSource(Source):
     """A text file that QGIS cannot open, and NextSite can."""
 
-    def __init__(self, path: str) -> None:
-        self.name, self.provider, self.uri, self.file = Path(path).stem, "", path, path
-        self.crs = QgsCoordinateReferenceSystem()
+    def __init__(self, uri: str, file: TextFile) -> None:
+        self.name, self.provider, self.uri, self.file = file.path.stem, "", uri, str(file.path)
+        self.crs, self.text_file = QgsCoordinateReferenceSystem(), file
 
 
 class RasterSource(Source):
@@ -97,6 +91,7 @@ class VectorSource(Source):
         own_fields = layer.dataProvider().fields().names() == self.fields.names()
         self.is_as_saved: bool = own_fields and not layer.isModified()
         self.layer_name: str = _parts_of(layer).get("layerName") or ""
+        self.text_file = self._text_file(layer)
         self.sheets = [] if self.layer_name or self.storage not in _FORMATS_WITH_LAYERS else _sheets(layer)
         self.selection = frozenset(layer.selectedFeatureIds())
         self.selected_only: bool = getattr(part, "selectedFeaturesOnly", False)
@@ -105,6 +100,23 @@ class VectorSource(Source):
         # Counting a text file means reading it, which is left to the run.
         self.size: int = -1 if self.is_plain_text and not self.selection else layer.featureCount()
         self._features = QgsVectorLayerFeatureSource(layer)
+
+    def _text_file(self, layer: Any) -> TextFile | None:
+        if self.provider == "delimitedtext":  # which takes any ending
+            return TextFile(Path(self.file))
+        if self.provider != "ogr" or self.storage != "CSV":
+            return None
+        member = _parts_of(layer).get("vsiSuffix") or ""
+        if not member and self.layer_name and self.file.lower().endswith(".zip"):
+            member = f"|layername={self.layer_name}"
+        return text_file_at(self.file + member)
+
+    def applied_to(self, layer: Any) -> VectorSource:
+        """The same part of another layer, under this one's name and CRS. A selection does not carry over."""
+        other = VectorSource(layer)
+        other.name, other.crs = self.name, self.crs
+        other._expression, other._limit = self._expression, self._limit
+        return other
 
     @property
     def is_part(self) -> bool:
@@ -120,7 +132,7 @@ class VectorSource(Source):
     def is_plain_text(self) -> bool:
         """Whether it is a text table with no filter, edit or join, and so can be read from its file."""
         whole = self.provider == "ogr" and self.is_as_saved and not (self.subset or self.is_part)
-        return whole and not self.is_spatial and is_text_file(self.file)
+        return whole and not self.is_spatial and self.text_file is not None
 
     @property
     def needs_its_file(self) -> bool:

@@ -7,12 +7,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...handover.compat import is_null
+from .values import clean
 
 Row = Sequence[Any]
 
-_HEADER_WITHIN = 30
+HEADER_WITHIN = 30
+BLANK, FIGURE, WORDS = "", "figure", "words"
 _MADE_UP_NAME = re.compile(r"field_?\d+", re.IGNORECASE)
 _FIGURE = re.compile(r"[-+−]?[\d\s.,:/'-]+(?:[eE][-+]?\d+)?")
+_ANGLE_OR_TIME = re.compile(r"[NSEW]? ?[-+−]?\d[\d\s.,:°º'′’\"″+TZ-]*[NSEW]?")
 _YEAR = re.compile(r"(?:18|19|20)\d\d")
 _TOTAL = re.compile(
     r"(?:grand |sub-? ?|overall )?(?:totals?|sum|summe|summa|gesamt|totale|totaal|totalt)(?: \d{4})? ?:?",
@@ -37,15 +40,29 @@ def is_blank(row: Row) -> bool:
     return not any(map(text_of, row))
 
 
+def kind_of(cell: str) -> str:
+    if clean(cell) is None:
+        return BLANK
+    return FIGURE if _FIGURE.fullmatch(cell.strip()) or _ANGLE_OR_TIME.fullmatch(cell.strip()) else WORDS
+
+
+def without_blank_end(row: list[str]) -> list[str]:
+    return row[: max((at for at, cell in enumerate(row, 1) if cell.strip()), default=0)]
+
+
 def header_row(rows: Sequence[Row]) -> int:
-    """The first of the leading rows with the most names. A year is a name, as in a wide table."""
+    """The first of the leading rows with the most names. A year is a name, as in a wide table.
 
-    def names(row: Row) -> int:
-        texts = set(map(text_of, row)) - {""}
-        return sum(bool(_YEAR.fullmatch(text)) or not _FIGURE.fullmatch(text) for text in texts)
-
-    leading = rows[:_HEADER_WITHIN]
-    return max(range(len(leading)), key=lambda index: names(leading[index]))
+    A row with figures under an earlier row's names is a record, however many remarks it has.
+    """
+    best, named, most = 0, set[int](), 0
+    for index, row in enumerate(rows[:HEADER_WITHIN]):
+        texts = {at: text for at, text in enumerate(map(text_of, row)) if text}
+        figures = {at for at, text in texts.items() if _FIGURE.fullmatch(text) and not _YEAR.fullmatch(text)}
+        count = len({text for at, text in texts.items() if at not in figures})
+        if count > most and len(figures & named) < (1 if most > 2 else 2):
+            best, named, most = index, set(texts) - figures, count
+    return best
 
 
 def field_names(header: Row) -> list[str]:

@@ -4,25 +4,23 @@ from __future__ import annotations
 
 import re
 import zipfile
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsVectorLayer, QgsWkbTypes
-from qgis.PyQt.QtCore import QUrl, QUrlQuery
+from qgis.core import QgsVectorLayer
 
 from ....core.errors import InputError, first_few
 from ....core.progress import SILENT, Progress
-from ...handover.compat import fields_of, make_field
-from ...handover.sources import TextSource, VectorSource, is_text_file
+from ...handover.sources import TextSource, VectorSource
+from ...handover.text_files import TextFile, text_file_at
 from ...job import Job
-from . import layout
 from .table import Table, table_of
-from .text_table import read_cells
+from .text_layers import table_of_text_layer
+from .text_table import table_of_text
+from .tidying import tidied
 
 MAX_ROWS = 5_000_000
-_NO_GEOMETRY = QgsWkbTypes.Type.NoGeometry
 
 
 def read_table(job: Job, name: str) -> Any:
@@ -31,7 +29,7 @@ def read_table(job: Job, name: str) -> Any:
     if source is None:
         return None
     if isinstance(source, TextSource):
-        table = table_from_file(source.file, progress)
+        table = _from_text(source.name, source.text_file, progress)
     elif isinstance(source, VectorSource):
         _warn_of_unused_selection(job, name, source)
         table = _from_source(source, progress)
@@ -61,12 +59,13 @@ def table_from_file(path: str | Path, progress: Progress = SILENT) -> Table:
     layer = QgsVectorLayer(str(path), path.stem, "ogr")
     if layer.isValid():
         return table_from_layer(layer, progress)
-    if not is_text_file(str(path)):
+    file = text_file_at(str(path))
+    if file is None:
         raise InputError(
             f"The file '{path}' cannot be opened as a table. Check that it exists and is complete, or save "
             "it as CSV, xlsx or GeoPackage."
         )
-    return _from_text(path.stem, path, progress)
+    return _from_text(path.stem, file, progress)
 
 
 def table_from_layer(layer: QgsVectorLayer, progress: Progress = SILENT) -> Table:
@@ -75,17 +74,17 @@ def table_from_layer(layer: QgsVectorLayer, progress: Progress = SILENT) -> Tabl
 
 
 def _from_source(source: VectorSource, progress: Progress) -> Table:
-    if source.is_plain_text:
-        table, shown = _from_text(source.name, Path(source.file), progress), source.fields.names()
+    if source.text_file is not None and source.is_plain_text:
+        table, shown = _from_text(source.name, source.text_file, progress), source.fields.names()
         return replace(table, crs=source.crs, shown_as=shown if len(shown) == len(table.fields) else ())
     _refuse_if_long(source.name, source.count)
+    if source.text_file is not None:
+        return table_of_text_layer(source, progress)
     _warn_of_other_layers(source, progress)
     table = table_of(source, progress)
     if source.storage == "XLSX":
         table = replace(table, dates_from_1904=_counts_from_1904(source.file))
-    if source.provider == "delimitedtext" and source.is_as_saved and not source.is_part:
-        return _with_discarded_rows(source, table, progress)
-    return _tidied(table, progress)
+    return tidied(table)
 
 
 def _counts_from_1904(path: str) -> bool:
@@ -116,107 +115,7 @@ def _warn_of_other_layers(source: VectorSource, progress: Progress) -> None:
         )
 
 
-def _from_text(name: str, path: Path, progress: Progress) -> Table:
-    records = {
-        line: cells for line, cells in read_cells(path, progress).items() if any(map(str.strip, cells))
-    }
-    if not records:
-        raise InputError(f"The file '{path.name}' is empty. Choose a table with a header and records.")
-    _refuse_if_long(name, len(records))
-    lines, rows = list(records), list(records.values())
-    start = layout.header_row(rows)
-    names = _names(name, rows[start], start, progress)
-    lines, rows = lines[start + 1 :], rows[start + 1 :]
-    for line, row in zip(lines, rows):
-        if len(row) == len(names):
-            continue
-        if not layout.is_blank(row[len(names) :]):
-            raise InputError(
-                f"The file '{path.name}' has {len(row)} values on line {line}, and {len(names)} columns in "
-                "its header. Put quotation marks around values that hold a comma, or name every column."
-            )
-        row[:] = row[: len(names)] + [""] * (len(names) - len(row))
-    fields, crs = fields_of(make_field(each, str) for each in names), QgsCoordinateReferenceSystem()
-    ids, nowhere = range(1, len(rows) + 1), [QgsGeometry()] * len(rows)
-    table = Table(name, fields, ids, rows, nowhere, _NO_GEOMETRY, crs, lines=dict(zip(ids, lines)))
-    return _records_only(table, progress)
-
-
-def _names(table: str, header: Sequence[Any], rows_above: int, progress: Progress) -> list[str]:
-    names, written = layout.field_names(header), [" ".join(layout.text_of(cell).split()) for cell in header]
-    if rows_above:
-        progress.info(
-            f"Layer '{table}': the header is taken to be the row '{first_few(names)}', and the "
-            f"{rows_above} row(s) above it are not read."
-        )
-    for name, own in zip(names, written):
-        if own and name != own:
-            progress.warn(
-                f"Layer '{table}' has several columns named '{own}'. A later one is read as '{name}'."
-            )
-    return names
-
-
-def _tidied(table: Table, progress: Progress) -> Table:
-    if table.has_geometry or not len(table):
-        return table
-    return _records_only(_under_its_header(table, progress), progress)
-
-
-def _under_its_header(table: Table, progress: Progress) -> Table:
-    """Where GDAL found no header, or took a title for one, the real header is among the rows."""
-    shown = table.fields.names()
-    if sum(map(layout.is_made_up, shown)) * 2 < len(shown):
-        return table
-    start = layout.header_row([["" if layout.is_made_up(name) else name for name in shown], *table.rows[:50]])
-    if start == 0:
-        return table
-    above = sum(not layout.is_blank(row) for row in table.rows[: start - 1])
-    fields = list(table.fields)
-    for field, name in zip(fields, _names(table.name, table.rows[start - 1], above, progress)):
-        field.setName(name)
-    return replace(table.subset(range(start, len(table))), fields=fields_of(fields), shown_as=shown)
-
-
-def _records_only(table: Table, progress: Progress) -> Table:
-    names, kept = table.fields.names(), []
-    for index, row in enumerate(table.rows):
-        if index % 5000 == 0:
-            progress.check()
-        if not (layout.is_blank(row) or layout.repeats(row, names)):
-            kept.append(index)
-    totals = {index for index in kept if layout.is_total(table.rows[index], last=index == kept[-1])}
-    if totals:
-        progress.warn(
-            f"Layer '{table.name}': {len(totals)} row(s) labelled as a total were set aside "
-            f"(ids {first_few(table.ids[index] for index in sorted(totals))})."
-        )
-    return table.subset(index for index in kept if index not in totals)
-
-
-def _with_discarded_rows(source: VectorSource, table: Table, progress: Progress) -> Table:
-    """QGIS's delimited text layers leave out each row whose position they cannot read. This reads them."""
-    url = QUrl.fromEncoded(source.uri.encode())
-    query = QUrlQuery(url)
-    decoded = QUrl.ComponentFormattingOption.FullyDecoded
-    x_field, y_field = (query.queryItemValue(key, decoded) for key in ("xField", "yField"))
-    if not ((x_field and y_field) or query.hasQueryItem("wktField")):
-        return _tidied(table, progress)
-    for key in ("xField", "yField", "zField", "mField", "wktField", "geomType", "spatialIndex", "subset"):
-        query.removeAllQueryItems(key)
-    query.addQueryItem("geomType", "none")
-    url.setQuery(query)
-    plain = QgsVectorLayer(bytes(url.toEncoded()).decode(), source.name, "delimitedtext")
-    plain.setSubsetString(source.subset)
-    if plain.subsetString() != source.subset or plain.featureCount() <= len(table):
-        return _tidied(table, progress)
-    whole = _tidied(table_of(VectorSource(plain), progress), progress)
-    if x_field and y_field and not query.hasQueryItem("xyDms"):
-        return whole.with_points(x_field, y_field, source.crs)
-    lost = sorted(set(whole.ids) - set(table.ids))
-    if lost:
-        progress.warn(
-            f"Layer '{table.name}': QGIS left out {len(lost)} row(s) of the file, whose geometry it cannot "
-            f"read or is of another type (lines {first_few(lost)})."
-        )
+def _from_text(name: str, file: TextFile, progress: Progress) -> Table:
+    table = table_of_text(name, file, progress)
+    _refuse_if_long(name, len(table))
     return table

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Callable
@@ -20,18 +19,10 @@ from ....core.errors import InputError, first_few
 from ....core.progress import SILENT, Progress
 from ...handover.compat import fields_of, is_null
 from ...handover.sources import VectorSource
-from ..geometry.packed_points import point_geometries
-from . import dates, values
+from ..geometry import positions
+from . import dates, exports, notation, values, years
 
-_LONLAT_NAMES = (
-    ("lon", "long", "lng", "longitude", "decimallongitude"),
-    ("lat", "latitude", "decimallatitude"),
-)
-_XY_NAMES = (("x", "easting", "east", "xcoord"), ("y", "northing", "north", "ycoord"))
-
-
-class NoPositions(InputError):
-    """A table has neither shapes nor coordinates."""
+_LONGEST_SHOWN = 80
 
 
 @dataclass(frozen=True)
@@ -39,6 +30,7 @@ class Table:
     """The rows of a layer. Each parser gives NaN or None where a value is missing, and names a bad one.
 
     `shown_as` are the columns' names in QGIS, where those differ. `lines` gives each id's line in a file.
+    `decimal_mark` is what that file shows of its own. `progress` hears of whatever a parser has assumed.
     """
 
     name: str
@@ -51,6 +43,8 @@ class Table:
     shown_as: Sequence[str] = ()
     lines: Mapping[int, int] | None = None
     dates_from_1904: bool = False
+    decimal_mark: str | None = None
+    progress: Progress = SILENT
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -58,6 +52,18 @@ class Table:
     @property
     def has_geometry(self) -> bool:
         return self.wkb_type != QgsWkbTypes.Type.NoGeometry
+
+    @property
+    def export(self) -> exports.Export:
+        return exports.recognised(tuple(self.fields.names()))
+
+    def fields_for(self, *roles: str) -> list[str]:
+        """The fields whose names have one of these roles in `exports`, best first."""
+        return exports.columns(self.fields.names(), *roles)
+
+    def quiet(self) -> Table:
+        """For a look at fields that the user has not chosen."""
+        return replace(self, progress=self.progress.quiet())
 
     def subset(self, rows: Iterable[int]) -> Table:
         rows = rows.tolist() if isinstance(rows, np.ndarray) else list(rows)
@@ -68,13 +74,20 @@ class Table:
             geometries=[self.geometries[row] for row in rows],
         )
 
-    def with_fields(self, positions: Sequence[int]) -> Table:
+    def with_fields(self, indices: Sequence[int]) -> Table:
         return replace(
             self,
-            fields=fields_of(self.fields.at(index) for index in positions),
-            rows=[[row[index] for index in positions] for row in self.rows],
-            shown_as=[self.shown_as[index] for index in positions] if self.shown_as else (),
+            fields=fields_of(self.fields.at(index) for index in indices),
+            rows=[[row[index] for index in indices] for row in self.rows],
+            shown_as=[self.shown_as[index] for index in indices] if self.shown_as else (),
         )
+
+    def with_values(self, field: str, changes: Mapping[int, Any]) -> Table:
+        """A copy, with other values in some rows of a field."""
+        index, rows = self.fields.names().index(self.name_of(field)), list(self.rows)
+        for row, value in changes.items():
+            rows[row] = [*rows[row][:index], value, *rows[row][index + 1 :]]
+        return replace(self, rows=rows)
 
     def some_ids(self, which: np.ndarray) -> str:
         """The first few feature ids of the rows in a mask, for a message."""
@@ -109,55 +122,110 @@ class Table:
         cells = [row[index] for row in self.rows]
         return cells if set(map(type, cells)) <= {str, int, float} else list(map(_python, cells))
 
+    def shown(self, field: str, row: int) -> str:
+        """A value as the attribute table shows it."""
+        value = self.subset([row]).column(field)[0]
+        if isinstance(value, bool):
+            return str(value).lower()
+        text = "NULL" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
+        return text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}…"
+
     def bad_value(self, field: str, row: int, problem: str) -> InputError:
         """`problem` continues the sentence "the value …", and gives the cure."""
         line = f" (line {self.lines[self.ids[row]]})" if self.lines else ""
         return InputError(
             f"Layer '{self.name}', field '{field}', feature {self.ids[row]}{line}: "
-            f"the value '{self.column(field)[row]}' {problem}."
+            f"the value '{self.shown(field, row)}' {problem}."
         )
 
-    def _parse(self, parser: Callable[..., Any], field: str, **options: bool) -> Any:
+    def remark_on(self, field: str) -> values.Remark:
+        def remark(which: np.ndarray, words: str) -> None:
+            if which.any():
+                self.progress.warn(self.about(which, f"value(s) of '{field}' {words}"))
+
+        return remark
+
+    def parse(self, parser: Callable[..., Any], field: str, **options: Any) -> Any:
+        """A field's values by a parser of columns, whose `BadValue` is put in the user's terms."""
+        column, code = self.column(field), self.export.missing
+        if code is not None:
+            coded = np.array([notation.is_code(value, code) for value in column], dtype=bool)
+            self.remark_on(field)(coded, f"are {code:g}, which is read as missing, as in {self.export.title}")
+            column = [None if missing else value for value, missing in zip(column, coded)]
         try:
-            return parser(self.column(field), **options)
+            return parser(column, **options)
         except values.BadValue as bad:
             raise self.bad_value(field, bad.row, bad.problem) from None
 
+    def parse_numbers(self, parser: Callable[..., Any], field: str, **options: Any) -> np.ndarray:
+        mark = notation.decimal_mark(self.rows) if self.decimal_mark is None else self.decimal_mark
+        return self.parse(parser, field, mark=mark, remark=self.remark_on(field), **options)
+
     def numbers(self, field: str, *, whole: bool = False) -> np.ndarray:
-        return self._parse(values.numbers, field, whole=whole)
+        return self._checked(field, self.parse_numbers(values.numbers, field, whole=whole))
 
     def amounts(self, field: str, *, whole: bool = False) -> np.ndarray:
         """Numbers that cannot be negative: counts (whole), efforts, costs."""
-        return self._parse(values.amounts, field, whole=whole)
+        return self._checked(field, self.parse_numbers(values.amounts, field, whole=whole))
+
+    def _checked(self, field: str, numbers: np.ndarray) -> np.ndarray:
+        for code in notation.suspect_codes(numbers):
+            self.progress.warn(
+                self.about(numbers == code, f"value(s) of '{field}' are {code:g}, far from all the others")
+                + " They are used as they are. If that stands for a missing value, leave those blank."
+            )
+        return numbers
 
     def presence(self, field: str) -> np.ndarray:
         """1, 0 or NaN, from numbers or from words such as yes and no."""
-        return self._parse(values.presence, field)
+        found = self.parse(values.presence, field)
+        self._checked(field, self.meanings(field))
+        return found
+
+    def meanings(self, field: str) -> np.ndarray:
+        """The numbers that results stand for, with NaN also for what is not understood."""
+        column = self.column(field)
+        known = {text: values.meaning(text) for text in {each for each in column if isinstance(each, str)}}
+        read = (known[each] if isinstance(each, str) else each for each in column)
+        return np.array([each if isinstance(each, (int, float)) else None for each in read], dtype=float)
 
     def days(self, field: str) -> tuple[np.ndarray, np.ndarray]:
         """The day of the year and the year, from dates or from days of the year."""
-        day, year = self._parse(dates.days, field)
-        if self.dates_from_1904 and not np.isnan(year).all():
+        options = {"remark": self.remark_on(field), "month_first": self.export.month_first}
+        day, year = self._with_months(field).parse(dates.days, field, **options)
+        if not np.isnan(year).all():
+            self._refuse_1904(field)
+        return day, year
+
+    def _with_months(self, field: str) -> Table:
+        """A day of the month becomes a date, by the month and the year in other columns."""
+        names = self.fields.names()
+        day, month, year = (exports.called(names, each) for each in dates.PART_NAMES)
+        if self.name_of(field) not in day or not month or not self.holds_numbers(field):
+            return self
+        days = self.numbers(field)
+        if (days > 31).any():
+            return self
+        self.progress.info(f"Layer '{self.name}': '{field}' is read as the day of the month in '{month[0]}'.")
+        known = self.years(year[0]) if year else None
+        return self.with_values(field, dict(enumerate(self.parse(dates.joined, month[0], day=days, year=known))))
+
+    def _refuse_1904(self, field: str) -> None:
+        if self.dates_from_1904:
             raise InputError(
                 f"Layer '{self.name}', field '{field}': the workbook counts its dates from 1904, so QGIS may "
                 "show them four years and a day early. Save the sheet as CSV, and use that."
             )
-        return day, year
 
     def years(self, field: str) -> np.ndarray:
-        """From years, or from dates."""
-        try:
-            years = self.numbers(field, whole=True)
-            if not (years > 10_000_000).any():  # such as 20240531
-                return years
-        except InputError:
-            if any(re.fullmatch(r"\d{4}", key or "") for key in self.keys(field)):
-                raise
-        return self.days(field)[1]
+        """From years, seasons such as 2019/20, or dates."""
+        if self.dates_from_1904 and any(map(years.is_date, self.column(field))):
+            self._refuse_1904(field)
+        return self.parse(years.years, field, remark=self.remark_on(field))
 
     def keys(self, field: str) -> list[str | None]:
         """Ids in the form in which they are matched between tables."""
-        return self._parse(values.keys, field)
+        return self.parse(values.keys, field)
 
     def holds_numbers(self, field: str) -> bool:
         """Whether it is meant for numbers, so that a word in it is a slip and not a class."""
@@ -165,37 +233,11 @@ class Table:
 
     def labels(self, field: str) -> tuple[np.ndarray, list[str]]:
         """Each row's class, or -1 if it has none; and the classes' names, in order."""
-        return self._parse(values.labels, field)
+        return self.parse(values.labels, field)
 
     def located(self) -> Table:
         """This layer, or for a plain table, the points that its coordinate columns give."""
-        if self.has_geometry:
-            return self
-        lon, lat = (self._field_called(options) for options in _LONLAT_NAMES)
-        x, y = (self._field_called(options) for options in _XY_NAMES)
-        if lon and lat:
-            placed = self.with_points(lon, lat, QgsCoordinateReferenceSystem("EPSG:4326"))
-            if not (x and y) or any(not point.isEmpty() for point in placed.geometries):
-                return placed
-        if x and y:
-            return self.with_points(x, y, self.crs)
-        raise NoPositions(
-            f"Layer '{self.name}' has no geometry, and no columns named lon and lat, or x and y. Rename its "
-            "coordinate columns, or add it to QGIS as a point layer."
-        )
-
-    def with_points(self, x_field: str, y_field: str, crs: QgsCoordinateReferenceSystem) -> Table:
-        parser = values.degrees if crs.isGeographic() else values.numbers
-        xy = np.column_stack([self._parse(parser, x_field), self._parse(parser, y_field)])
-        if crs.isGeographic() and (np.abs(xy) > (360, 90)).any():
-            row, axis = np.argwhere(np.abs(xy) > (360, 90))[0]
-            problem = "is not in degrees. Check that longitude and latitude are not swapped"
-            raise self.bad_value((x_field, y_field)[axis], row, problem)
-        return replace(self, geometries=point_geometries(xy), wkb_type=QgsWkbTypes.Type.Point, crs=crs)
-
-    def _field_called(self, options: Sequence[str]) -> str | None:
-        plain = {re.sub(r"[\W_]", "", name.lower()): name for name in self.fields.names()}
-        return next((plain[option] for option in options if option in plain), None)
+        return self if self.has_geometry else positions.located(self)
 
 
 def _python(value: Any) -> Any:
@@ -215,4 +257,4 @@ def table_of(source: VectorSource, progress: Progress = SILENT) -> Table:
         ids.append(feature.id())
         rows.append(feature.attributes())
         geometries.append(feature.geometry())
-    return Table(source.name, source.fields, ids, rows, geometries, source.wkb_type, source.crs)
+    return Table(source.name, source.fields, ids, rows, geometries, source.wkb_type, source.crs, progress=progress)

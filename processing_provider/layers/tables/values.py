@@ -6,21 +6,30 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
+
+from . import words
 
 _MISSING = {
     "", "na", "n/a", "n.a.", "n.a", "#n/a", "nan", "null", "<null>", "<na>", "-", "--", "–", "—", ".", "?"
 }  # fmt: skip
 _PLACEHOLDERS = (-999, -9999, -99999, -999999, -32767, -32768, -999.9, -999.99, -9999.9, -(2**31))
-_WORDS = {
-    **dict.fromkeys(("yes", "y", "true", "t", "present", "presence", "found", "detected"), 1.0),
-    **dict.fromkeys(("no", "n", "false", "f", "absent", "absence", "not found", "not detected"), 0.0),
-}
 _SPACED_DIGITS = re.compile(r"[+-]?\d{1,3}(?:[\s'’]\d{3})+(?:[.,]\d+)?")
 _POINT_DECIMAL = re.compile(r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?")
 _SWAP = str.maketrans(".,", ",.")
+# In lines of digits and points: a point that cannot stand between thousands.
+_SURE_POINT = re.compile(r"\.(?!\d{3}$)|(?<!\d)0\d*\.|\d{4}\.|(?<!\d)\.", re.MULTILINE)
+# What the rest of a table shows of its decimal mark.
+POINT, COMMA, MAYBE_COMMA, UNKNOWN = ".", ",", "?", ""
+
+# Is told of the rows in a mask, in words that continue "3 value(s) …".
+Remark = Callable[[np.ndarray, str], None]
+
+
+def unheard(which: np.ndarray, words: str) -> None:
+    """The `Remark` of a caller that has no log."""
 
 
 class BadValue(ValueError):
@@ -44,7 +53,7 @@ def refuse(bad: np.ndarray, problem: str) -> None:
         raise BadValue(int(np.argmax(bad)), problem)
 
 
-def _readings(text: str) -> tuple[float | None, float | None]:
+def readings(text: str) -> tuple[float | None, float | None]:
     """The number with a decimal point, and with a decimal comma."""
     text = text.replace("−", "-")
     if _SPACED_DIGITS.fullmatch(text):
@@ -56,34 +65,39 @@ def _readings(text: str) -> tuple[float | None, float | None]:
     return point, comma
 
 
-def _parse_texts(texts: dict[str, int], whole: bool) -> dict[str, float]:
-    """`texts` maps each spelling to its first row."""
-    readings = {text: _readings(text) for text in texts}
-    for text, pair in readings.items():
+def _parse_texts(texts: dict[str, int], whole: bool, mark: str) -> tuple[dict[str, float], set[str]]:
+    """`texts` maps each spelling to its first row. Returns their values, and those that the user should check."""
+    pairs = {text: readings(text) for text in texts}
+    for text, pair in pairs.items():
         if pair == (None, None):
-            raise BadValue(texts[text], "is not a number. Correct it, or leave it blank")
-    shows_point = any(comma is None for _, comma in readings.values())
-    shows_comma = any(point is None for point, _ in readings.values())
+            raise BadValue(texts[text], "is not a number. Write it in digits alone, with no unit or remark")
+    shows_point = any(comma is None for _, comma in pairs.values())
+    shows_comma = any(point is None for point, _ in pairs.values())
     # Beside decimal commas, 1.234 may still be a spreadsheet's own number, unless points are seen to group.
-    points_group = any(point is None and "." in text for text, (point, _) in readings.items())
-    parsed = {}
-    for text, pair in readings.items():
-        options = {reading for reading in pair if reading is not None}
-        if len(options) > 1 and shows_point != shows_comma and (shows_point or points_group or "," in text):
-            options = {pair[1] if shows_comma else pair[0]}  # type: ignore[arg-type]
-        elif len(options) > 1 and "." in text and not shows_comma and not _amid_plain_integers(texts, whole):
-            options = {min(options, key=abs)}
-        elif len(options) > 1 and whole and "," in text:
+    points_group = any(point is None and "." in text for text, (point, _) in pairs.items())
+    plain = [len(text) for text in texts if text.isdigit()]
+    amid_hundreds = max(plain, default=0) == 3
+    may_be_decimal = not (shows_comma or (whole and plain) or (amid_hundreds and mark != POINT))
+    parsed, doubtful = {}, set()
+    for text, (point, comma) in pairs.items():
+        options = {reading for reading in (point, comma) if reading is not None}
+        if point is None or comma is None or point == comma:
+            pass
+        elif shows_point != shows_comma and (shows_point or points_group or "," in text):
+            options = {comma if shows_comma else point}
+        elif whole and "," in text:
             options = {option for option in options if option.is_integer()}
+        elif mark == COMMA and not shows_point:
+            options = {comma}
+            doubtful.update([text] * ("." in text))
+        elif "." in text and may_be_decimal:
+            options = {point}
+            doubtful.update([text] * (mark == MAYBE_COMMA or (amid_hundreds and text.endswith("0"))))
         if len(options) != 1:
             problem = "could have a decimal mark or a thousands separator. Remove thousands separators"
-            raise BadValue(texts[text], f"{problem}, and write decimals with a point")
+            raise BadValue(texts[text], f"{problem}, or if it is a decimal, add a zero at its end")
         parsed[text] = options.pop()
-    return parsed
-
-
-def _amid_plain_integers(texts: dict[str, int], whole: bool) -> bool:
-    return whole and any(text.isdigit() for text in texts)
+    return parsed, doubtful
 
 
 def placeholder_in(values: np.ndarray) -> float:
@@ -102,13 +116,14 @@ def _plain_numbers(column: Sequence[Any], whole: bool) -> np.ndarray | None:
     kinds = set(map(type, column))
     if kinds <= {int, float, type(None)}:
         return np.array(column, dtype=float)
-    if kinds == {str} and re.fullmatch(r"[-0-9]*" if whole else r"[-0-9.]*", "".join(column)):
+    if kinds == {str} and re.fullmatch(r"[-0-9\n]*" if whole else r"[-0-9.\n]*", lines := "\n".join(column)):
         with suppress(ValueError):
-            return np.array([float(text or "nan") for text in column])
+            if "." not in lines or _SURE_POINT.search(lines):
+                return np.array([float(text or "nan") for text in column])
     return None
 
 
-def _typed_numbers(column: Sequence[Any], whole: bool) -> np.ndarray:
+def _typed_numbers(column: Sequence[Any], whole: bool, mark: str, remark: Remark) -> np.ndarray:
     values = [clean(value) for value in column]
     texts: dict[str, int] = {}
     for row, value in enumerate(values):
@@ -116,16 +131,25 @@ def _typed_numbers(column: Sequence[Any], whole: bool) -> np.ndarray:
             texts.setdefault(value, row)
         elif value is not None and not isinstance(value, (int, float)):
             raise BadValue(row, "is not a number. Choose a field of numbers")
-    parsed = _parse_texts(texts, whole)
+    parsed, doubtful = _parse_texts(texts, whole, mark)
+    if doubtful:
+        text = min(doubtful, key=texts.__getitem__)
+        why = "the file has decimal commas" if mark == COMMA else "its point is not taken to separate thousands"
+        remark(
+            np.array([value in doubtful for value in values]),
+            f"could have a decimal mark or a thousands separator. {text} is read as {parsed[text]:g}, since {why}",
+        )
     return np.array([parsed[v] if isinstance(v, str) else v for v in values], dtype=float)
 
 
-def numbers(column: Sequence[Any], *, whole: bool = False) -> np.ndarray:
-    """Floats, with NaN where a value is missing."""
+def numbers(
+    column: Sequence[Any], *, whole: bool = False, mark: str = UNKNOWN, remark: Remark = unheard
+) -> np.ndarray:
+    """Floats, with NaN where a value is missing. `mark` settles what the column itself does not."""
     result = _plain_numbers(column, whole)
     if result is None:
-        result = _typed_numbers(column, whole)
-    refuse(np.isinf(result), "is not a finite number. Correct it, or leave it blank")
+        result = _typed_numbers(column, whole, mark, remark)
+    refuse(np.isinf(result), "is not a finite number. Correct it, or leave it blank if it is unknown")
     refuse(result == placeholder_in(result), "looks like a placeholder for a missing value. Leave it blank")
     if whole:
         refuse(np.nan_to_num(result) % 1 != 0, "is not a whole number. Correct it, or choose another field")
@@ -141,31 +165,31 @@ def listed_numbers(text: str) -> np.ndarray:
         return np.empty(0)
 
 
-def degrees(column: Sequence[Any]) -> np.ndarray:
-    """Longitudes or latitudes. They have no thousands, so a comma is a decimal mark."""
-    return numbers([value.replace(",", ".") if isinstance(value, str) else value for value in column])
-
-
-def amounts(column: Sequence[Any], *, whole: bool = False) -> np.ndarray:
-    """Numbers that cannot be negative: counts, efforts, costs."""
-    result = numbers(column, whole=whole)
+def amounts(column: Sequence[Any], **options: Any) -> np.ndarray:
+    """`numbers` that cannot be negative: counts, efforts, costs."""
+    result = numbers(column, **options)
     refuse(result < 0, "is negative. Correct it, or leave it blank if it is unknown")
     return result
 
 
+def meaning(text: str) -> float | None:
+    """The number that a result stands for; NaN if it is missing, and None if it is not understood."""
+    text = clean(text)
+    if text is None:
+        return math.nan
+    known = (words.answer(text), *readings(text), 1.0 if words.is_uncounted(text) else None)
+    return next((each for each in known if each is not None), None)
+
+
 def presence(column: Sequence[Any]) -> np.ndarray:
-    """1 for yes or a number above zero, 0 for no or zero, NaN where missing."""
-    meanings = {}
-    for spelling in dict.fromkeys(value for value in column if isinstance(value, str)):
-        text = clean(spelling)
-        if text is None or text.lower() in _WORDS:
-            meanings[spelling] = text and _WORDS[text.lower()]
-            continue
-        readings = [reading for reading in _readings(text) if reading is not None]
-        if not readings:
-            problem = "is neither yes nor no. Use 1 or yes, 0 or no, or leave it blank"
-            raise BadValue(column.index(spelling), problem)
-        meanings[spelling] = readings[0]
+    """1 for yes, X or a number above zero, 0 for no or zero, NaN where missing."""
+    meanings = {text: meaning(text) for text in dict.fromkeys(each for each in column if isinstance(each, str))}
+    answers = {words.answer(text) for text in meanings}
+    for text, value in meanings.items():
+        # Where every other answer is yes, a cross may well mean no.
+        if value is None or (words.is_uncounted(text) and 1 in answers and 0 not in meanings.values()):
+            problem = "is neither yes nor no. Write 1 or yes for a find, and 0 or no for an empty search"
+            raise BadValue(column.index(text), problem)
     return np.sign(amounts([meanings[value] if isinstance(value, str) else value for value in column]))
 
 
@@ -205,10 +229,10 @@ def labels(column: Sequence[Any]) -> tuple[np.ndarray, list[str]]:
 
 def mostly_numbers(column: Sequence[Any]) -> bool:
     given = [value for value in map(clean, dict.fromkeys(column)) if value is not None]
-    words = sum(isinstance(value, str) and _readings(value) == (None, None) for value in given)
-    return 2 * words < len(given) or not words
+    worded = sum(isinstance(value, str) and readings(value) == (None, None) for value in given)
+    return 2 * worded < len(given) or not worded
 
 
 def is_yes_or_no(column: Sequence[Any]) -> bool:
     given = {key(value) for value in dict.fromkeys(column)}
-    return all(each is None or each in ("0", "1") or each.lower() in _WORDS for each in given)
+    return all(each is None or each in ("0", "1") or words.answer(each) is not None for each in given)

@@ -1,0 +1,1 @@
+"""Survey records, looked over as a careful analyst would before trusting them."""
