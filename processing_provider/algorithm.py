@@ -17,7 +17,9 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingOutputDefinition,
+    QgsProcessingOutputLayerDefinition,
     QgsProcessingParameterDefinition,
+    QgsProperty,
 )
 
 from ..core.errors import InputError
@@ -105,8 +107,8 @@ class Algorithm(QgsProcessingAlgorithm):
         """A main output that is not named becomes a temporary one, and a script's `Path` becomes text."""
         parameters = {name: _as_text(value) for name, value in parameters.items()}
         main = [d.name() for d in self.destinationParameterDefinitions() if not is_optional(d)]
-        absent = {name: QgsProcessing.TEMPORARY_OUTPUT for name in main if not parameters.get(name)}
-        return {**parameters, **absent}
+        named = {name: _or_temporary(parameters.get(name)) for name in main}
+        return {**parameters, **named}
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         """The one step on the main thread, so the only one that may touch a layer of the project."""
@@ -140,6 +142,17 @@ class Algorithm(QgsProcessingAlgorithm):
             del inputs, parameters, context  # this frame may outlive the run: see `Job.close`
         # Out here, the error's frames and their arrays are already freed.
         raise QgsProcessingException(message)
+
+
+def _or_temporary(output: Any) -> Any:
+    """The batch dialog wraps even a blank cell in a definition, which also says where to load the layer."""
+    if not isinstance(output, QgsProcessingOutputLayerDefinition):
+        return output if output and str(output).strip() else QgsProcessing.TEMPORARY_OUTPUT
+    if output.sink.expressionString() or output.sink.field() or str(output.sink.staticValue() or "").strip():
+        return output
+    temporary = QgsProcessingOutputLayerDefinition(output)
+    temporary.sink = QgsProperty.fromValue(QgsProcessing.TEMPORARY_OUTPUT)
+    return temporary
 
 
 def _as_text(value: Any) -> Any:

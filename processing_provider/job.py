@@ -87,6 +87,19 @@ class Job:
         value = self.parameters.get(name) if self.algorithm.parameterDefinition(name) else None
         return not is_blank(bare(value, self.context))
 
+    def is_chosen(self, name: str) -> bool:
+        """`is_set`, except that a dialog passes every default as a value, which nobody has chosen."""
+        if not self.is_set(name):
+            return False
+        defaults = {each.name(): each.defaultValue() for each in self.algorithm.parameterDefinitions()}
+        from_dialog = all(key in self.parameters for key, value in defaults.items() if not is_null(value))
+        return not from_dialog or self.parameters[name] != defaults[name]
+
+    def chosen_fields(self) -> list[str]:
+        """The fields that any parameter names."""
+        names = (each.name() for each in self.algorithm.parameterDefinitions() if each.type() == "field")
+        return [field for name in names if self.is_set(name) for field in self.fields(name)]
+
     def _scalar(self, kind: str, name: str, fallback: Any) -> Any:
         definition = self.algorithm.parameterDefinition(name)
         if self.is_set(name):

@@ -244,7 +244,7 @@ class CampaignPanel(QgsDockWidget):
 
     def _choose_results(self) -> None:
         if self.campaign is not None:
-            kinds = tr("Tables (*.csv *.txt *.xlsx *.ods *.gpkg);;All files (*)")
+            kinds = tr("Tables (*.csv *.tsv *.txt *.zip *.xlsx *.ods *.gpkg);;All files (*)")
             path, _ = QFileDialog.getOpenFileName(
                 self, tr("Import results"), str(self.campaign.folder), kinds
             )

@@ -21,6 +21,8 @@ from ..core.progress import Progress
 from ..processing_provider.handover.compat import make_field
 from ..processing_provider.layers.geometry import vectors
 from ..processing_provider.layers.outputs.files import Features, column
+from ..processing_provider.layers.records.screening import screen
+from ..processing_provider.layers.records.uncertainty import uncertainty
 from ..processing_provider.layers.tables.reading import table_from_layer
 from ..processing_provider.layers.tables.table import Table
 from ..processing_provider.parameters.kinds import tr
@@ -82,7 +84,11 @@ def merged(
     crs, shapes = tables[-1].crs, []
     results: list[float] = []
     efforts: list[float] = []
+    metres: list[float] = []
     for table, (_, result_field, effort_field) in zip(tables, parts):
+        # The copy has none of the columns that the algorithms would look over.
+        screen(table, list(filter(None, (result_field, effort_field))))
+        metres += np.fmax.reduce([np.full(len(table), np.nan), *uncertainty(table).values()]).tolist()
         results += parse(table, result_field).tolist()
         efforts += table.amounts(effort_field).tolist() if effort_field else [1.0] * len(table)
         transform = QgsCoordinateTransform(table.crs, crs, QgsProject.instance())
@@ -94,7 +100,11 @@ def merged(
                     f"Layer '{table.name}' cannot be placed in the campaign's CRS. Check its CRS."
                 ) from error
             shapes.append(point)
-    columns = [column("result", float, results), column("effort", float, efforts)]
+    columns = [
+        column("result", float, results),
+        column("effort", float, efforts),
+        column("uncertainty", float, metres),
+    ]
     features = Features(columns, shapes, QgsWkbTypes.Type.Point, crs)
     name = " and ".join(table.name for table in tables)
     together = QgsMemoryProviderUtils.createMemoryLayer(name, *features.layout())

@@ -14,6 +14,8 @@ from qgis.core import QgsProcessingUtils, QgsVectorLayer
 
 from ..core.errors import InputError
 from ..core.progress import Progress
+from ..processing_provider.handover.sources import VectorSource
+from ..processing_provider.layers.tables.text_layers import warn_of_lost_rows
 from .campaign import Campaign, Round
 from .runner import private_copy
 from .workflows import Situation, Step, Steps, Workflow
@@ -40,6 +42,13 @@ def plan_round(
     folder = Path(tempfile.mkdtemp(prefix="nextsite-", dir=QgsProcessingUtils.tempFolder()))
     seed = secrets.randbelow(2**31)
     warnings: list[str] = []
+    for layer in values.values():
+        if (
+            isinstance(layer, QgsVectorLayer)
+            and layer.isValid()
+            and not (source := VectorSource(layer)).needs_its_file
+        ):
+            warn_of_lost_rows(source, Progress(on_warning=warnings.append))
     try:
         plan = yield from workflow.steps(
             Situation(

@@ -12,6 +12,7 @@ from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject, QgsVectorL
 
 from ..core.errors import InputError
 from ..core.progress import Progress
+from ..processing_provider.layers.records.results import counted, presence
 from ..processing_provider.layers.tables.table import Table
 from .campaign import Plan
 from .inputs import AREAS, POINTS, RASTERS, VECTORS, Field, Input, Layer, Number
@@ -68,11 +69,11 @@ class Workflow:
 
 
 def _counts(table: Table, name: str) -> Any:
-    return table.amounts(name, whole=True)
+    return counted(table, name).amounts(name, whole=True)
 
 
 def _amounts(table: Table, name: str) -> Any:
-    return table.amounts(name)
+    return counted(table, name).amounts(name)
 
 
 def _occurrence(now: Situation) -> Steps:
@@ -83,7 +84,7 @@ def _occurrence(now: Situation) -> Steps:
     if now.answered is not None:
         earlier = [(inputs["SURVEYS"], inputs["RESULT_FIELD"], None)] if "SURVEYS" in inputs else []
         inputs.update(
-            SURVEYS=merged([*earlier, (now.answered, "result", None)], Table.presence, now.progress),
+            SURVEYS=merged([*earlier, (now.answered, "result", None)], presence, now.progress),
             RESULT_FIELD="result",
         )
     has_data = "SURVEYS" in inputs
@@ -185,7 +186,7 @@ _COVARIATE = Layer(
 _SIZE = Number("N", "Sites a round", "How many sites the crew can visit.", 20, required=True)
 _SPARES = Number("REPLACEMENTS", "Replacements", "Further sites, for those that cannot be reached.")
 _DESIGN = (_SIZE, Number("MIN_DISTANCE", "Minimum distance (m)", "Between the sites of a round."), _SPARES)
-_COUNT_NAMES = ("count", "result", "catch", "number", "individuals", "abundance", "n")
+_COUNT_NAMES = ("count", "result", "catch", "number", "individuals", "individualcount", "abundance", "n")
 _EFFORT_NAMES = ("effort", "volume", "hooks", "hook", "duration")
 _ID_NAMES = ("transect", "route", "transectid", "siteid", "id", "name")
 
@@ -207,7 +208,7 @@ WORKFLOWS = (
                 "Result field",
                 "Yes or 1 is a find.",
                 "SURVEYS",
-                ("result", "present", "presence", "found", "detected", "count"),
+                ("result", "present", "presence", "found", "detected", "occurrencestatus", "count"),
             ),
             Number(
                 "DETECTION",

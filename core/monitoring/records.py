@@ -215,7 +215,8 @@ def _log_coverage(visits: np.ndarray, ids: tuple[str, ...], repeat_visits: bool,
         progress.warn(
             f"{(visits > 1).sum():,} transect-years have more than one count ({which}). They are taken as "
             "repeat visits: counts and efforts are added, so the totals are for their average. If they are "
-            "parts of one count, such as males and females, sum them into one row first. If they are "
+            "parts of one count, such as males and females, sum them into one row first, grouped by "
+            "transect and year. If they are "
             "duplicates, delete them."
         )
 

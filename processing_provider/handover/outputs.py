@@ -19,6 +19,7 @@ from qgis.core import (
 from ...core.errors import InputError
 from ...core.progress import SILENT, Progress
 from .compat import is_null
+from .formats import check_vector_format
 from .inputs import Inputs
 from .loading import Style, finish_on_load
 from .replacing import Replacement, check_replaceable, new_folder
@@ -73,6 +74,8 @@ class Outputs:
                 raise InputError(
                     f"The output {name} is written as a GeoTIFF. Give '{path.name}' the ending .tif."
                 )
+            if definition.type() == "sink":
+                check_vector_format(name, path)
             taken[real_path(path)] = f"the output {name}"
             self._paths[name] = path
             with self._writing(name):

@@ -15,14 +15,17 @@ from ...core.errors import InputError
 from ...core.geodesy import Ground
 from ..job import Job
 from .geometry import vectors
+from .geometry.strays import warn_of_strays
+from .outputs.files import NOT_IN_XML
 from .outputs.sites import unique_ids
+from .tables.exports import called
 from .tables.reading import read_table
 from .tables.table import Table
 
 _OWN_COLUMNS = ("fid", "stop", "site_id", "rank", "use", "lon", "lat", "x", "y", "result")
 # What a spreadsheet would take for a formula, a number or a date.
 _NOT_LEFT_AS_TEXT = re.compile(r"\s*[=+\-@]|[\t\r]|\s*\.?\d|[A-Za-z]{3,9}[-/ ]\d{1,4}$|(?i:true|false)$")
-_NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+_SITE_NAMES = "siteid name (?:site|station|plot|point|trap|waypoint)(?:id|name|code|no)? label"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,20 +71,43 @@ def read_sheet(job: Job) -> Sheet:
             f"Layer '{table.name}' has sites with no position (ids {ids}). Give them one, or filter them out."
         )
 
+    warn_of_strays(table, xy, ground, "site(s)")
+
     def numbers(field: str) -> np.ndarray:
-        return np.full(len(table), np.nan) if table.find(field) is None else table.numbers(field)
+        return table.numbers(field) if _holds_numbers(table, field) else np.full(len(table), np.nan)
 
     def texts(field: str, fallback: list[str]) -> list[str]:
         values = fallback if table.find(field) is None else table.column(field)
         return [other if value in (None, "") else str(value) for value, other in zip(values, fallback)]
 
-    names = unique_ids(texts("site_id", [f"S{number:03d}" for number in table.ids]))
+    names = unique_ids(texts(_name_field(table), [f"S{number:03d}" for number in table.ids]))
     # Other tools' layers may use these names for anything.
     planned = table.find("site_id") is not None and table.find("use") is not None
     when = np.column_stack([numbers("year"), numbers("day")]) if planned else np.zeros((len(table), 2))
     trips = np.unique(np.nan_to_num(when, nan=1e9), axis=0, return_inverse=True)[1].ravel()
     uses = np.array(texts("use", ["base"] * len(table)))
     return Sheet(table, ground, xy, np.array(names), numbers("rank"), uses, trips)
+
+
+def _holds_numbers(table: Table, field: str) -> bool:
+    """Another tool's `rank` may be a taxon's, or hold words such as "high"."""
+    if table.find(field) is None:
+        return False
+    try:
+        table.quiet().numbers(field)
+    except InputError:
+        return False
+    return True
+
+
+def _name_field(table: Table) -> str:
+    """`site_id`, or else a field of the user's that names most sites differently, as a GPX's `name` does."""
+    if table.find("site_id") is None:
+        for field in called(table.fields.names(), _SITE_NAMES):
+            if len({str(name) for name in table.column(field) if name not in (None, "")}) * 2 > len(table):
+                table.progress.info(f"Layer '{table.name}': the sites are named by '{field}'.")
+                return field
+    return "site_id"
 
 
 def as_csv(sheet: Sheet, semicolons: bool) -> str:
@@ -99,11 +125,14 @@ def as_csv(sheet: Sheet, semicolons: bool) -> str:
 
     axes, coordinates = sheet.coordinates()
     others = [name for name in sheet.table.fields.names() if name.lower() not in _OWN_COLUMNS]
+    titles = list(others)
+    if sheet.table.find("rank") is not None and not _holds_numbers(sheet.table, "rank"):
+        others, titles = [*others, "rank"], unique_ids([*titles, "rank_1"])
     columns = [range(1, len(sheet.xy) + 1), sheet.names.tolist(), sheet.ranks.tolist(), sheet.uses.tolist()]
     columns += [*coordinates.T.tolist(), sheet.optional("result"), *map(sheet.table.column, others)]
     text = io.StringIO()
     writer = csv.writer(text, delimiter=";" if semicolons else ",")
-    writer.writerow(map(cell, ["stop", "site_id", "rank", "use", *axes, "result", *others]))
+    writer.writerow(map(cell, ["stop", "site_id", "rank", "use", *axes, "result", *titles]))
     writer.writerows(map(cell, row) for row in zip(*columns))
     return "\ufeff" + text.getvalue()
 
@@ -112,7 +141,7 @@ def as_gpx(sheet: Sheet) -> str:
     """GPX 1.1: a waypoint for each site, a route for each trip, and a track for each site that is a line."""
 
     def tag(name: str, text: str) -> str:
-        return f"<{name}>{html.escape(_NOT_IN_XML.sub(' ', text), quote=False)}</{name}>"
+        return f"<{name}>{html.escape(NOT_IN_XML.sub(' ', text), quote=False)}</{name}>"
 
     def point(kind: str, lonlat: np.ndarray, content: str = "") -> str:
         lon = -180.0 if round(lonlat[0], 7) == 180 else lonlat[0]  # GPX stops short of 180

@@ -38,7 +38,9 @@ def degrees(column: Sequence[Any], *, letters: str, letter_o: str = "") -> np.nd
 
 def _angle(row: int, text: str, letters: str, letter_o: str) -> float:
     text = _SECONDS.sub(r'\1"', text).upper().replace("−", "-").removeprefix("'")
-    text = _WORDS.sub(lambda found: found[0][0], re.sub(r"O[UE]ESTE?|OESTE|OVEST", "W", text).replace("OST", "E"))
+    text = _WORDS.sub(
+        lambda found: found[0][0], re.sub(r"O[UE]ESTE?|OESTE|OVEST", "W", text).replace("OST", "E")
+    )
     found = _ANGLE.fullmatch(text)
     if not found or (found[1] and found[6]):
         raise BadValue(row, _NOT_DEGREES)
@@ -70,6 +72,7 @@ def _unpacked(number: str) -> list[str]:
 
 def look_like_degrees(xy: np.ndarray) -> bool:
     """Whether coordinates with no CRS are. Those of a plot are whole, or start near its corner at 0, 0."""
+    xy = np.asarray(xy, dtype=float)
     xy = xy[~np.isnan(xy).any(axis=1) & xy.any(axis=1)]
     if not len(xy) or (np.abs(xy) > (360, 90)).any() or np.allclose(xy, xy.round(1), rtol=0, atol=1e-9):
         return False

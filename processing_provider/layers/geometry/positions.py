@@ -52,7 +52,9 @@ _OTHERS = (
         True,
         any_stem=True,
     ),
-    _Axes("eastings easting rechtswert ostwert", "northings northing hochwert nordwert", False, any_stem=True),
+    _Axes(
+        "eastings easting rechtswert ostwert", "northings northing hochwert nordwert", False, any_stem=True
+    ),
     _Axes("x", "y", False),
     _Axes("east este ost est rechts e", "north norte nord hoch n", False),
 )
@@ -62,7 +64,9 @@ _LETTER_O = {"lange|laenge|lengte": "E", "longitud(?!e)": "W"}
 
 _DECIMAL = r"[-+]?\d+(?:\.\d+)?"
 GEOPOINT = re.compile(rf"({_DECIMAL}) ({_DECIMAL}) {_DECIMAL} ({_DECIMAL})")
-_WKT = re.compile(rf"(?:SRID=\d+;)?POINT ?Z? ?\( ?({_DECIMAL}) ({_DECIMAL})(?: {_DECIMAL})? ?\)", re.IGNORECASE)
+_WKT = re.compile(
+    rf"(?:SRID=\d+;)?POINT ?Z? ?\( ?({_DECIMAL}) ({_DECIMAL})(?: {_DECIMAL})? ?\)", re.IGNORECASE
+)
 _PAIRS = (
     re.compile(rf"[(\[]?({_DECIMAL})(?: ?[,;/] ?| )({_DECIMAL})(?:,? {_DECIMAL}){{0,2}}[)\]]?"),
     re.compile(r"(-?\d+,\d+)(?: ?[;/] ?|,? )(-?\d+,\d+)"),
@@ -88,7 +92,9 @@ def located(table: Table) -> Table:
             continue
         source = f"Layer '{table.name}': the positions are read from '{x_field}' and '{y_field}'"
         if rivals:
-            table.progress.warn(f"{source}, and not from {first_few(rivals)}. To use others, name them lon and lat, or x and y.")
+            table.progress.warn(
+                f"{source}, and not from {first_few(rivals)}. To use others, name them lon and lat, or x and y."
+            )
         if in_degrees or _xy_are_degrees(table, x_field, y_field, source):
             table.progress.info(f"{source}, as WGS 84 degrees.")
             return with_points(table, x_field, y_field, _wgs84())
@@ -109,7 +115,9 @@ def _candidates(table: Table) -> Iterator[tuple[tuple[str, str], list[str], bool
     """Pairs of columns, best first; each with the columns of others as good, and whether it is in degrees."""
     names = table.fields.names()
     for axes in _CLASSIC:
-        east, north = ([n for word in each.split() for n in names if name_key(n) == word] for each in axes[:2])
+        east, north = (
+            [n for word in each.split() for n in names if name_key(n) == word] for each in axes[:2]
+        )
         if east and north:
             yield (east[0], north[0]), [], axes.in_degrees
     ranked = [(rank, pair, axes) for axes in _OTHERS for rank, pair in _pairs(names, axes)]
@@ -188,7 +196,9 @@ def _refuse_other_units(table: Table, fields: tuple[str, str], xy: np.ndarray) -
         if (np.abs(xy[row]) <= (90, 180)).all():
             cure = "Check that longitude and latitude are not swapped"
         elif beyond.any(axis=1).sum() * 2 > (~np.isnan(xy[:, 0])).sum():
-            cure = "If the coordinates are projected, name their columns x and y; else check their decimal marks"
+            cure = (
+                "If the coordinates are projected, name their columns x and y; else check their decimal marks"
+            )
         else:
             cure = "Check its decimal mark, or leave it blank if it stands for an unknown position"
         raise table.bad_value(fields[axis], row, f"is not in degrees. {cure}")
@@ -198,7 +208,9 @@ def _degrees_of(table: Table, x_field: str, y_field: str) -> np.ndarray:
     letter_o = next((side for words, side in _LETTER_O.items() if re.search(words, name_key(x_field))), "")
     axes = []
     for field, letters in ((x_field, "EW"), (y_field, "NS")):
-        read = _with_other_parts(table, field, letters).parse(degrees, field, letters=letters, letter_o=letter_o)
+        read = _with_other_parts(table, field, letters).parse(
+            degrees, field, letters=letters, letter_o=letter_o
+        )
         side = re.search(_hemisphere(letters), field)
         axes.append(-np.abs(read) if side and side[1][0].upper() == letters[1] else read)
     return np.column_stack(axes)
@@ -255,6 +267,7 @@ def _from_one_column(table: Table, field: str) -> Table | None:
     is_sure = east_first or is_geopoint or lettered or re.search("lat|geopoint", name_key(field))
     order = "longitude and latitude" if east_first else "latitude and longitude"
     (table.progress.info if is_sure else table.progress.warn)(
-        f"{source}, as WGS 84 {order}." + " If the longitude is first, name the column lonlat." * (not is_sure)
+        f"{source}, as WGS 84 {order}."
+        + " If the longitude is first, name the column lonlat." * (not is_sure)
     )
     return _placed(table, xy, _wgs84())

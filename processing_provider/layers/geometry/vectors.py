@@ -15,6 +15,7 @@ from ....core.grid import Grid
 from ...handover.compat import crs_of, ground_of
 from ...job import Job
 from ..tables.table import Table
+from .degrees import look_like_degrees
 from .packed_points import coordinates, multipoint, of_single_points
 from .packed_points import point_geometries as point_geometries
 
@@ -30,6 +31,8 @@ def reference_ground(job: Job, name: str, crs: Any, bounds: Sequence[float]) -> 
         job.progress.warn(
             f"Layer '{name}' has no CRS, so its coordinates are taken as planar metres, and lon and lat "
             "stay empty. If it has one, assign it in the layer's properties."
+            + " Its coordinates look like degrees."
+            * look_like_degrees(np.reshape(bounds, (2, 2)))
         )
     elif ground.is_geographic and (np.abs(bounds) > (361, 91, 361, 91)).any():
         raise InputError(
@@ -225,6 +228,8 @@ def misses_area(name: str, bounds: Sequence[float], grid: Grid) -> InputError:
     west, south, east, north = bounds
     swapped = grid.cells_at(np.array([(south + north) / 2, (west + east) / 2]))[0] >= 0
     cause = "Its x and y seem to be swapped" if swapped else "Its CRS may be wrong, or its x and y swapped"
+    if not grid.ground.is_geographic and look_like_degrees(np.reshape(bounds, (2, 2))):
+        cause = "Its coordinates look like degrees, so its CRS may be wrong"
     return InputError(
         f"Nothing of layer '{name}' lies in the study area. In the area's CRS the layer spans "
         f"{describe_bounds(bounds)}, and the area {describe_bounds(grid.bounds)}. {cause}: "

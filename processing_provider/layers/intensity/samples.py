@@ -12,8 +12,11 @@ from ....core.geodesy import Ground
 from ....core.intensity import Family, Points, Samples
 from ...job import Job
 from ..geometry import vectors
+from ..geometry.strays import warn_of_strays
 from ..rasters.raster import Raster, read_rasters
-from ..tables.reading import read_table
+from ..records.results import counted
+from ..records.screening import read_screened
+from ..records.uncertainty import uncertainty, vaguer_than
 from ..tables.table import Table
 
 MAX_CLASSES = 100
@@ -39,7 +42,7 @@ def chosen_family(job: Job) -> Family | None:
 
 def read_samples(job: Job, name: str, ground: Ground | None = None) -> Surveyed:
     """The usable rows of SURVEYS, or of VALIDATION on the surveys' `ground`. The log counts the others."""
-    table = read_table(job, name).located()
+    table = read_screened(job, name).located()
     if not len(table):
         raise InputError(f"Layer '{table.name}' has no features. Check its filter or selection.")
     vectors.refuse_multipoints(table)
@@ -49,7 +52,7 @@ def read_samples(job: Job, name: str, ground: Ground | None = None) -> Surveyed:
     table = vectors.aligned(job, table, ground)
     xy = vectors.points(table)
     count_field, effort_field = job.text("COUNT_FIELD"), job.text("EFFORT_FIELD")
-    values = _values(job, table, count_field)
+    values = _values(job, counted(table, count_field), count_field)
     effort = table.amounts(effort_field) if effort_field else np.ones(len(table))
     day, year = _days_and_years(job, table)
     given: list[Covariate] = [
@@ -64,11 +67,13 @@ def read_samples(job: Job, name: str, ground: Ground | None = None) -> Surveyed:
         "the position 0, 0, which stands for none": vectors.at_origin(xy, ground),
         f"no value in '{count_field}'": np.isnan(values),
         f"zero or no effort in '{effort_field}'": ~(effort > 0),
-        f"no date in '{job.text('DATE_FIELD')}'": np.isnan(day),
+        f"no date in '{job.text('DATE_FIELD')}'": np.isnan(day) & ~(year > 0),
+        f"a year but no day in '{job.text('DATE_FIELD')}'": np.isnan(day),
         "no year": np.isnan(year),
         **{f"no value of the covariate '{name}'": np.isnan(column) for name, column in zip(names, columns)},
     }
-    kept = _set_aside(job, table, faults)
+    kept = _set_aside(job, table, faults, values > 0)
+    _warn_of_positions(table.subset(np.flatnonzero(kept)), xy[kept], ground)
     covariates = np.array(columns).reshape(len(names), len(table)).T
     points = Points(ground.positions(xy[kept]), day[kept], year[kept], covariates[kept])
     classes = {column: each[2] for column, each in enumerate(given) if each[2] is not None}
@@ -80,6 +85,19 @@ def read_samples(job: Job, name: str, ground: Ground | None = None) -> Surveyed:
             )
     samples = Samples(points, values[kept], effort[kept], names, ground.is_planar, classes)
     return Surveyed(samples, xy[kept], ground)
+
+
+def _warn_of_positions(table: Table, xy: np.ndarray, ground: Ground) -> None:
+    warn_of_strays(table, xy, ground, "sample(s)")
+    if stated := uncertainty(table):
+        positions = ground.positions(xy)
+        reach = float(np.median(np.linalg.norm(positions - np.median(positions, axis=0), axis=1)))
+        vague, why = vaguer_than(stated, reach / 4, np.ones(len(table), dtype=bool))
+        if vague.any():
+            table.progress.warn(
+                table.about(vague, f"sample(s) {why}")
+                + f" Half of the samples are within {reach:,.0f} m of their middle, so that blurs the pattern."
+            )
 
 
 def _values(job: Job, table: Table, field: str) -> np.ndarray:
@@ -130,10 +148,7 @@ def _days_and_years(job: Job, table: Table) -> tuple[np.ndarray, np.ndarray]:
         day, dated_year = table.days(job.text("DATE_FIELD"))
         year = year if np.isnan(dated_year).all() else dated_year
     if job.text("YEAR_FIELD"):
-        year = table.numbers(job.text("YEAR_FIELD"), whole=True)
-        if (np.abs(year) > 9000).any():
-            row = int(np.argmax(np.abs(year) > 9000))
-            raise table.bad_value(job.text("YEAR_FIELD"), row, "is not a year. Set missing years to NULL")
+        year = table.years(job.text("YEAR_FIELD"))
     return day, year
 
 
@@ -174,13 +189,16 @@ def _sampled(
     return values
 
 
-def _set_aside(job: Job, table: Table, faults: dict[str, np.ndarray]) -> np.ndarray:
+def _set_aside(job: Job, table: Table, faults: dict[str, np.ndarray], finds: np.ndarray) -> np.ndarray:
     kept, reasons = np.ones(len(table), dtype=bool), []
     for reason, faulty in faults.items():
         lost = kept & faulty
         if lost.any():
             reasons.append(f"{lost.sum()} with {reason}")
-            job.progress.warn(table.about(lost, f"of {len(table):,} sample(s) were set aside, with {reason}"))
+            job.progress.warn(
+                table.about(lost, f"of {len(table):,} sample(s) were set aside, with {reason}")
+                + f" {(lost & finds).sum():,} of those are finds." * bool((lost & finds).any())
+            )
         kept &= ~faulty
     if not kept.any():
         raise InputError(

@@ -28,6 +28,7 @@ from .covariates import Covariates
 from .samples import chosen_family
 
 _DAYS_A_YEAR = 365
+_YEARS_AHEAD = 10
 _PRIOR_SETTINGS = (
     "PRIOR_VARIANCE", "PRIOR_RANGE", "TIME_VARIANCE", "TIME_RANGE", "STRUCTURE", "LIKELIHOOD", "DISPERSION",
     "NOISE_VARIANCE", "PRIOR_POWER", "PRIOR_SCALE",
@@ -119,6 +120,7 @@ def read_fitted(
     for path in paths:
         model = load_model(path, job.progress)
         year = job.number("YEAR", model.samples.points.year.max() if last_year else None)
+        _warn_of_a_far_year(job, model)
         maps = covariates.of(model, Path(path).name)
         found.append(
             (model, scene_from_model(region, model, maps, season, year, job.number("EFFORT"), job.progress))
@@ -126,6 +128,19 @@ def read_fitted(
         _note_distance(job, *found[-1])
     covariates.warn_of_unused()
     return found
+
+
+def _warn_of_a_far_year(job: Job, model: Model) -> None:
+    year, sampled = job.number("YEAR"), model.samples.points.year
+    if year is None:
+        return
+    if not sampled.any():
+        job.progress.warn(f"The model was fitted without years, so {job.label('YEAR')} has no effect.")
+    elif not sampled.min() <= year <= sampled.max() + _YEARS_AHEAD:
+        job.progress.warn(
+            f"{job.label('YEAR')} is {year:g}, and the model's samples are from {sampled.min():g} to "
+            f"{sampled.max():g}, so they say little about it. Give the year as the samples have it."
+        )
 
 
 def result_kind(scene: Scene | None) -> type:

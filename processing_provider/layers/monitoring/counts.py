@@ -19,12 +19,15 @@ from ....core.monitoring import (
 from ...job import Job
 from ...parameters.monitoring import EFFORT_COLUMN
 from ..rasters.raster import read_rasters
+from ..records.results import counted
+from ..records.screening import warn_of_contents
 from ..tables import values
 from ..tables.reading import read_table
 from ..tables.table import Table
 from .transects import Transects, raster_means, read_regions, read_transects
 
 _YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)")
+_PART = re.compile(r"male|adult|juv|young|chick|pups?\b|calves|(?<![a-z])[mf](?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ def read_counts(job: Job, model: DynamicModel | EffectsModel | None = None) -> C
         )
 
     transects, table = read_transects(job, needs_position), read_table(job, "COUNTS")
+    warn_of_contents(table, job.chosen_fields())
     records, visits_in_columns = _records(job, table)
     records = _with_results(job, records)
     steady = {name: transects.read(Table.numbers, name) for name in job.fields("TRANSECT_COVARIATE_FIELDS")}
@@ -105,12 +109,14 @@ def _records(job: Job, table: Table) -> tuple[CountRecords, bool]:
     records = CountRecords(
         ids=ids * len(columns),
         years=years,
-        counts=np.concatenate([table.amounts(name, whole=True) for name in columns]),
+        counts=np.concatenate([counted(table, name).amounts(name, whole=True) for name in columns]),
         effort=None if effort is None else np.tile(effort, len(columns)),
         covariates={
             name: np.tile(table.numbers(name), len(columns)) for name in job.fields("COVARIATE_FIELDS")
         },
     )
+    # Columns for each sex or age are parts of one count, so they must draw the warning on repeat visits.
+    repeats = repeats and not any(map(_PART.search, names))
     return records, repeats and len(set(zip(ids, row_years))) == len(table)
 
 
@@ -135,7 +141,7 @@ def _with_results(job: Job, records: CountRecords) -> CountRecords:
             f"Layer '{plan.name}' has no field '{missing[0]}'. {job.label('RESULTS')} must be a plan from "
             "'Choose transects to survey', made with the same effort field."
         )
-    years, counts = plan.numbers("year", whole=True), plan.amounts("result", whole=True)
+    years, counts = plan.numbers("year", whole=True), counted(plan, "result").amounts("result", whole=True)
     keys = [
         values.key(re.sub(r"/-?\d+$", "", str(name or ""))) or "(no id)" for name in plan.column("site_id")
     ]

@@ -13,10 +13,12 @@ from ....core.errors import InputError, first_few
 from ....core.geodesy import Ground
 from ...job import Job
 from ..geometry import vectors
+from ..geometry.positions import NoPositions
+from ..geometry.strays import warn_of_strays
 from ..rasters.raster import Raster
 from ..tables import values
 from ..tables.reading import read_table
-from ..tables.table import NoPositions, Table
+from ..tables.table import Table
 
 NO_REGION = "(no region)"
 _SAMPLES_IN_ALL = 200_000
@@ -109,6 +111,7 @@ def read_transects(job: Job, needs_position: Callable[[str], bool]) -> Transects
             f"Layer '{table.name}': {unplaced.sum():,} transect(s) lie at exactly 0, 0 "
             f"({first_few(np.array(labels)[unplaced])}). If that stands for an unknown position, correct it."
         )
+    warn_of_strays(single, xy, ground, "transect(s)")
     return Transects(single, keys, labels, xy, ground, varying)
 
 

@@ -10,9 +10,10 @@ from ....core.errors import InputError
 from ...job import Job
 from ..geometry import vectors
 from ..rasters.raster import read_raster
-from ..tables.reading import read_table
+from ..records.screening import read_screened
 from ..tables.table import Table
-from .searches import read_results, sites_of
+from .placing import sites_of
+from .searches import read_results
 from .units import Units
 from .years import visit_years
 
@@ -56,7 +57,7 @@ def read_risk(job: Job, units: Units) -> np.ndarray:
 
 
 def read_records(job: Job, units: Units) -> Records | None:
-    table = read_table(job, "SURVEYS")
+    table = read_screened(job, "SURVEYS")
     if table is None:
         return None
     vectors.refuse_multipoints(table)
@@ -66,11 +67,7 @@ def read_records(job: Job, units: Units) -> Records | None:
         job.progress.info(
             f"Layer '{table.name}': {len(table) - len(rows):,} record(s) have no result, and do not count."
         )
-    sites = sites_of(job, table.subset(rows), units)
-    if (lost := (sites < 0) & (results[rows] > 0)).any():
-        job.progress.warn(
-            table.subset(rows).about(lost, "of those are finds. The result speaks only for the study area")
-        )
+    sites = sites_of(job, table.subset(rows), units, results[rows] > 0, keep_finds=True)
     rows, sites = rows[sites >= 0], sites[sites >= 0]
     table = table.subset(rows)
     years = visit_years(job, table)

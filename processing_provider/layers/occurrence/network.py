@@ -17,6 +17,7 @@ from ....core.occurrence import EAST_WEST, NORTH_SOUTH, OTHER, Graph, neighbouri
 from ...job import Job
 from ..geometry import vectors
 from ..geometry.polygons import Shapes, zones
+from ..geometry.strays import warn_of_strays
 from ..outputs.files import Column, Features, own_columns
 from ..rasters.raster import Raster, is_raster, read_raster
 from ..tables.reading import read_table
@@ -47,6 +48,7 @@ class Network:
         if not kept.any():
             raise InputError(f"No feature of '{table.name}' is left to map. Check the layer, and EXCLUDE.")
         self.table = table.subset(np.flatnonzero(kept))
+        warn_of_strays(self.table, xy[kept], self.ground, "site(s)")
         self._xy, self._rows, site_of_row = np.unique(
             xy[kept], axis=0, return_index=True, return_inverse=True
         )

@@ -13,9 +13,12 @@ from ....core.occurrence import Covariate, Survey
 from ...job import Job
 from ..geometry import vectors
 from ..rasters.raster import Raster, is_raster, read_raster
+from ..records.results import only_finds, presence, stated_status
+from ..records.screening import read_screened
 from ..tables.reading import read_table
 from ..tables.table import Table
 from .attributes import describe_fields, field_terms
+from .placing import sites_of
 from .units import Units
 from .years import visit_years
 
@@ -59,21 +62,8 @@ def read_searches(
     return Searches(survey, conditions or (), years)
 
 
-def sites_of(job: Job, table: Table, units: Units) -> np.ndarray:
-    """The site of each row, or -1 for one that the log says was set aside."""
-    table = vectors.aligned(job, table, units.ground)
-    xy = vectors.points(table)
-    sites, empty = units.locate(xy), np.isnan(xy).any(axis=1)
-    if (sites < 0).all() and not empty.all():
-        raise vectors.misses_area(table.name, vectors.bounds_of(table.geometries), units.grid)
-    for which, why in ((empty, "have no position"), ((sites < 0) & ~empty, "lie outside the study area")):
-        if which.any():
-            job.progress.warn(table.about(which, f"record(s) were set aside because they {why}"))
-    return sites
-
-
 def read_results(job: Job, table: Table, classes: int) -> np.ndarray:
-    field = job.text("RESULT_FIELD")
+    field = job.text("RESULT_FIELD") or (stated_status(table) if table.find("result") is None else None)
     if field is None:
         if table.find("result") is None:
             raise InputError(
@@ -83,7 +73,7 @@ def read_results(job: Job, table: Table, classes: int) -> np.ndarray:
             )
         field = "result"
     if classes == 2:
-        return table.presence(field)
+        return presence(table, field)
     results = table.amounts(field, whole=True)
     if (results >= classes).any():
         problem = f"is not one of the classes 0 to {classes - 1}. Reclassify it, or raise CLASSES"
@@ -94,7 +84,7 @@ def read_results(job: Job, table: Table, classes: int) -> np.ndarray:
 def _with_records(
     job: Job, units: Units, survey: Survey, conditions: tuple[Covariate, ...] | None
 ) -> Searches:
-    table = read_table(job, "SURVEYS")
+    table = read_screened(job, "SURVEYS")
     vectors.refuse_multipoints(table)
     results = read_results(job, table, survey.classes)
     blank = np.isnan(results)
@@ -102,7 +92,7 @@ def _with_records(
         job.progress.info(
             f"Layer '{table.name}': {blank.sum():,} record(s) have no result, so are not searched yet."
         )
-    sites = sites_of(job, table.subset(np.flatnonzero(~blank)), units)
+    sites = sites_of(job, table.subset(np.flatnonzero(~blank)), units, results[~blank] > 0)
     rows = np.flatnonzero(~blank)[sites >= 0]
     sites, results, terms = sites[sites >= 0], results[rows], None
     if conditions is None:
@@ -157,13 +147,13 @@ def _finds(job: Job, units: Units, classes: int) -> np.ndarray:
     """The class found at each site, or 0."""
     if is_raster(job, "FINDS"):
         return read_classes(job, "FINDS", units, classes)
-    table = read_table(job, "FINDS").located()
+    table = only_finds(read_screened(job, "FINDS", are_finds=True).located())
     if classes > 2:
         raise InputError(
             f"The points of '{table.name}' do not say which of the {classes} classes was found. Give them as "
             "SURVEYS, with the class as RESULT_FIELD."
         )
-    sites = sites_of(job, vectors.single_points(table), units)
+    sites = sites_of(job, vectors.single_points(table), units, True)
     return (np.bincount(sites[sites >= 0], minlength=units.size) > 0).astype(np.int8)
 
 

@@ -27,6 +27,7 @@ from ..tables.values import listed_numbers
 from .attributes import describe_fields, field_terms
 from .links import read_links
 from .network import Network
+from .omissions import warn_of_omissions
 from .searches import read_searches
 from .units import Cells, Units
 from .years import treated_by_year
@@ -110,6 +111,8 @@ def read_study(job: Job, *, fitting: bool = False) -> Study:
     if job.is_set("YEAR_FIELD") and (years is None or not len(years)):
         raise InputError(f"{job.label('YEAR_FIELD')} needs visit records with results, as SURVEYS.")
     history = None if years is None else History(survey, years, treated_by_year(job, units, years))
+    if not fitting:
+        warn_of_omissions(job)
     return Study(units, survey, stored, conditions, history)
 
 
@@ -143,12 +146,7 @@ def _sites(cell_metres: float | None) -> str:
 def read_units(job: Job) -> Units:
     if job.choice("UNITS") == 1:
         return Network(job)
-    region = read_region(job, observations=("FINDS", "SEARCHED", "TRUTH"))
-    if np.count_nonzero(region.inside) > MAX_SITES:
-        raise InputError(
-            f"The study area has {np.count_nonzero(region.inside):,} cells inside, and an occurrence map can "
-            f"have {MAX_SITES:,}. Use larger cells (CELL_SIZE, or a coarser AREA raster) or a smaller area."
-        )
+    region = read_region(job, observations=("FINDS", "SEARCHED", "TRUTH"), most_inside=MAX_SITES)
     return Cells(region)
 
 

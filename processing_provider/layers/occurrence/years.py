@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-
 import numpy as np
 
-from ....core.errors import InputError, first_few
+from ....core.errors import first_few
 from ...job import Job
 from ..rasters.raster import is_raster
 from ..tables.reading import read_table
@@ -27,18 +25,7 @@ def years_in(table: Table, field: str) -> np.ndarray:
 
 
 def visit_years(job: Job, table: Table) -> np.ndarray | None:
-    """Those of YEAR_FIELD. Without it, a warning if the table's own field of years shows several."""
-    if job.is_set("YEAR_FIELD"):
-        return years_in(table, job.text("YEAR_FIELD"))
-    if job.algorithm.parameterDefinition("YEAR_FIELD") and table.find("year") is not None:
-        with suppress(InputError):
-            years = np.unique(years_in(table, "year"))
-            if len(years) > 1:
-                job.progress.warn(
-                    f"Layer '{table.name}' has records from {years[0]} to {years[-1]}, which are pooled as "
-                    f"if nothing had changed. To follow the years, set {job.label('YEAR_FIELD')}."
-                )
-    return None
+    return years_in(table, job.text("YEAR_FIELD")) if job.is_set("YEAR_FIELD") else None
 
 
 def treated_by_year(job: Job, units: Units, surveyed: np.ndarray) -> dict[int, np.ndarray] | None:

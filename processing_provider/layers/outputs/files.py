@@ -23,6 +23,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ....core.errors import InputError
 from ....core.grid import Grid
 from ....core.progress import SILENT, Progress
 from ...handover.compat import gdal_errors, make_field
@@ -35,6 +36,10 @@ _ROWS_AT_ONCE = 512  # whole tiles
 _MOST_INDEXED = 50_000  # GDAL builds a spatial index on closing, which cannot be cancelled
 _DBASE_DIGITS = 22
 _NULL = np.array(None)
+_DBASE_BYTES = 254
+NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+# Fields that KML takes for its own elements, and drops if they hold anything else.
+_KML_ELEMENTS = re.compile("timestamp|begin|end|altitudemode|tessellate|extrude|visibility|draworder|icon")
 _FORMULA = re.compile(r"\s*(?:[=@]|[+-](?![\d.,]*$))|[\t\r]")
 
 
@@ -114,14 +119,21 @@ def save_features(
         features = replace(features, columns=[_without_formulas(each) for each in features.columns])
     if path.suffix.lower() in (".shp", ".dbf"):
         features = replace(features, columns=[_fitted_to_dbase(each) for each in features.columns])
+        _warn_of_cut_text(path, features, progress)
+    if path.suffix.lower() == ".ods":
+        features = replace(features, columns=[_without_ods_formulas(each) for each in features.columns])
+    if path.suffix.lower() == ".kml":
+        features = _fitted_to_kml(path, features, progress)
     folder = f"/vsimem/nextsite-{uuid.uuid4().hex}"
     gdal.Mkdir(folder, 0o700)
     try:
         _write_with_qgis(f"{folder}/{path.name}", features, transform_context, progress)
-        for name in gdal.ReadDirRecursive(folder) or []:
-            if not name.endswith("/"):
-                (path.parent / name).parent.mkdir(exist_ok=True)
-                (path.parent / name).write_bytes(_bytes_of(f"{folder}/{name}"))
+        names = [name for name in gdal.ReadDirRecursive(folder) or [] if not name.endswith("/")]
+        for name in names:
+            # QGIS adds an ending of its own to some, such as .geojson to .json.
+            target = path if len(names) == 1 and name.startswith(f"{path.name}.") else path.parent / name
+            target.parent.mkdir(exist_ok=True)
+            target.write_bytes(_bytes_of(f"{folder}/{name}"))
     finally:
         gdal.RmdirRecursive(folder)
 
@@ -143,6 +155,44 @@ def _without_formulas(each: Column) -> Column:
     field = QgsField(each.field)
     field.setName(inert(each.name))
     return Column(field, [inert(value) for value in each.values])
+
+
+def _without_ods_formulas(each: Column) -> Column:
+    """GDAL writes text that starts so as a formula."""
+    return Column(
+        each.field, [f"'{v}" if isinstance(v, str) and v.startswith("of:=") else v for v in each.values]
+    )
+
+
+def _fitted_to_kml(path: Path, features: Features, progress: Progress) -> Features:
+    """GDAL does not escape the names of fields."""
+    if features.geometries is None or features.crs is None or not features.crs.isValid():
+        raise InputError(
+            f"'{path.name}' cannot be written: KML needs places on the earth, and this output has no geometry "
+            "or no CRS. Give it the ending .gpkg or .csv."
+        )
+    columns, taken = [], {each.name.lower() for each in features.columns}
+    for each in features.columns:
+        field, name = QgsField(each.field), re.sub("[<>&\"']", "_", NOT_IN_XML.sub("_", each.name))
+        if name != each.name or _KML_ELEMENTS.fullmatch(name.lower()):
+            while name.lower() in taken:
+                name += "_"
+            taken.add(name.lower())
+            field.setName(name)
+            progress.warn(f"KML cannot have a field named '{each.name}', so '{path.name}' calls it '{name}'.")
+        columns.append(
+            Column(field, [NOT_IN_XML.sub(" ", v) if isinstance(v, str) else v for v in each.values])
+        )
+    return replace(features, columns=columns)
+
+
+def _warn_of_cut_text(path: Path, features: Features, progress: Progress) -> None:
+    for each in features.columns:
+        if any(isinstance(v, str) and len(v.encode(errors="replace")) > _DBASE_BYTES for v in each.values):
+            progress.warn(
+                f"'{path.name}' holds only the first {_DBASE_BYTES} letters of the texts in '{each.name}'. To "
+                "keep them whole, write a GeoPackage."
+            )
 
 
 def _fitted_to_dbase(each: Column) -> Column:

@@ -21,11 +21,18 @@ from .lattice import is_lattice, read_lattice
 from .raster import is_raster, read_raster
 
 MAX_CELLS = 200_000_000
+_CELLS_OF_A_SKETCH = 250_000
 _AUTOMATIC, _WITH_DATA, _NON_ZERO, _ZERO = range(4)
 _READINGS = {_WITH_DATA: "every cell with data", _NON_ZERO: "its non-zero cells", _ZERO: "its zero cells"}
 
 
-def read_region(job: Job, *, observations: Sequence[str] = (), default_cells: int | None = None) -> Region:
+def read_region(
+    job: Job,
+    *,
+    observations: Sequence[str] = (),
+    default_cells: int | None = None,
+    most_inside: int = MAX_CELLS,
+) -> Region:
     """The study area less EXCLUDE.
 
     `observations` names the parameters whose use of the AREA raster shows that it is data, not a mask.
@@ -36,7 +43,10 @@ def read_region(job: Job, *, observations: Sequence[str] = (), default_cells: in
     elif is_lattice(job):
         region, reading = _from_lattice(job), "a cell around each of its points"
     else:
-        region, reading = _from_polygons(job, default_cells), "the cells whose centre is in its polygons"
+        region, reading = (
+            _from_polygons(job, default_cells, most_inside),
+            "the cells whose centre is in its polygons",
+        )
     if job.is_set("EXCLUDE"):
         region, reading = _without_excluded(job, region), f"{reading}, less the part left out"
     if not region.inside.any():
@@ -44,6 +54,7 @@ def read_region(job: Job, *, observations: Sequence[str] = (), default_cells: in
             f"No cell is inside the study area, read as {reading}. Check {job.label('AREA_VALUES')} and "
             f"{job.label('EXCLUDE')}, or for polygons use a smaller CELL_SIZE."
         )
+    _refuse_if_crowded(np.count_nonzero(region.inside), most_inside)
     width, height = region.grid.cell_metres()
     job.progress.info(
         f"The study area is read as {reading}: {np.count_nonzero(region.inside):,} cells inside, on a grid "
@@ -55,6 +66,14 @@ def read_region(job: Job, *, observations: Sequence[str] = (), default_cells: in
 def _refuse_if_huge(cells: float, cure: str) -> None:
     if cells > MAX_CELLS:
         raise InputError(f"The study area would have {cells:,.0f} cells; the limit is {MAX_CELLS:,}. {cure}")
+
+
+def _refuse_if_crowded(inside: float, most: int, about: str = "") -> None:
+    if inside > most:
+        raise InputError(
+            f"The study area has {about}{inside:,.0f} cells inside, and this tool can have {most:,}. Use larger "
+            "cells (CELL_SIZE, or a coarser AREA raster) or a smaller area."
+        )
 
 
 def _from_raster(job: Job, observations: Sequence[str]) -> tuple[Region, str]:
@@ -86,7 +105,7 @@ def _from_lattice(job: Job) -> Region:
     return Region(lattice.grid, inside.reshape(lattice.grid.shape))
 
 
-def _from_polygons(job: Job, default_cells: int | None) -> Region:
+def _from_polygons(job: Job, default_cells: int | None, most_inside: int) -> Region:
     table = read_table(job, "AREA")
     polygons = [s for s in map(of_one_kind, table.geometries) if not s.isEmpty() and s.type() == POLYGON]
     if not polygons:
@@ -97,7 +116,28 @@ def _from_polygons(job: Job, default_cells: int | None) -> Region:
     outline = Shapes(job, table, grid)
     if not outline.polygons_only:
         job.progress.warn(f"Layer '{table.name}' also has points or lines, which are not part of the area.")
+    if grid.size > most_inside:
+        _refuse_by_a_coarser_grid(job, table, grid, most_inside)
     return Region(grid, outline.cover() > 0, outline.edge(), outline.contains)
+
+
+def _refuse_by_a_coarser_grid(job: Job, table: Table, grid: Grid, most_inside: int) -> None:
+    """Drawing the polygons on so large a grid takes many seconds."""
+    step = math.ceil(math.sqrt(grid.size / _CELLS_OF_A_SKETCH))
+    width, height, rows, cols = (
+        grid.cell_width * step,
+        grid.cell_height * step,
+        grid.rows // step,
+        grid.cols // step,
+    )
+    sketch = Grid(grid.west, grid.north, width, height, max(rows, 1), max(cols, 1), grid.ground)
+    inside = Shapes(job, table, sketch).cover() > 0
+    if is_raster(job, "EXCLUDE"):
+        inside &= ~_non_zero(read_raster(job, "EXCLUDE").on_grid(sketch))
+    elif job.is_set("EXCLUDE"):
+        inside &= _polygons(job, "EXCLUDE", sketch).cover() == 0
+    if (estimate := inside.mean() * grid.size) > 1.02 * most_inside:
+        _refuse_if_crowded(estimate, most_inside, "about ")
 
 
 def _grid_over(job: Job, table: Table, polygons: list[QgsGeometry], default_cells: int | None) -> Grid:

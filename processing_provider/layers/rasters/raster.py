@@ -15,6 +15,7 @@ from ...handover.sources import RasterSource, Source
 from ...job import Job
 from ..geometry.polygons import lattice_over
 from ..geometry.vectors import misses_area, reference_ground, warn_of_missing_crs
+from ..tables.notation import suspect_codes
 from ..tables.values import placeholder_in
 
 MAX_CELLS_READ = 400_000_000
@@ -118,6 +119,13 @@ class Raster:
                 f"Layer '{self.name}' has the value {mark:.10g}, which looks like a placeholder but is not "
                 "marked as no data. Add it as a no-data value in the layer's properties, under Transparency."
             )
+        # Classes are often numbered 99 or 999, so only the negative codes are pointed out.
+        for code in suspect_codes(values[:: len(values) // 1_000_000 + 1]):
+            if code < -1:
+                self._job.progress.warn(
+                    f"Layer '{self.name}' has the value {code:g}, far from all its others. If that stands for no "
+                    "data, add it as a no-data value in the layer's properties, under Transparency."
+                )
         return values.reshape(window[3], window[2])
 
     def _window_over(self, pixels: np.ndarray, margin: float = 0.0) -> Window | None:

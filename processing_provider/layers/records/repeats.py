@@ -44,7 +44,10 @@ def _filled(table: Table, field: str) -> np.ndarray:
 
 def warn_of_copies(table: Table) -> bool:
     """Two like rows may be two visits, unless the table would tell visits apart, or all rows are doubled."""
-    names, cure = table.fields.names(), " Each counts as a record of its own. If they are duplicates, delete them."
+    names, cure = (
+        table.fields.names(),
+        " Each counts as a record of its own. If they are duplicates, delete them.",
+    )
     own = [name for name in names if name not in called(names, _BOOKKEEPING)]
     numbered = called(own, "id")
     first = groups(table, [name for name in own if name not in numbered], by_place=True)
@@ -52,7 +55,9 @@ def warn_of_copies(table: Table) -> bool:
     copies = _later(first)
     if len(sizes) < _FEWEST_DOUBLED or np.mean(sizes > 1) < 0.95:
         telling = table.fields_for("occasions", "sample_ids", "record_ids", "dates")
-        telling = [name for name in telling if name not in called(names, ".*year yr jahr annee ano anno jaar")]
+        telling = [
+            name for name in telling if name not in called(names, ".*year yr jahr annee ano anno jaar")
+        ]
         if not telling:
             copies[:] = False
         elif numbered and copies.any():

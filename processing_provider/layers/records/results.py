@@ -28,7 +28,9 @@ def presence(table: Table, field: str) -> np.ndarray:
         return found
     said = np.sign(table.meanings(status))
     if (filled := np.isnan(found) & (said >= 0)).any():
-        table.progress.info(table.about(filled, f"record(s) with no '{field}' take their result from '{status}'"))
+        table.progress.info(
+            table.about(filled, f"record(s) with no '{field}' take their result from '{status}'")
+        )
     _warn_of_conflicts(table, found + said == 1, field, status)
     return np.where(filled, said, found)
 
@@ -62,10 +64,14 @@ def only_finds(table: Table) -> Table:
             _warn_of_conflicts(table, (verdict == 1) & (said == 0), deciding, field)
         undecided, cure = np.isnan(verdict), " To count them as empty searches, give the layer as SURVEYS."
         if (absent := undecided & (said == 0)).any():
-            table.progress.warn(table.about(absent, f"record(s) are not finds, by '{field}', and were set aside") + cure)
+            table.progress.warn(
+                table.about(absent, f"record(s) are not finds, by '{field}', and were set aside") + cure
+            )
         if field in statuses and (said >= 0).any() and (unclear := unclear & undecided).any():
             shown = first_few(table.shown(field, row) for row in np.flatnonzero(unclear)[:20])
-            table.progress.warn(table.about(unclear, f"record(s) are taken as finds, though their '{field}' is {shown}"))
+            table.progress.warn(
+                table.about(unclear, f"record(s) are taken as finds, though their '{field}' is {shown}")
+            )
         verdict = np.where(undecided & (said >= 0), said, verdict)
         deciding = deciding or field * bool((said >= 0).any())
     if table.find("result") is not None:
@@ -95,7 +101,10 @@ def _speaks_of_finds(table: Table, field: str) -> bool:
 def _warn_of_other_absences(table: Table) -> None:
     """A column of unknown name may be about something else, such as eggs, so its absences stay."""
     for field in table.fields.names():
-        if any(map(words.speaks_of_a_find, first_texts(table, field))) and (absent := table.meanings(field) == 0).any():
+        if (
+            any(map(words.speaks_of_a_find, first_texts(table, field)))
+            and (absent := table.meanings(field) == 0).any()
+        ):
             shown = table.shown(field, int(np.argmax(absent)))
             table.progress.warn(
                 table.about(absent, f"record(s) are taken as finds, though their '{field}' is {shown}")

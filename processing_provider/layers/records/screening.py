@@ -18,15 +18,13 @@ from ..tables.values import key
 from ..tables.words import name_key
 from . import repeats
 
-_MANY_YEARS = 3
 
-
-def read_screened(job: Job, name: str, *, parts_matter: bool = True) -> Any:
+def read_screened(job: Job, name: str, *, are_finds: bool = False) -> Any:
     """`read_table`, for records that are each taken as a search or a sample of one species."""
     table = read_table(job, name)
     if table is not None:
-        screen(table, job.chosen_fields(), parts_matter=parts_matter)
-        warn_of_years(job, table)
+        screen(table, job.chosen_fields(), parts_matter=not are_finds)
+        warn_of_years(job, table, can_follow=not are_finds)
     return table
 
 
@@ -79,7 +77,7 @@ def _warn_of_flags(table: Table) -> None:
                     )
 
 
-def warn_of_years(job: Job, table: Table) -> None:
+def warn_of_years(job: Job, table: Table, can_follow: bool = True) -> None:
     """Where the run is not told the year of each record, and they span several."""
     if job.is_set("YEAR_FIELD"):
         return
@@ -92,11 +90,14 @@ def warn_of_years(job: Job, table: Table) -> None:
             years = table.years(field)
         if not len(years := years[years > 1500]):
             continue
-        if np.ptp(years) + 1 >= _MANY_YEARS and field not in chosen:
-            has_field = job.algorithm.parameterDefinition("YEAR_FIELD") is not None
-            cure = f"choose it as {job.label('YEAR_FIELD')}" if has_field else "run each period by itself"
+        # Dates in two years may be those of one winter.
+        least = 1 if called([field], ".*year yr jahr annee ano anno jaar") else 2
+        if np.ptp(years) >= least and field not in chosen:
+            cure = "If much has, run each period by itself"
+            if can_follow and job.algorithm.parameterDefinition("YEAR_FIELD") is not None:
+                cure = f"To follow the years, set {job.label('YEAR_FIELD')} to '{field}'"
             job.progress.warn(
-                f"Layer '{table.name}' has records from {years.min():.0f} to {years.max():.0f} in '{field}', "
-                f"and all are read as one survey. If things have changed over those years, {cure}."
+                f"Layer '{table.name}' has records from {years.min():.0f} to {years.max():.0f}, which are "
+                f"pooled as if nothing had changed. {cure}."
             )
         return

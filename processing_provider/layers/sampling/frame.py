@@ -12,6 +12,7 @@ from ....core.errors import InputError
 from ....core.sampling import Frame, cell_runs, segments, trapezoids
 from ...job import Job
 from ..geometry import vectors
+from ..geometry.strays import warn_of_strays
 from ..rasters.raster import Raster, is_raster, read_raster
 from ..tables.reading import read_table
 from ..tables.table import Table
@@ -63,6 +64,8 @@ def _from_features(job: Job) -> FrameLayer:
     ground = vectors.reference_ground(job, table.name, table.crs, bounds)
     if xy is not None and (unplaced := vectors.at_origin(xy, ground)).any():
         job.progress.warn(table.about(unplaced, "unit(s) lie at 0, 0, which often means an unknown position"))
+    if xy is not None:
+        warn_of_strays(table, xy, ground, "unit(s)")
     job.progress.update(0.3)
     stratum, names = _strata(job, table)
     pieces = None if xy is not None else _pieces(job, table, shapes)

@@ -14,6 +14,10 @@ from ....core.placement.neighbours import median_spacing
 from ....core.sampling import Sample, Status, Variance
 from ...job import Job
 from ..geometry import vectors
+from ..geometry.strays import warn_of_strays
+from ..records.repeats import warn_of_copies
+from ..records.results import counted
+from ..records.screening import warn_of_contents, warn_of_years
 from ..tables import values
 from ..tables.reading import read_table
 from ..tables.table import Table
@@ -51,6 +55,11 @@ def read_results(job: Job) -> Results:
         raise InputError(f"Layer '{table.name}' has no sites. Check its filter or selection.")
     refuse_chosen_sites(table)
     field = job.text("VALUE_FIELD") or "result"
+    # A drawn site has the frame's fields, where a species may be the stand's and not the one that was sought.
+    if table.find("incl_p") is None:
+        warn_of_contents(table, job.chosen_fields())
+        warn_of_years(job, table)
+    warn_of_copies(table)
     strata_field = job.text("STRATA_FIELD") or "stratum" * (table.find("stratum") is not None)
     stratum, strata = table.labels(strata_field) if strata_field else (np.zeros(len(table), dtype=int), [])
     weights = read_weights(job, table, stratum)
@@ -110,7 +119,7 @@ def _values(job: Job, table: Table, field: str, said: np.ndarray) -> tuple[np.nd
         value[rows] = own.presence(field)
         return value, YES_OR_NO
     if own.holds_numbers(field) and not as_classes:
-        value[rows] = own.numbers(field)
+        value[rows] = counted(own, field).numbers(field)
         return value, classes
     codes, names = own.labels(field)
     _refuse_many(table, field, len(names), MAX_CLASSES, "classes")
@@ -193,8 +202,12 @@ def _places(job: Job, table: Table, needed: np.ndarray) -> tuple[np.ndarray, Gro
         if is_needed:
             raise InputError(f"{table.about(nowhere & needed, 'site(s) have no position')} {cure}")
         return np.zeros((len(table), 2)), Ground(), False
+    ground = vectors.reference_ground(
+        job, table.name, table.crs, (*np.nanmin(xy, axis=0), *np.nanmax(xy, axis=0))
+    )
+    warn_of_strays(table, xy, ground, "site(s)")
     xy[nowhere] = xy[~nowhere][0]
-    return xy, vectors.reference_ground(job, table.name, table.crs, (*xy.min(axis=0), *xy.max(axis=0))), True
+    return xy, ground, True
 
 
 def _years(job: Job, table: Table, kept: np.ndarray, status: np.ndarray) -> tuple[np.ndarray, list]:
@@ -202,8 +215,9 @@ def _years(job: Job, table: Table, kept: np.ndarray, status: np.ndarray) -> tupl
     if not field:
         return np.zeros(len(table), dtype=int), [None]
     given = table.column(field)
-    if any(isinstance(each, datetime.date) or _DATE.match(str(each)) for each in given):
-        given = table.days(field)[1].tolist()
+    are_short = all(re.fullmatch("[0-9]{1,2}", key or "0") for key in table.keys(field))
+    if are_short or any(isinstance(each, datetime.date) or _DATE.match(str(each)) for each in given):
+        given = table.years(field).tolist()
     year, names = values.labels([None if each != each else each for each in given])
     refuse_blanks(
         table, field, kept & (status != Status.PLANNED) & (year < 0), "Give the year of each visit."

@@ -20,7 +20,11 @@ Span = tuple[Date, Date]
 Readings = tuple[Optional[Date], Optional[Date]]
 
 # The columns of a date that is given in parts.
-PART_NAMES = ("day dd tag jour dia giorno dag", "month mm monat mois mes mese maand", "year yyyy jahr annee ano anno jaar")
+PART_NAMES = (
+    "day dd tag jour dia giorno dag",
+    "month mm monat mois mes mese maand",
+    "year yyyy jahr annee ano anno jaar",
+)
 _CURE = "Write dates as 2024-05-31, or give the day of the year"
 _LONGEST_PLACED = 31
 _TIME = re.compile(r"(?:T|,? )\d{1,2}:\d{2}.*$")
@@ -68,7 +72,11 @@ def _period(text: str) -> Span | None:
     if found := re.fullmatch(rf"{_YEAR}[-/]([0-9]{{1,2}})", text):
         first = _date(found[1], found[2], "1")
     elif found := re.fullmatch(rf"([0-9]{{2}}(?=\.)|[0-9]{{1,2}}(?=[-/])|[^\W\d]+)[-/. ]+{_YEAR}", text):
-        first = _date(found[2], found[1] if found[1].isascii() and found[1].isdigit() else words.month(found[1]) or 0, "1")
+        first = _date(
+            found[2],
+            found[1] if found[1].isascii() and found[1].isdigit() else words.month(found[1]) or 0,
+            "1",
+        )
     if first:
         return first, first.replace(day=calendar.monthrange(first.year, first.month)[1])
     known = {date for date in _readings(text) if date}
@@ -78,7 +86,11 @@ def _period(text: str) -> Span | None:
 def _vague(text: str) -> Span | None:
     """The span of a value that is not one date: a year, a month or an interval."""
     ends = re.split(r" (?:-|–|/|to|bis|au) |–", text)
-    if len(ends) == 1 and (found := _ISO_INTERVAL.fullmatch(text)) and not re.fullmatch(r"\d{4}/(0?\d|1[0-2])", text):
+    if (
+        len(ends) == 1
+        and (found := _ISO_INTERVAL.fullmatch(text))
+        and not re.fullmatch(r"\d{4}/(0?\d|1[0-2])", text)
+    ):
         start, end = found[1], found[3]  # the end may leave out what it shares with the start
         ends = [start, end if re.match(r"\d{4}", end) else start[: len(start) - len(end)] + end]
     if len(ends) == 2 and (first := _period(ends[0])) and (last := _period(ends[1])):
@@ -120,7 +132,9 @@ def spans(
     for text, pair in readings.items():
         dates = {pair[order] for order in orders or (0, 1)}
         if len(dates) > 1 and month_first and orders:
-            assumed[text] = "could have their day or their month first. The month is, as this export writes it"
+            assumed[text] = (
+                "could have their day or their month first. The month is, as this export writes it"
+            )
         elif len(dates) > 1 and month_first is not None:
             raise BadValue(rows[text], f"could have its day or its month first. {_CURE}")
         date = next(date for date in pair[::-1] if date and date in dates)
@@ -136,7 +150,9 @@ def _settle_short_years(readings: dict[str, Readings], rows: Mapping[str, int]) 
         return {}
     trailing = {text: date for text in short if (date := readings[text][0] or readings[text][1])}
     if len(trailing) < len(short):
-        if trailing and not all(int(found[1]) > 31 or len(found[4]) == 1 for text, found in short.items() if text not in trailing):
+        if trailing and not all(
+            int(found[1]) > 31 or len(found[4]) == 1 for text, found in short.items() if text not in trailing
+        ):
             return {}
         readings.update({text: (date, date) for text, date in leading.items()})
         return {}
@@ -184,8 +200,12 @@ def days(
         if (found := _BARE.fullmatch(text)) and 1 <= int(found[1]) < 367 and not _vague(text)
     }
     _refuse_days_with_months(bare, rows)
-    read: dict[str | None, tuple[float, float]] = {text: (float(text.replace(",", ".")), np.nan) for text in bare}
-    dated, assumed = spans({t: row for t, row in rows.items() if t not in bare}, f"is not a date. {_CURE}", month_first)
+    read: dict[str | None, tuple[float, float]] = {
+        text: (float(text.replace(",", ".")), np.nan) for text in bare
+    }
+    dated, assumed = spans(
+        {t: row for t, row in rows.items() if t not in bare}, f"is not a date. {_CURE}", month_first
+    )
     for text, (first, last) in dated.items():
         if (last - first).days < _LONGEST_PLACED:
             read[text] = middle((first, last)).timetuple().tm_yday, middle((first, last)).year

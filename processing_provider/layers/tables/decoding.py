@@ -38,7 +38,9 @@ def read_text(file: TextFile, progress: Progress, encoding: str = "") -> tuple[s
             "table in it, or if it is damaged, download it again."
         ) from error
     except OSError as error:
-        raise InputError(f"The file '{file.path}' cannot be opened: {error.strerror}. Check the path.") from error
+        raise InputError(
+            f"The file '{file.path}' cannot be opened: {error.strerror}. Check the path."
+        ) from error
     if content is None:
         raise InputError(f"The file '{name}' is over 1 GB. Keep only the rows and columns you need.")
     text = _decoded(name, content, encoding, progress)

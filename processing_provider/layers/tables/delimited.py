@@ -86,7 +86,13 @@ class _Splitter:
     """With no `width`, which is the header's, it trusts every pair of quotation marks."""
 
     def __init__(self, name: str, text: str, lines: list[str], delimiter: str, width: int = 0) -> None:
-        self._name, self._text, self._lines, self._delimiter, self._width = name, text, lines, delimiter, width
+        self._name, self._text, self._lines, self._delimiter, self._width = (
+            name,
+            text,
+            lines,
+            delimiter,
+            width,
+        )
         mark = re.escape(delimiter)
         self._cell, self._lax_cell = _cell_pattern(delimiter), _cell_pattern(delimiter, '"(.*?)"')
         self._long_cell = re.compile(rf" *(?:{_QUOTED} *|([^{mark}\r\n]*))({mark}|\r\n?|\n|\Z)")

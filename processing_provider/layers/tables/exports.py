@@ -149,7 +149,9 @@ def called(names: Sequence[str], patterns: str) -> list[str]:
         for pattern in patterns.split()
         for name in names
         if re.fullmatch(pattern, key := name_key(name))
-        or (len(name) == _SHAPEFILE_LETTERS and len(key) > 7 and pattern.isalpha() and pattern.startswith(key))
+        or (
+            len(name) == _SHAPEFILE_LETTERS and len(key) > 7 and pattern.isalpha() and pattern.startswith(key)
+        )
     )
     return list(dict.fromkeys(found))
 

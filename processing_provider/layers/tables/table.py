@@ -208,7 +208,9 @@ class Table:
             return self
         self.progress.info(f"Layer '{self.name}': '{field}' is read as the day of the month in '{month[0]}'.")
         known = self.years(year[0]) if year else None
-        return self.with_values(field, dict(enumerate(self.parse(dates.joined, month[0], day=days, year=known))))
+        return self.with_values(
+            field, dict(enumerate(self.parse(dates.joined, month[0], day=days, year=known)))
+        )
 
     def _refuse_1904(self, field: str) -> None:
         if self.dates_from_1904:
@@ -257,4 +259,6 @@ def table_of(source: VectorSource, progress: Progress = SILENT) -> Table:
         ids.append(feature.id())
         rows.append(feature.attributes())
         geometries.append(feature.geometry())
-    return Table(source.name, source.fields, ids, rows, geometries, source.wkb_type, source.crs, progress=progress)
+    return Table(
+        source.name, source.fields, ids, rows, geometries, source.wkb_type, source.crs, progress=progress
+    )

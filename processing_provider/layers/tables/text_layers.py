@@ -77,7 +77,12 @@ def _cells(source: VectorSource, progress: Progress) -> Cells | None:
     is_stated = source.provider == "delimitedtext"
     delimiter = _option(source, "delimiter", "," * is_stated).replace("\\t", "\t")
     quoting = _option(source, "quote", '"') + _option(source, "escape", '"')
-    if source.text_file is None or len(delimiter) > 1 or quoting != '""' or _option(source, "type", "csv") != "csv":
+    if (
+        source.text_file is None
+        or len(delimiter) > 1
+        or quoting != '""'
+        or _option(source, "type", "csv") != "csv"
+    ):
         return None
     cells = None
     try:
@@ -88,7 +93,9 @@ def _cells(source: VectorSource, progress: Progress) -> Cells | None:
         if _option(source, "useHeader").lower() != "no":
             check_layout(cells, *under_header(cells)[1:], progress)
     except InputError as error:
-        progress.warn(f"Layer '{source.name}' is used as QGIS shows it, which may not be as it was meant. {error}")
+        progress.warn(
+            f"Layer '{source.name}' is used as QGIS shows it, which may not be as it was meant. {error}"
+        )
     return cells
 
 

@@ -67,7 +67,9 @@ def check_layout(cells: Cells, header: list[str], records: dict[int, list[str]],
     """Refuses rows whose values are not under their own names. Returns the width, with any remarks."""
     _refuse_a_second_table(cells.name, header, records)
     width = len(header)
-    long = {line: row for line, row in records.items() if len(row) > width and not layout.is_blank(row[width:])}
+    long = {
+        line: row for line, row in records.items() if len(row) > width and not layout.is_blank(row[width:])
+    }
     if not long:
         return width
     regular = list(islice((row for line, row in records.items() if line not in long), 2000))

@@ -134,7 +134,9 @@ def _typed_numbers(column: Sequence[Any], whole: bool, mark: str, remark: Remark
     parsed, doubtful = _parse_texts(texts, whole, mark)
     if doubtful:
         text = min(doubtful, key=texts.__getitem__)
-        why = "the file has decimal commas" if mark == COMMA else "its point is not taken to separate thousands"
+        why = (
+            "the file has decimal commas" if mark == COMMA else "its point is not taken to separate thousands"
+        )
         remark(
             np.array([value in doubtful for value in values]),
             f"could have a decimal mark or a thousands separator. {text} is read as {parsed[text]:g}, since {why}",
@@ -183,7 +185,9 @@ def meaning(text: str) -> float | None:
 
 def presence(column: Sequence[Any]) -> np.ndarray:
     """1 for yes, X or a number above zero, 0 for no or zero, NaN where missing."""
-    meanings = {text: meaning(text) for text in dict.fromkeys(each for each in column if isinstance(each, str))}
+    meanings = {
+        text: meaning(text) for text in dict.fromkeys(each for each in column if isinstance(each, str))
+    }
     answers = {words.answer(text) for text in meanings}
     for text, value in meanings.items():
         # Where every other answer is yes, a cross may well mean no.
