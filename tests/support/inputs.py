@@ -11,6 +11,8 @@ import pytest
 from qgis.core import QgsCoordinateTransformContext, QgsVectorFileWriter
 
 from nextsite.core.geodesy import Ground
+from nextsite.core.progress import Progress
+from nextsite.processing_provider.layers.tables.reading import table_from_file
 
 from .layers import G_CRS, G_SOUTH, G_WEST, point_layer, values_of
 from .running import run
@@ -148,3 +150,28 @@ def capped(kind, limit):
         yield
     finally:
         resource.setrlimit(getattr(resource, kind), before)
+
+
+# Three visits on G: a find and two empty searches.
+VISITS = Ground(G_CRS).lonlat(XY[:3]).round(6).tolist()
+
+
+def visit_rows(header=("lon", "lat", "result"), results=(1, 0, 0), **columns):
+    cells = zip(VISITS, results, *columns.values())
+    return [[*header, *columns], *([*place, *rest] for place, *rest in cells)]
+
+
+def independent(area, log=None, **inputs):
+    """The probabilities at the three visits, where no cell tells of another."""
+    found = run("computemarginals", log, AREA=area, ALPHA=0, BETA=0, METHOD=1, **inputs)
+    col, row = ((XY[:3] - (G_WEST, G_SOUTH)) // 100).T
+    return values_of(found["OUTPUT"])[9 - row, col].tolist()
+
+
+THREE_VISITS = pytest.approx([1, 1 / 6, 1 / 6])
+
+
+def read_back(path):
+    """The `Table` of a file, and a list that gathers its warnings."""
+    warnings = []
+    return table_from_file(path, Progress(on_warning=warnings.append)), warnings

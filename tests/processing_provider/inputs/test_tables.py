@@ -73,7 +73,7 @@ def test_a_field_can_be_chosen_by_the_name_that_the_dialog_shows(g, clean, tmp_p
 def test_a_second_sheet_is_pointed_out(g, tmp_path):
     path, log, chosen = spreadsheet(tmp_path / "s.xlsx", may=PLAIN, june=PLAIN), Log(), Log()
     mapped(g, log, SURVEYS=path)
-    mapped(g, chosen, SURVEYS=f"{path}|layername=june")
+    mapped(g, chosen, SURVEYS=f"{path}|layername=june", BETA=0.5)
     assert "may, june" in log.warnings[0]
     assert not chosen.warnings
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nextsite.processing_provider.layers.tables import dates, values
+from nextsite.processing_provider.layers.tables import dates, notation, values, years
 from nextsite.processing_provider.layers.tables.values import BadValue
 
 NAN = np.nan
@@ -92,7 +92,7 @@ def test_day_and_month_are_never_guessed(column):
     st.lists(st.text("0123456789.,-+e /:may²", max_size=12) | st.text(max_size=6) | st.floats(), max_size=4)
 )
 def test_parsers_give_finite_values_or_name_a_bad_one(column):
-    for parser in (values.numbers, values.presence, dates.days):
+    for parser in (values.numbers, values.presence, dates.days, years.years):
         with contextlib.suppress(BadValue):
             assert not np.isinf(parser(column)).any()
 
@@ -101,3 +101,82 @@ def test_a_short_year_is_not_taken_for_the_day():
     with pytest.raises(BadValue, match="year first or last"):
         dates.days(["24-05-31", "24-06-02"])
     assert dates.days(["31-05-98"])[1] == 1998
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        "Positive negative",
+        "JA nein",
+        "oui Non",
+        "Sí no",
+        "WAHR FALSCH",
+        "sim NÃO",
+        "X 0",
+        "detected not_detected",
+    ],
+)
+def test_results_are_read_in_the_main_european_languages(pair):
+    assert values.presence(pair.split()).tolist() == [1, 0]
+
+
+def test_a_cross_beside_yes_alone_is_not_taken_for_a_find():
+    with pytest.raises(BadValue, match="neither"):
+        values.presence(["yes", "x"])
+
+
+@pytest.mark.parametrize(
+    ("column", "expected"),
+    [
+        (["98", "99", "00", "01"], [1998, 1999, 2000, 2001]),
+        ([1, 2, 3], [1, 2, 3]),
+        (["2019/20", "1999-00", "2020/2021", None], [2019, 1999, 2020, NAN]),
+        (["01/02/2024", "2023", "2022-05", "2021-05-01/2021-08-01"], [2024, 2023, 2022, 2021]),
+    ],
+)
+def test_years_are_read_as_people_write_them(column, expected):
+    np.testing.assert_array_equal(years.years(column), expected)
+
+
+@pytest.mark.parametrize("column", [[2019, 20], [2019, 0], ["19/20"], [45443]])
+def test_a_doubtful_year_is_refused_with_the_form_to_use(column):
+    with pytest.raises(BadValue, match="four digits"):
+        years.years(column)
+
+
+@pytest.mark.parametrize("column", [["14.05", "20.05"], [14.05, 3.1], ["24/05/10", "24/05/17"], ["2024"]])
+def test_a_doubtful_day_is_refused_with_the_form_to_use(column):
+    with pytest.raises(BadValue, match="2024-05-31"):
+        dates.days(column)
+
+
+@pytest.mark.parametrize(
+    ("value", "day"),
+    [("2024-05", 137), ("Mai 2024", 137), ("2024", NAN), ("2024-05-30/2024-06-01", 152), ("2024-05-29/31", 151),
+     ("2024-05-31T08:00/2024-05-31T10:00", 152), ("2024-01-01/2024-09-01", NAN), ("31 de mayo de 2024", 152),
+     (1717150000000, 152), ("14.05.24", 135)],
+)  # fmt: skip
+def test_one_unusual_date_does_not_refuse_the_column(value, day):
+    np.testing.assert_array_equal(dates.days(["2024-05-31", value]), ([152, day], [2024, 2024]))
+
+
+@settings(max_examples=200, derandomize=True, deadline=None)
+@given(
+    st.lists(st.dates(datetime.date(2001, 1, 1), datetime.date(2001, 12, 31)), min_size=1, max_size=5),
+    st.integers(1990, 2025),
+    st.sampled_from(["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%y/%m/%d", "%d %b %Y", "%y-%m-%d"]),
+)
+def test_a_seasons_dates_are_read_rightly_or_refused(days, year, form):
+    true = [day.replace(year=year) for day in days]
+    with contextlib.suppress(BadValue):
+        read = dates.days([day.strftime(form) for day in true])
+        np.testing.assert_array_equal(read, ([day.timetuple().tm_yday for day in true], [year] * len(true)))
+
+
+@pytest.mark.parametrize(
+    ("column", "codes"),
+    [([2, 3.5, 6, -9, -9], [-9]), ([20, 300, -9], [-9]), ([0, 4, 7, 999, 999], [999]), ([-9, -8, -3, 4], []),
+     ([0, 1, 3, 99], []), ([-1, -1, -1, 0, 1, 2], [])],
+)  # fmt: skip
+def test_a_code_is_suspect_only_where_it_stands_apart(column, codes):
+    assert notation.suspect_codes(np.array(column, dtype=float)) == codes
