@@ -73,7 +73,7 @@ DOUBTFUL = {
     "repeat an earlier row": lambda: point_layer(TWICE, result=[0] * 6),
     "same sample in 'sex'": lambda: point_layer(TWICE, result=[0] * 6, sex=["F", "M"] * 3),
     "repeat the 'occurrenceID'": lambda: visits(occurrenceID=["a", "b", "b"]),
-    "from 2005 to 2024 in 'year'": lambda: visits(year=[2005, 2020, 2024]),
+    "from 2005 to 2024": lambda: visits(year=[2005, 2020, 2024]),
     "invalid hauls, by 'HaulVal'": lambda: visits(HaulVal=list("VIV")),
 }
 
