@@ -14,7 +14,8 @@ from ..tables.values import POINT, BadValue, clean, numbers
 _NUMBER = r"([0-9]+(?:\.[0-9]+)?)"
 _MARKS = r"\s°º˚Â\ufffd'′’‘´`\"″”“:DM"
 _ANGLE = re.compile(
-    rf"([NSEWO]?)\s*([-+]?)\s*{_NUMBER}(?:[{_MARKS}_-]+{_NUMBER}(?:[{_MARKS}_-]+{_NUMBER})?)?[{_MARKS}]*([NSEWO]?)"
+    rf"([NSEWO]?)\s*([-+]?)\s*{_NUMBER}"
+    rf"(?:[{_MARKS}_-]+{_NUMBER}(?:[{_MARKS}_-]+{_NUMBER})?)?[{_MARKS}]*([NSEWO]?)"
 )
 _WORDS = re.compile(r"(?:(N)OR(?:TH|TE|D)|(S)(?:OUTH|UD|ÜD|UR)|(E)(?:AST|STE?)|(W)EST|(D)EG(?:REES?)?)")
 _SECONDS = re.compile(r"(\d\s*d\s*\d+\s*m\s*[\d.,]+\s*)s")

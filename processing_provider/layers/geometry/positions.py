@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 
 # What a name may say besides its axis. `_PLAIN` adds nothing, and `_START` is the usual one of several.
 _PLAIN = re.compile(
-    r"decimal(?:es?)?|dezimal|degrees?|grad|deg|dec|dms|ddm|dd|wgs|etrs|nad|epsg|utm|gps|lv|ch|rd|gk|bng|osgb|itm"
+    r"decimal(?:es?)?|dezimal|degrees?|grad|deg|dec|dms|ddm|dd|wgs|etrs|nad|epsg|utm|gps|lv|ch|rd"
+    r"|gk|bng|osgb|itm"
     r"|lambert|zone|coord(?:inates?|onnees?|enadas?)?|koord(?:inate)?|geogra(?:ph|f)ische|geogr|geo|point|pos"
     r"|centroid|centre|center|met(?:er|re)s?|wert|[0-9]+[ns]?|m$"
 )
@@ -93,7 +94,8 @@ def located(table: Table) -> Table:
         source = f"Layer '{table.name}': the positions are read from '{x_field}' and '{y_field}'"
         if rivals:
             table.progress.warn(
-                f"{source}, and not from {first_few(rivals)}. To use others, name them lon and lat, or x and y."
+                f"{source}, and not from {first_few(rivals)}. To use others, name them lon and lat, "
+                "or x and y."
             )
         if in_degrees or _xy_are_degrees(table, x_field, y_field, source):
             table.progress.info(f"{source}, as WGS 84 degrees.")
@@ -106,8 +108,9 @@ def located(table: Table) -> Table:
     if blank:
         return with_points(table, *blank)
     raise NoPositions(
-        f"Layer '{table.name}' has no geometry, and no columns named lon and lat, or x and y. Its columns are "
-        f"{first_few(table.fields.names(), 20)}. Rename its coordinate columns, or add it to QGIS as a point layer."
+        f"Layer '{table.name}' has no geometry, and no columns named lon and lat, or x and y. Its "
+        f"columns are {first_few(table.fields.names(), 20)}. Rename its coordinate columns, or add it "
+        "to QGIS as a point layer."
     )
 
 
@@ -169,8 +172,8 @@ def _xy_are_degrees(table: Table, x_field: str, y_field: str, source: str) -> bo
         return not (np.abs(xy) > (360, 90)).any()
     if look_like_degrees(xy):
         table.progress.warn(
-            f"{source}, which look like degrees and are taken as WGS 84. If they are metres, name the columns "
-            "easting and northing; if they are degrees, lon and lat."
+            f"{source}, which look like degrees and are taken as WGS 84. If they are metres, name the "
+            "columns easting and northing; if they are degrees, lon and lat."
         )
         return True
     return False

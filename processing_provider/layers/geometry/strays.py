@@ -15,7 +15,7 @@ _OWN_IDS = "(?:site|sample|haul|station|transect|route|plot)(?:id|no|name)? id n
 
 
 def strays(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which of the `(n, 3)` positions lie beyond a wide gap around the rest, and how far all are from those."""
+    """Which of the `(n, 3)` positions lie beyond a wide gap around the rest, and how far out each is."""
     known = np.isfinite(positions).all(axis=1)
     # Each place counts once, since one placeholder may stand in many rows.
     places = np.unique(positions[known][:: len(positions) // _PLACES_SEEN + 1], axis=0)
@@ -46,6 +46,7 @@ def warn_of_strays(table: Table, xy: np.ndarray, ground: Ground, what: str) -> N
     table.progress.warn(
         table.about(which, f"{what} lie far from all the others")
         + f"{named} The first is at {xy[rows[0], 0]:.8g}, {xy[rows[0], 1]:.8g}, and the others are within "
-        f"{distance[~which[placed]].max() / 1000:,.3g} km of their middle. They are used as they are, which can "
-        "change the whole result. Check for swapped coordinates, a lost sign or digit, or a placeholder."
+        f"{distance[~which[placed]].max() / 1000:,.3g} km of their middle. They are used as they are, "
+        "which can change the whole result. Check for swapped coordinates, a lost sign or digit, or "
+        "a placeholder."
     )

@@ -96,7 +96,8 @@ def _warn_of_positions(table: Table, xy: np.ndarray, ground: Ground) -> None:
         if vague.any():
             table.progress.warn(
                 table.about(vague, f"sample(s) {why}")
-                + f" Half of the samples are within {reach:,.0f} m of their middle, so that blurs the pattern."
+                + f" Half of the samples are within {reach:,.0f} m of their middle, so that blurs the "
+                "pattern."
             )
 
 

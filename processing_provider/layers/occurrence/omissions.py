@@ -19,6 +19,7 @@ def warn_of_omissions(job: Job) -> None:
         )
     if not has_records and job.is_set("MODEL") and job.algorithm.name() in _MAPPING:
         job.progress.warn(
-            "A MODEL is given with no records. It holds the pattern and not the results, so this run knows of "
-            "no search and no find. Unless this area is unsearched, give SURVEYS, or SEARCHED and FINDS, too."
+            "A MODEL is given with no records. It holds the pattern and not the results, so this run "
+            "knows of no search and no find. Unless this area is unsearched, give SURVEYS, or "
+            "SEARCHED and FINDS, too."
         )

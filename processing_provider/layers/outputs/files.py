@@ -168,8 +168,8 @@ def _fitted_to_kml(path: Path, features: Features, progress: Progress) -> Featur
     """GDAL does not escape the names of fields."""
     if features.geometries is None or features.crs is None or not features.crs.isValid():
         raise InputError(
-            f"'{path.name}' cannot be written: KML needs places on the earth, and this output has no geometry "
-            "or no CRS. Give it the ending .gpkg or .csv."
+            f"'{path.name}' cannot be written: KML needs places on the earth, and this output has no "
+            "geometry or no CRS. Give it the ending .gpkg or .csv."
         )
     columns, taken = [], {each.name.lower() for each in features.columns}
     for each in features.columns:
@@ -190,8 +190,8 @@ def _warn_of_cut_text(path: Path, features: Features, progress: Progress) -> Non
     for each in features.columns:
         if any(isinstance(v, str) and len(v.encode(errors="replace")) > _DBASE_BYTES for v in each.values):
             progress.warn(
-                f"'{path.name}' holds only the first {_DBASE_BYTES} letters of the texts in '{each.name}'. To "
-                "keep them whole, write a GeoPackage."
+                f"'{path.name}' holds only the first {_DBASE_BYTES} letters of the texts in "
+                f"'{each.name}'. To keep them whole, write a GeoPackage."
             )
 
 

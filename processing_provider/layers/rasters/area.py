@@ -71,8 +71,8 @@ def _refuse_if_huge(cells: float, cure: str) -> None:
 def _refuse_if_crowded(inside: float, most: int, about: str = "") -> None:
     if inside > most:
         raise InputError(
-            f"The study area has {about}{inside:,.0f} cells inside, and this tool can have {most:,}. Use larger "
-            "cells (CELL_SIZE, or a coarser AREA raster) or a smaller area."
+            f"The study area has {about}{inside:,.0f} cells inside, and this tool can have {most:,}. "
+            "Use larger cells (CELL_SIZE, or a coarser AREA raster) or a smaller area."
         )
 
 

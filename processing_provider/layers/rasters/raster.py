@@ -123,8 +123,9 @@ class Raster:
         for code in suspect_codes(values[:: len(values) // 1_000_000 + 1]):
             if code < -1:
                 self._job.progress.warn(
-                    f"Layer '{self.name}' has the value {code:g}, far from all its others. If that stands for no "
-                    "data, add it as a no-data value in the layer's properties, under Transparency."
+                    f"Layer '{self.name}' has the value {code:g}, far from all its others. If that "
+                    "stands for no data, add it as a no-data value in the layer's properties, under "
+                    "Transparency."
                 )
         return values.reshape(window[3], window[2])
 

@@ -41,7 +41,8 @@ def counted(table: Table, field: str) -> Table:
     if uncounted.any():
         table.progress.warn(
             table.about(uncounted, f"value(s) of '{field}' are X, which is a find with no count")
-            + " They cannot be used as counts, so the result may be low. An occurrence map uses them as finds."
+            + " They cannot be used as counts, so the result may be low. An occurrence map uses them "
+            "as finds."
         )
     changes: dict[int, int | None] = dict.fromkeys(np.flatnonzero(uncounted).tolist())
     status = stated_status(table)
@@ -87,7 +88,7 @@ def _is_vague(field: str) -> bool:
 
 
 def _unsearched(table: Table, blank: np.ndarray) -> np.ndarray:
-    """In a field sheet, a site with no result has not been searched. With no results at all, it is no sheet."""
+    """In a field sheet, a site with no result has not been searched. One with none at all is no sheet."""
     if blank.any():
         fate = "are all taken as finds" if blank.all() else "were set aside, as not searched yet"
         table.progress.warn(table.about(blank, f"record(s) with an empty '{table.name_of('result')}' {fate}"))

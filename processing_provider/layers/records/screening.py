@@ -48,8 +48,8 @@ def warn_of_contents(table: Table, chosen: Collection[str]) -> bool:
             if len(names) > 1:
                 table.progress.warn(
                     f"Layer '{table.name}' has {len(names):,} species in '{field}' ({first_few(names)}), and "
-                    "its rows are all read as records of one. Unless that is meant, filter it to one species, "
-                    "and keep a row with 0 for each sample that had none of it."
+                    "its rows are all read as records of one. Unless that is meant, filter it to one "
+                    "species, and keep a row with 0 for each sample that had none of it."
                 )
             return len(names) > 1
     return False

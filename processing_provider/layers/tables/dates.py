@@ -118,7 +118,7 @@ def first_rows(texts: Sequence[str | None]) -> dict[str, int]:
 def spans(
     rows: Mapping[str, int], problem: str, month_first: bool | None
 ) -> tuple[dict[str, Span], dict[str, str]]:
-    """The span of each text in `rows`, and what was assumed about any. `problem` is that of one that is no date.
+    """The span of each text in `rows`, and what was assumed about any. `problem` is that of a non-date.
 
     With `month_first` None, only the years matter.
     """

@@ -25,7 +25,7 @@ _SPLIT_NUMBER = re.compile(r'"[-+]?[\d.]+')
 
 @dataclass(frozen=True)
 class Cells:
-    """`records` are by the line on which each starts. `loose` lists the lines whose quotation marks are text."""
+    """`records` are by their first lines. `loose` lists the lines whose quotation marks are text."""
 
     name: str
     delimiter: str
@@ -179,8 +179,8 @@ class _Splitter:
     def _with_stray_marks(self, line: int, cells: list[str], opened: list[str]) -> list[str]:
         if self._delimiter == "," and any(_SPLIT_NUMBER.fullmatch(cell) for cell in opened if cell in cells):
             raise InputError(
-                f"The file '{self._name}' cannot be read from line {line} on: a quotation mark is not closed, "
-                "so it is not clear where a number ends. Close it, or remove it."
+                f"The file '{self._name}' cannot be read from line {line} on: a quotation mark is not "
+                "closed, so it is not clear where a number ends. Close it, or remove it."
             )
         if any(cell.count('"') == 1 and cell in cells for cell in opened):
             self.unclosed.append(line)

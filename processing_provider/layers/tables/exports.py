@@ -1,7 +1,7 @@
 """What the columns of the common exports mean.
 
-Columns are patterns for `words.name_key`, best first, between spaces. A column keeps its meaning in any table,
-since people delete and join columns. Only the conventions need the export to be recognised by its `marks`.
+Columns are patterns for `words.name_key`, best first, between spaces. A column keeps its meaning in any
+table, since people delete and join columns. Only the conventions need the export to be recognised.
 """
 
 from __future__ import annotations

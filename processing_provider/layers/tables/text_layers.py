@@ -1,7 +1,7 @@
 """Layers that QGIS has made of a text file, held to the rows that the file really has.
 
-QGIS applies the filter and builds the geometries. Where it would stumble over the file's quotation marks, it is
-given a mended copy.
+QGIS applies the filter and builds the geometries. Where it would stumble over the file's quotation marks,
+it is given a mended copy.
 """
 
 from __future__ import annotations

@@ -66,7 +66,7 @@ def readings(text: str) -> tuple[float | None, float | None]:
 
 
 def _parse_texts(texts: dict[str, int], whole: bool, mark: str) -> tuple[dict[str, float], set[str]]:
-    """`texts` maps each spelling to its first row. Returns their values, and those that the user should check."""
+    """`texts` maps each spelling to its first row. Returns their values, and those to be checked."""
     pairs = {text: readings(text) for text in texts}
     for text, pair in pairs.items():
         if pair == (None, None):
@@ -139,7 +139,8 @@ def _typed_numbers(column: Sequence[Any], whole: bool, mark: str, remark: Remark
         )
         remark(
             np.array([value in doubtful for value in values]),
-            f"could have a decimal mark or a thousands separator. {text} is read as {parsed[text]:g}, since {why}",
+            f"could have a decimal mark or a thousands separator. {text} is read as {parsed[text]:g}, "
+            f"since {why}",
         )
     return np.array([parsed[v] if isinstance(v, str) else v for v in values], dtype=float)
 

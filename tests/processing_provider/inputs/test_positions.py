@@ -23,8 +23,8 @@ def placed(tmp_path, rows):
     "names",
     ["location-Longitude,location-Latitude", "_location_longitude,_location_latitude", "ShootLong,ShootLat",
      "Longitud,Latitud", "Länge,Breite", "Longitude (WGS84),Latitude (WGS84)", "lon_dd,lat_dd", "x,y",
-     "POINT_X,POINT_Y", "E,N", "decimalLon,decimalLat", "Longitude (°E),Latitude (°N)", "colony_lon,colony_lat",
-     "Längengrad,Breitengrad"],
+     "POINT_X,POINT_Y", "E,N", "decimalLon,decimalLat", "Longitude (°E),Latitude (°N)",
+     "colony_lon,colony_lat", "Längengrad,Breitengrad"],
 )  # fmt: skip
 def test_degrees_are_found_under_their_usual_names(tmp_path, names):
     xy, crs, _ = placed(tmp_path, visit_rows([*names.split(","), "result"]))
