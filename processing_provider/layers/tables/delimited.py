@@ -171,6 +171,8 @@ class _Splitter:
                 whole or len(joined) > self._width + 1 or (shared > 1 and position < len(others))
             ):
                 return True
+            if whole and not self._fits(joined):
+                return True
             doubtful |= whole and (shared > 1 or not differing)
         if doubtful:
             self.doubtful.append(line)

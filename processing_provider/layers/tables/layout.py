@@ -43,7 +43,8 @@ def is_blank(row: Row) -> bool:
 def kind_of(cell: str) -> str:
     if clean(cell) is None:
         return BLANK
-    return FIGURE if _FIGURE.fullmatch(cell.strip()) or _ANGLE_OR_TIME.fullmatch(cell.strip()) else WORDS
+    fits = _FIGURE.fullmatch(cell.strip()) or _ANGLE_OR_TIME.fullmatch(cell.strip())
+    return FIGURE if fits and any(map(str.isdigit, cell)) else WORDS
 
 
 def without_blank_end(row: list[str]) -> list[str]:
@@ -53,13 +54,17 @@ def without_blank_end(row: list[str]) -> list[str]:
 def header_row(rows: Sequence[Row]) -> int:
     """The first of the leading rows with the most names. A year is a name, as in a wide table.
 
-    A row with figures under an earlier row's names is a record, however many remarks it has.
+    A row with figures under an earlier row's names is a record, however many remarks it has. So is one that
+    is longer than that row, where no later one is.
     """
     best, named, most = 0, set[int](), 0
     for index, row in enumerate(rows[:HEADER_WITHIN]):
         texts = {at: text for at, text in enumerate(map(text_of, row)) if text}
         figures = {at for at, text in texts.items() if _FIGURE.fullmatch(text) and not _YEAR.fullmatch(text)}
         count = len({text for at, text in texts.items() if at not in figures})
+        later = rows[index + 1 : HEADER_WITHIN]
+        if most > 1 and max(map(len, later), default=0) <= len(rows[best]) < len(row):
+            continue
         if count > most and len(figures & named) < (1 if most > 2 else 2):
             best, named, most = index, set(texts) - figures, count
     return best

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from qgis.core import QgsProcessingOutputLayerDefinition
 
-from support.inputs import XY, saved
+from support.inputs import XY
 from support.layers import G_SOUTH, G_WEST, box, point_layer, rows_of, vector
 from support.running import error_of, run
 
@@ -32,8 +32,9 @@ def test_a_field_sheet_keeps_the_names_of_waypoints_and_a_rank_of_words(tmp_path
         text = Path(run("exportfieldsheet", SITES=sites, ORDER=1)["CSV"]).read_text("utf-8-sig")
         return list(csv.DictReader(text.splitlines()))
 
-    waypoints = point_layer([(15, 54), (15.1, 54), (15, 54.1)], "EPSG:4326", name=["001", "002", "003"])
-    assert [row["site_id"] for row in sheet(saved(waypoints, tmp_path / "w.gpx"))] == ["'001", "'002", "'003"]
+    waypoints = "".join(f'<wpt lat="54.{k}" lon="15"><name>00{k}</name></wpt>' for k in (1, 2, 3))
+    (tmp_path / "w.gpx").write_text(f'<?xml version="1.0"?><gpx version="1.1" creator="">{waypoints}</gpx>')
+    assert [row["site_id"] for row in sheet(str(tmp_path / "w.gpx"))] == ["'001", "'002", "'003"]
     assert [row["rank_1"] for row in sheet(point_layer(XY[:2], rank=["high", "low"]))] == ["high", "low"]
 
 

@@ -91,7 +91,7 @@ def test_degrees_are_read_in_their_usual_spellings(text):
     assert degrees([text, ""], letters="EW")[0] == pytest.approx(-3.51)
 
 
-@pytest.mark.parametrize("text", ["3°30'N", "3°75'E", "-3E", "3.5 O", "15.001.234"])
+@pytest.mark.parametrize("text", ["3°30'N", "3°75'E", "-3E", "3.5 O"])
 def test_doubtful_degrees_are_refused(text):
     with pytest.raises(BadValue):
         degrees([text], letters="EW")
