@@ -21,7 +21,7 @@ from ..core.progress import Progress
 from ..processing_provider.handover.compat import make_field
 from ..processing_provider.layers.geometry import vectors
 from ..processing_provider.layers.outputs.files import Features, column
-from ..processing_provider.layers.records.screening import screen
+from ..processing_provider.layers.records.screening import screen, warn_of_pooling
 from ..processing_provider.layers.records.uncertainty import uncertainty
 from ..processing_provider.layers.tables.reading import table_from_layer
 from ..processing_provider.layers.tables.table import Table
@@ -87,7 +87,8 @@ def merged(
     metres: list[float] = []
     for table, (_, result_field, effort_field) in zip(tables, parts):
         # The copy has none of the columns that the algorithms would look over.
-        screen(table, list(filter(None, (result_field, effort_field))))
+        screen(table, chosen := list(filter(None, (result_field, effort_field))))
+        warn_of_pooling(table, chosen)
         metres += np.fmax.reduce([np.full(len(table), np.nan), *uncertainty(table).values()]).tolist()
         results += parse(table, result_field).tolist()
         efforts += table.amounts(effort_field).tolist() if effort_field else [1.0] * len(table)

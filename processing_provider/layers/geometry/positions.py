@@ -236,7 +236,7 @@ def _with_other_parts(table: Table, field: str, letters: str) -> Table:
 
 def first_texts(table: Table, field: str) -> list[Any]:
     """The first few values that a column has, to know it by."""
-    index = table.find(field)
+    index = table.fields.names().index(field)
     cells = (values.clean(row[index]) for row in table.rows if isinstance(row[index], str))
     return list(islice(filter(None, cells), 5))
 

@@ -19,7 +19,9 @@ def years_in(table: Table, field: str) -> np.ndarray:
     years = table.years(field)
     if (bad := ~((years >= _FIRST_YEAR) & (years <= _LAST_YEAR))).any():
         raise table.bad_value(
-            field, int(np.argmax(bad)), "is not a year or a date. Give one for every feature"
+            field,
+            int(np.argmax(bad)),
+            "is not a year or a date. Give one for every feature, as 2024 or 2024-05-31",
         )
     return years.astype(int)
 

@@ -11,6 +11,11 @@ from ..tables.exports import EXPORTS, called
 from ..tables.table import Table
 from ..tables.values import clean
 
+_RESULT_NAMES = (
+    ".*results? .*status outcome ergebnis befund resultat resultado risultato esito resultaat wynik"
+)
+_MAY_BE_RESULTS = ".*(?:present|presence|found|detected|seen|observed|result|positive).*"
+
 
 def stated_status(table: Table) -> str | None:
     """The column in which a known export says whether the species was found."""
@@ -68,7 +73,11 @@ def only_finds(table: Table) -> Table:
             table.progress.warn(
                 table.about(absent, f"record(s) are not finds, by '{field}', and were set aside") + cure
             )
-        if field in statuses and (said >= 0).any() and (unclear := unclear & undecided).any():
+        # A few words over and over are results, even if none of them is known.
+        is_result = (said >= 0).any() or (
+            called([field], _RESULT_NAMES) and len(table.labels(field)[1]) <= 10
+        )
+        if field in statuses and is_result and (unclear := unclear & undecided).any():
             shown = first_few(table.shown(field, row) for row in np.flatnonzero(unclear)[:20])
             table.progress.warn(
                 table.about(unclear, f"record(s) are taken as finds, though their '{field}' is {shown}")
@@ -102,10 +111,10 @@ def _speaks_of_finds(table: Table, field: str) -> bool:
 def _warn_of_other_absences(table: Table) -> None:
     """A column of unknown name may be about something else, such as eggs, so its absences stay."""
     for field in table.fields.names():
-        if (
-            any(map(words.speaks_of_a_find, first_texts(table, field)))
-            and (absent := table.meanings(field) == 0).any()
-        ):
+        is_telling = called([field], _MAY_BE_RESULTS) or any(
+            map(words.speaks_of_a_find, first_texts(table, field))
+        )
+        if is_telling and (absent := table.meanings(field) == 0).any():
             shown = table.shown(field, int(np.argmax(absent)))
             table.progress.warn(
                 table.about(absent, f"record(s) are taken as finds, though their '{field}' is {shown}")

@@ -81,22 +81,27 @@ def warn_of_years(job: Job, table: Table, can_follow: bool = True) -> None:
     """Where the run is not told the year of each record, and they span several."""
     if job.is_set("YEAR_FIELD"):
         return
-    chosen, table = set(map(table.name_of, job.chosen_fields())), table.quiet()
-    if job.is_set("DATE_FIELD") and not np.isnan(table.days(job.text("DATE_FIELD"))[1]).all():
+    if job.is_set("DATE_FIELD") and not np.isnan(table.quiet().days(job.text("DATE_FIELD"))[1]).all():
         return
+    has_field = can_follow and job.algorithm.parameterDefinition("YEAR_FIELD") is not None
+    warn_of_pooling(table, job.chosen_fields(), job.label("YEAR_FIELD") if has_field else "")
+
+
+def warn_of_pooling(table: Table, chosen: Collection[str], parameter: str = "") -> None:
+    """`parameter` is the one that would take the field of years."""
     for field in table.fields_for("dates") + called(table.fields.names(), "[a-z]+year"):
         years = np.empty(0)
         with suppress(InputError):
-            years = table.years(field)
+            years = table.quiet().years(field)
         if not len(years := years[years > 1500]):
             continue
         # Dates in two years may be those of one winter.
         least = 1 if called([field], ".*year yr jahr annee ano anno jaar") else 2
-        if np.ptp(years) >= least and field not in chosen:
+        if np.ptp(years) >= least and field not in map(table.name_of, chosen):
             cure = "If much has, run each period by itself"
-            if can_follow and job.algorithm.parameterDefinition("YEAR_FIELD") is not None:
-                cure = f"To follow the years, set {job.label('YEAR_FIELD')} to '{field}'"
-            job.progress.warn(
+            if parameter:
+                cure = f"To follow the years, set {parameter} to '{field}'"
+            table.progress.warn(
                 f"Layer '{table.name}' has records from {years.min():.0f} to {years.max():.0f}, which are "
                 f"pooled as if nothing had changed. {cure}."
             )

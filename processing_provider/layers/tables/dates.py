@@ -27,6 +27,19 @@ PART_NAMES = (
 )
 _CURE = "Write dates as 2024-05-31, or give the day of the year"
 _LONGEST_PLACED = 31
+# What spreadsheets and databases show for an empty date.
+_EMPTY_DATES = {
+    Date(*each)
+    for each in (
+        (1, 1, 1),
+        (1753, 1, 1),
+        (1899, 12, 30),
+        (1899, 12, 31),
+        (1900, 1, 1),
+        (1970, 1, 1),
+        (9999, 12, 31),
+    )
+}
 _TIME = re.compile(r"(?:T|,? )\d{1,2}:\d{2}.*$")
 _SHORT = re.compile(r"([0-9]{2})([-/.])([0-9]{1,2})\2([0-9]{1,2})")
 _BARE = re.compile(r"([0-9]{1,3})(?:[.,]([0-9]+))?")
@@ -139,6 +152,13 @@ def spans(
             raise BadValue(rows[text], f"could have its day or its month first. {_CURE}")
         date = next(date for date in pair[::-1] if date and date in dates)
         found[text] = date, date
+    real = [first.year for first, _ in found.values() if first not in _EMPTY_DATES]
+    for text, (first, last) in list(found.items()):
+        if first == last and first in _EMPTY_DATES and real and not min(real) - 5 <= first.year <= max(real):
+            del found[text]
+            assumed[text] = (
+                f"are {first.isoformat()}, which stands for an empty date, and are read as missing"
+            )
     return found, assumed
 
 

@@ -61,6 +61,8 @@ def _stands_apart(code: float, times: int, rest: np.ndarray) -> bool:
         return False
     spread = rest[-1] - rest[0]
     if code > 0:
+        if rest.tolist() == [0, 1] and code in (99, 999):
+            return True
         # A single large count is nothing unusual.
         return bool(code - rest[-1] > spread * (1 if times > 2 else 3)) and (times > 1 or code >= 999)
     gap = rest[0] - code

@@ -53,6 +53,9 @@ def _with_centuries(given: np.ndarray, texts: Sequence[str | None], remark: Rema
     short = given < 100
     if (given > 1500).any():
         refuse(given < 1000, f"is not a year like the others. {_CURE}; leave an unknown one blank")
+    if (calendar := np.unique(given[given > 1500])).size > 2:
+        apart = np.abs(given - np.median(calendar)) > _LONGEST_GAP + 2 * np.ptp(calendar[1:-1])
+        remark(apart, "are decades from all the other years, and are used as they are. Check them for a slip")
     known = np.unique(given[short])
     if not len(known) or known[0] < 0 or (given >= 100).any():
         return given

@@ -30,11 +30,12 @@ def test_absences_among_the_finds_are_not_finds(g, field, said):
     assert f"not finds, by '{field}'" in log.warnings[0]
 
 
-def test_a_column_of_another_name_that_speaks_of_absence_is_pointed_out(g):
-    assert (
-        independent(g, log := Log(), FINDS=point_layer(XY[:3], eggs=["present", "absent", None])) == [1] * 3
-    )
-    assert "their 'eggs' is absent" in log.warnings[0]
+@pytest.mark.parametrize(
+    ("field", "yes", "no"), [("eggs", "present", "absent"), ("frog_seen", 1, 0), ("Ergebnis", None, "nichts")]
+)
+def test_a_column_that_may_speak_of_absence_is_pointed_out(g, field, yes, no):
+    assert independent(g, log := Log(), FINDS=point_layer(XY[:3], **{field: [yes, no, yes]})) == [1] * 3
+    assert f"their '{field}' is {no} (ids 2)" in log.warnings[0]
 
 
 def test_a_clean_darwin_core_file_serves_as_it_is_with_no_warning(g, tmp_path):

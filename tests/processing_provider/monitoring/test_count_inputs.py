@@ -131,3 +131,24 @@ def test_results_already_in_the_counts_are_not_counted_twice():
     history = read(log := Log(), RESULTS=plan).history
     np.testing.assert_equal(history.counts[:, -1], [0, 6, np.nan])
     assert "1 result(s) were set aside" in log.text
+
+
+def test_an_uncounted_find_is_set_aside_and_two_digit_years_get_their_century():
+    counts = vector("None", None, id=[7, 7, 8, 9], year=["98", "99", "00", "01"], n=["3", "X", "5", "1"])
+    history = read(log := Log(), COUNTS=counts).history
+    assert (history.first_year, history.plan_year, np.nansum(history.counts)) == (1998, 2002, 9)
+    assert "are X, which is a find with no count (ids 2)" in log.text
+
+
+def test_counts_of_several_species_or_split_by_sex_are_pointed_out():
+    read(log := Log(), COUNTS=vector("None", None, **LONG, species=["wren"] * 4 + ["robin"]))
+    assert "2 species in 'species'" in log.warnings[0]
+    wide = vector("None", None, id=[7, 8, 9], males2018=[40] * 3, females2018=[40] * 3)
+    read(
+        log := Log(),
+        COUNTS=wide,
+        YEAR_COLUMNS=["males2018", "females2018"],
+        YEAR_FIELD=None,
+        COUNT_FIELD=None,
+    )
+    assert "sum them into one row" in log.warnings[0]

@@ -181,3 +181,14 @@ def test_a_seasons_dates_are_read_rightly_or_refused(days, year, form):
 )  # fmt: skip
 def test_a_code_is_suspect_only_where_it_stands_apart(column, codes):
     assert notation.suspect_codes(np.array(column, dtype=float)) == codes
+
+
+def test_the_date_that_stands_for_none_is_missing_and_a_mistyped_year_is_pointed_out():
+    said = []
+
+    def remark(which, words):
+        said.extend(np.flatnonzero(which))
+
+    np.testing.assert_array_equal(dates.days(["2024-05-31", "1900-01-01"], remark=remark)[1], [2024, NAN])
+    years.years([2020, 2021, 2022, 2202], remark=remark)
+    assert said == [1, 3]
