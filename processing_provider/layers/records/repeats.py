@@ -53,7 +53,7 @@ def warn_of_copies(table: Table) -> bool:
     first = groups(table, [name for name in own if name not in numbered], by_place=True)
     sizes = np.bincount(first, minlength=1)[np.unique(first)]
     copies = _later(first)
-    if len(sizes) < _FEWEST_DOUBLED or np.mean(sizes > 1) < 0.95:
+    if len(sizes) < _FEWEST_DOUBLED or (sizes == 1).any():
         telling = table.fields_for("occasions", "sample_ids", "record_ids", "dates")
         telling = [
             name for name in telling if name not in called(names, ".*year yr jahr annee ano anno jaar")
