@@ -140,25 +140,24 @@ EXPORTS = (
     ),
 )
 _SHAPEFILE_LETTERS = 10
+# Cut short, the names of the other roles would be the same as these: `occurrence`, `coordinate`.
+_KNOWN_WHEN_CUT = {"statuses", "counts", "species", "uncertainty_metres"}
 
 
 def called(names: Sequence[str], patterns: str) -> list[str]:
-    """The names that fit, best first. A shapefile may have cut them."""
-    found = (
-        name
-        for pattern in patterns.split()
-        for name in names
-        if re.fullmatch(pattern, key := name_key(name))
-        or (
-            len(name) == _SHAPEFILE_LETTERS and len(key) > 7 and pattern.isalpha() and pattern.startswith(key)
-        )
-    )
+    """The names that fit, best first."""
+    found = (name for pattern in patterns.split() for name in names if re.fullmatch(pattern, name_key(name)))
     return list(dict.fromkeys(found))
 
 
 def columns(names: Sequence[str], *roles: str) -> list[str]:
-    """The names that have one of these roles, which are attributes of `Export`."""
-    return called(names, " ".join(getattr(each, role) for role in roles for each in (*EXPORTS, ANY_TABLE)))
+    """The names that have one of these roles, or attributes of `Export`. A shapefile may have cut them."""
+    patterns = " ".join(getattr(each, role) for role in roles for each in (*EXPORTS, ANY_TABLE))
+    found = called(names, patterns)
+    if _KNOWN_WHEN_CUT.issuperset(roles) and max(map(len, names), default=0) == _SHAPEFILE_LETTERS:
+        cut = (name for name in names if len(name) == _SHAPEFILE_LETTERS and name not in found)
+        found += [name for name in cut if len(key := name_key(name)) > 7 and f" {key}" in f" {patterns}"]
+    return found
 
 
 @lru_cache(maxsize=64)

@@ -6,7 +6,7 @@ import pytest
 from nextsite.core.progress import Progress
 from nextsite.processing_provider.layers.records.results import presence
 from nextsite.ui.results import merged
-from support.inputs import THREE_VISITS, XY, independent, read_back, text_file, visit_rows
+from support.inputs import THREE_VISITS, XY, independent, read_back, saved, text_file, visit_rows
 from support.layers import point_layer
 from support.running import Log, run
 
@@ -56,6 +56,19 @@ def test_a_find_that_could_be_anywhere_is_set_aside_and_a_rough_one_pointed_out(
     assert independent(g, log := Log(), FINDS=point_layer(XY[:3], **{field: [26_000, 250, 8]})) == [0.5, 1, 1]
     assert f"26,000 m in '{field}' (ids 1). 1 of those are finds" in log.warnings[0]
     assert "250 m" in log.warnings[1]
+
+
+def test_a_shapefile_keeps_the_meaning_of_the_columns_that_it_has_cut(g, tmp_path):
+    said = {
+        "occurrenceStatus": ["PRESENT", "ABSENT", "PRESENT"],
+        "coordinateUncertaintyInMeters": [1, 1, 26_000],
+    }
+    assert independent(g, log := Log(), FINDS=saved(point_layer(XY[:3], **said), tmp_path / "f.shp")) == [
+        1,
+        0.5,
+        0.5,
+    ]
+    assert len(log.warnings) == 2
 
 
 def test_a_vague_find_still_ends_a_claim_of_absence(g):
