@@ -30,13 +30,14 @@ def declare() -> list[kinds.Parameter]:
                 "SURVEYS",
                 multiple=True,
             ),
-            kinds.choice(
-                "PATTERN",
-                "Spatial pattern",
-                "Automatic takes the one that predicts held-out results better. The Potts field links only "
-                "neighbours, and suits dense surveys; the smooth field reaches across gaps.",
-                ["Automatic", "Neighbours (the Potts field, as published)", "Smooth"],
-                added=True,
+            *kinds.added_later(
+                kinds.choice(
+                    "PATTERN",
+                    "Spatial pattern",
+                    "Automatic takes the one that predicts held-out results better. The Potts field links "
+                    "only neighbours, and suits dense surveys; the smooth field reaches across gaps.",
+                    ["Automatic", "Neighbours (the Potts field, as published)", "Smooth"],
+                )
             ),
             kinds.choice(
                 "METHOD",

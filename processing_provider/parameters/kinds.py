@@ -120,9 +120,7 @@ def blank_in_dialogs(parameter: Parameter) -> Parameter:
 
 
 def added_later(*parameters: Parameter) -> list[Parameter]:
-    """Parameters with defaults that the first release lacked. A saved model is invalid without a mandatory
-    one.
-    """
+    """Parameters added to a released algorithm. QGIS refuses a saved model that lacks a mandatory one."""
     for parameter in parameters:
         parameter.setFlags(parameter.flags() | _FLAG.FlagOptional)
     return list(parameters)
@@ -138,13 +136,10 @@ def flag(name: str, label: str, help: str, default: bool) -> Parameter:
     return _make(QgsProcessingParameterBoolean, name, label, help, defaultValue=default)
 
 
-def choice(name: str, label: str, help: str, options: Sequence[str], *, added: bool = False) -> Parameter:
-    """The first option is the default. Positions are public: add new ones at the end.
-
-    One that is `added` to a released algorithm is optional, or QGIS would refuse saved models that lack it.
-    """
+def choice(name: str, label: str, help: str, options: Sequence[str]) -> Parameter:
+    """The first option is the default. Positions are public: add new ones at the end."""
     shown = [tr(option) for option in options]
-    return _make(QgsProcessingParameterEnum, name, label, help, options=shown, defaultValue=0, optional=added)
+    return _make(QgsProcessingParameterEnum, name, label, help, options=shown, defaultValue=0)
 
 
 def choices(name: str, label: str, help: str, options: Sequence[str], default: Sequence[int]) -> Parameter:

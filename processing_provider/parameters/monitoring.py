@@ -125,14 +125,15 @@ def count_inputs() -> list[Parameter]:
 def fit_settings() -> list[Parameter]:
     """Read by `layers.monitoring.fit.fit_from`."""
     return advanced(
-        kinds.choice(
-            "DYNAMICS",
-            "Model",
-            "Site and year effects allow for lasting differences between transects, good and bad years, and "
-            "clumped counts. The published model has one straight trend and Poisson counts. Automatic takes "
-            "site and year effects, unless a prior below is changed.",
-            ["Automatic", "As published (Wikle and Royle 2005)", "Site and year effects"],
-            added=True,
+        *kinds.added_later(
+            kinds.choice(
+                "DYNAMICS",
+                "Model",
+                "Site and year effects allow for lasting differences between transects, good and bad years, "
+                "and clumped counts. The published model has one straight trend and Poisson counts. "
+                "Automatic takes site and year effects, unless a prior below is changed.",
+                ["Automatic", "As published (Wikle and Royle 2005)", "Site and year effects"],
+            )
         ),
         kinds.flag(
             "SPATIAL",
