@@ -42,6 +42,7 @@ bench: setup
 	@bash benchmarks/peers.sh
 	$(PYTHON) benchmarks/occurrence_speed.py kernels $(PEERS)
 	$(PYTHON) benchmarks/occurrence_speed.py runs
+	$(PYTHON) benchmarks/occurrence_speed.py smooth
 	NEXTSITE_THREADS=1 $(PYTHON) benchmarks/intensity_peers.py $(PEERS)
 	$(PYTHON) benchmarks/monitoring_peer.py $(PEERS)
 	$(PYTHON) benchmarks/two_threads.py

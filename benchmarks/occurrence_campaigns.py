@@ -1,7 +1,7 @@
 """The default occurrence model in whole surveys and campaigns on real maps, as quoted in docs/validation.md.
 
-Run: .venv/bin/python benchmarks/occurrence_campaigns.py [sparse] [campaigns] [honesty] [cells] [detection]
-[rehearsal] [collapse] [paper]
+Run: .venv/bin/python benchmarks/occurrence_campaigns.py [sparse] [lanternfly] [campaigns] [honesty] [cells]
+[detection] [rehearsal] [collapse] [paper]
 """
 
 import sys
@@ -88,8 +88,11 @@ def sparse(seeds=6):
             )
         (score, flat, width), error = np.mean(rows, axis=0), np.std(rows, axis=0, ddof=1)[0] / seeds**0.5
         print(f"  {true.name}: {score:.3f} ({error:.3f}); {flat:.3f}; {width:.2f}", flush=True)
+
+
+def lanternfly():
     for year in (2019, 2021):
-        survey = real.lanternfly(year)
+        survey = real.lanternfly(year, (-85, 34))
         sites = np.flatnonzero(survey.visits)
         blocks = np.unique(_on_albers(survey.places.xy(sites)) // 100_000, axis=0, return_inverse=True)[
             1
@@ -164,8 +167,8 @@ def honesty():
 
 def cells():
     print("The same point records on cells four times apart: log score of held-out records")
-    lanternfly = real.lanternfly_records(2019)
-    records = {"lanternfly 2019": (_on_albers(lanternfly[0]), lanternfly[1], 2500)}
+    lonlat, results = real.lanternfly_records(2019)
+    records = {"lanternfly 2019": (_on_albers(lonlat), results, 2500)}
     for true in (
         real.primary_forest(),
         cover("forest", 300),
@@ -200,7 +203,7 @@ def detection():
             print(f"  {name}: {found.rate:.3f} {np.round(found.interval, 3)}{', with a warning' * warned}")
 
 
-def rehearsal(seeds=4):
+def rehearsal(seeds=3):
     print(
         "% wrong after 200 and 4 x 100 searches: promised from a pilot's model, without and with refits; real"
     )
@@ -239,7 +242,7 @@ def collapse(seeds=10):
     print(f"  {np.round(shares, 2)}")
 
 
-def paper(maps=6):
+def paper(maps=3):
     print(
         "The paper's configurations, a ninth and two rounds of 10%: % wrong, automatic and Potts (s.e. of "
         "the gap)"
@@ -275,7 +278,7 @@ def paper(maps=6):
 
 
 if __name__ == "__main__":
-    everything = (sparse, campaigns, honesty, cells, detection, rehearsal, collapse, paper)
+    everything = (sparse, lanternfly, campaigns, honesty, cells, detection, rehearsal, collapse, paper)
     for part in everything:
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

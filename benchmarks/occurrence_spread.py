@@ -14,6 +14,7 @@ from scipy.spatial import cKDTree
 
 from nextsite.core import occurrence
 from nextsite.core.geodesy import Ground
+from nextsite.core.grid import Grid
 from nextsite.core.occurrence import History, Request, Survey
 from nextsite.core.occurrence.smooth.fitting import fit_smooth
 from nextsite.core.occurrence.spread.transitions import fit_transitions
@@ -32,7 +33,11 @@ def lanternfly():
 
 
 def censuses(path, bands):
-    return [real.true_map("", path, band=band) for band in range(1, bands + 1)]
+    """On the cells that have data in every year."""
+    values, side = zip(*(real.read_band(path, band) for band in range(1, bands + 1)))
+    inside = np.isfinite(values).all(axis=0)
+    blank = Survey.on_grid(Grid(0, 0, side[0], side[0], *inside.shape), inside)
+    return [real.TrueMap("", blank, each[inside] > 0) for each in values]
 
 
 def sampled(maps, share, random):
@@ -123,7 +128,7 @@ def warbler():
     print(f"  unmarked with elevation: gained {sums[0] / sums[1]:.3f}, lost {sums[2] / sums[3]:.3f}")
 
 
-def simulated(seeds=10):
+def simulated(seeds=8):
     rows, held = [], []
     for seed in range(seeds):
         history, maps = invasion(seed)

@@ -42,7 +42,7 @@ class TrueMap:
         return rng.choice(len(xy), count, replace=False, p=chance / chance.sum())
 
 
-def _band(path, band=1):
+def read_band(path, band=1):
     dataset = gdal.Open(str(DATA / path))
     values = dataset.GetRasterBand(band).ReadAsArray().astype(float)
     values[values == dataset.GetRasterBand(band).GetNoDataValue()] = np.nan
@@ -58,11 +58,13 @@ def _terms(continuous=(), classes=()):
 def true_map(
     name, path, window=None, is_occupied=lambda values: values > 0, band=1, continuous=(), classes=()
 ):
-    values, side = _band(path, band)
+    values, side = read_band(path, band)
     window = np.s_[:, :] if window is None else np.s_[: window[0], : window[1]]
     inside = np.isfinite(values[window])
     blank = Survey.on_grid(Grid(0, 0, side, side, *inside.shape), inside, detection=DETECTION)
-    terms = _terms(*([_band(each)[0][window][inside] for each in paths] for paths in (continuous, classes)))
+    terms = _terms(
+        *([read_band(each)[0][window][inside] for each in paths] for paths in (continuous, classes))
+    )
     return TrueMap(name, replace(blank, covariates=terms), is_occupied(values[window][inside]))
 
 
@@ -108,16 +110,16 @@ def table(path, keep=lambda row: True):
     return column
 
 
-def lanternfly_records(year):
-    """Longitudes and latitudes in the north-east, and the results."""
+def lanternfly_records(year, corner=(-83, 36)):
+    """Longitudes and latitudes north-east of the `corner`, and the results."""
     column = table("lanternfly/cells.csv", lambda row: row["bio_year"] == str(year) and row["present"] != "")
     xy = column("longitude", "latitude")
-    near = (xy[:, 0] > -83) & (xy[:, 1] > 36)
+    near = (xy > corner).all(axis=1)
     return xy[near], column("present")[near]
 
 
-def lanternfly(year):
-    xy, results = lanternfly_records(year)
+def lanternfly(year, corner=(-83, 36)):
+    xy, results = lanternfly_records(year, corner)
     return Survey.at_points(xy, Ground("EPSG:4326"), detection=0.95).after(np.arange(len(xy)), results)
 
 

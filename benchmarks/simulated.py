@@ -107,7 +107,7 @@ OCCURRENCE_RUNS = {
     "belief propagation": ("computemarginals", {"METHOD": 1, "BETA": 1.2}),
     "default marginals": ("computemarginals", {"BETA": 1.2}),
     "1,000 proposals": ("proposeadaptivesample", {"N": 1000, "BETA": 1.2}),
-    "fit": ("fithmrf", {}),
+    "fit": ("fithmrf", {"PATTERN": 1}),
     "simulation": ("simulateoccurrence", {"BETA": 0.8}),
     "comparison": ("comparestrategies", {"STRATEGIES": [0], "N": 1000, "ROUNDS": 1, "REPLICATES": 1}),
 }
