@@ -137,8 +137,10 @@ def fit_smooth(
     overview, layout = whole.overview(vector, _LAST_TOLERANCE)
     effects = slice(len(layout.inducing), None)
     root = overview.whiten[:, effects]
-    weights = Weights(overview.mean[effects], root.T @ root, len(results))
     model = _calibrated(parameters.model(vector), overview, layout)
+    weights = Weights(
+        overview.mean[effects], root.T @ root, len(results), overview.field_mean(model, layout, survey)
+    )
     model = replace(model, weights=weights, covariance=covariance[:FIELD, :FIELD])
     return SmoothFit(model, detection, converged and overview.posterior.converged)
 

@@ -35,11 +35,15 @@ def forecast_probits(survey: Survey, sites: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """What a fit to `results` sites learnt of the effects' weights, in units of their prior deviations."""
+    """What a fit to `results` sites learnt of the effects' weights, in units of their prior deviations.
+
+    `field_mean` is that of the two fields over the fit's area, which the level alone leaves open.
+    """
 
     mean: np.ndarray
     covariance: np.ndarray
     results: int
+    field_mean: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...latent.blocks import Blocked, Partition, split_in_space
-from ...latent.covariance import Points
+from ...latent.covariance import Points, covariance
 from ...latent.expectation_propagation import Propagated, StandIns, propagate
 from ...progress import Progress
 from ..survey import Survey
@@ -135,3 +135,13 @@ class Overview:
         return cls(
             operator, posterior, posterior.mode.weights @ operator.low_rank, posterior.mode.factor.whiten
         )
+
+    def field_mean(self, model: SmoothModel, layout: Layout, survey: Survey) -> float:
+        """The posterior mean of the two fields over the area."""
+        area = Points.in_space(sample_of_area(survey))
+        if len(layout.blocks) == 1:
+            return float(
+                covariance(model.terms, area, layout.points).mean(axis=0) @ self.posterior.mode.weights
+            )
+        through = self.operator.whiten @ covariance(model.terms, area, layout.inducing).mean(axis=0)
+        return float(through @ self.mean[: len(through)])

@@ -22,7 +22,12 @@ def content_of(model: SmoothModel) -> dict[str, Any]:
         "lift": model.lift,
         "deviations": model.deviations,
         "weights": weights
-        and {"mean": weights.mean, "covariance": weights.covariance, "results": weights.results},
+        and {
+            "mean": weights.mean,
+            "covariance": weights.covariance,
+            "results": weights.results,
+            "field_mean": weights.field_mean,
+        },
     }
 
 
@@ -47,7 +52,10 @@ def read_model(file: Document, terms: int) -> SmoothModel:
         learnt = file.section("weights")
         covariance = read_covariance(learnt, len(columns))
         weights = Weights(
-            learnt.array("mean", columns.shape, -1e6, 1e6), covariance, learnt.integer("results", 1)
+            learnt.array("mean", columns.shape, -1e6, 1e6),
+            covariance,
+            learnt.integer("results", 1),
+            learnt.number("field_mean", -1e6, 1e6) if learnt.has("field_mean") else 0.0,
         )
     regional, local = file.array("variances", (2,), 1e-6, 1e6).tolist()
     wide, narrow = file.array("scales_metres", (2,), 1e-9, 1e12).tolist()

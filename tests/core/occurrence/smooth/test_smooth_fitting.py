@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from nextsite.core.occurrence import predict
+from nextsite.core.occurrence import draw_map, predict
 from nextsite.core.occurrence.smooth import overview
 from nextsite.core.occurrence.smooth.detection import Histories
 from nextsite.core.occurrence.smooth.evidence import Evidence, Parameters
@@ -84,3 +84,12 @@ def test_a_fitted_model_maps_a_blank_survey_by_its_effects_and_counts_no_result_
     assert np.abs(predict(model, empty, 0).occupied - chance).mean() < 0.1
     forgetful = replace(model, smooth=replace(model.smooth, weights=None))
     assert np.array_equal(predict(model, survey, 0).occupied, predict(forgetful, survey, 0).occupied)
+
+
+@pytest.mark.parametrize("count", [200, 600])
+def test_maps_drawn_from_a_fit_have_about_its_prevalence(count):
+    model, truth, survey = smooth.simulated(30, 30, count, 1, variances=(8, 1))
+    model = replace(model, smooth=fit_smooth(survey).model)
+    shares = [draw_map(model, smooth.blank(30, 30), seed).mean() for seed in range(10)]
+    assert np.mean(shares) == pytest.approx(truth.mean(), abs=0.08)
+    assert np.std(shares) < 0.08
