@@ -22,9 +22,9 @@ from ....core.occurrence import (
 )
 from ...job import Job
 from ..rasters.area import read_region
-from ..rasters.raster import Raster, read_raster, read_rasters
+from ..rasters.raster import read_raster
 from ..tables.values import listed_numbers
-from .attributes import describe_fields, field_terms
+from .covariates import read_covariates
 from .links import read_links
 from .network import Network
 from .omissions import warn_of_omissions
@@ -79,7 +79,7 @@ def read_study(job: Job, *, fitting: bool = False) -> Study:
     )
     if len(links) and stored.smooth is not None:
         job.progress.warn("The smooth field cannot use LINKS, so the model's Potts field is used.")
-    covariates, terms = _covariates(job, units, None if fitting else stored.covariates, from_file)
+    covariates, terms = read_covariates(job, units, None if fitting else stored.covariates, from_file)
     active = read_rate(job, "DETECTION", units, stored.detection, stored.detection_rasters)
     passive = read_rate(job, "PASSIVE_DETECTION", units, stored.passive_detection, stored.detection_rasters)
     treated = units.mask(job, "TREATED")
@@ -217,67 +217,6 @@ def read_rate(
             f"Layer '{raster.name}' has no data at {np.isnan(rates).sum():,} site(s); {rate:g} is used there."
         )
     return np.minimum(np.nan_to_num(rates, nan=rate), 1)
-
-
-def _covariates(
-    job: Job, units: Units, fitted: tuple[Covariate, ...] | None, from_file: bool
-) -> tuple[tuple[Covariate, ...], np.ndarray | None]:
-    """Each covariate and all their terms. `fitted` is None for a new fit."""
-    covariates, terms = [], []
-    for name, categorical in (("COVARIATES", False), ("CLASS_COVARIATES", True)):
-        rasters = read_rasters(job, name)
-        if fitted is not None:
-            expected = [each for each in fitted if bool(each.levels) == categorical and not each.is_field]
-            rasters = _matched(job, name, rasters, expected, from_file)
-        for position, raster in enumerate(rasters):
-            values = units.values(raster, "centre" if categorical else "mean")
-            describe = Covariate.categorical if categorical else Covariate.continuous
-            covariate = describe(raster.name, values) if fitted is None else expected[position]
-            if unknown := np.count_nonzero(covariate.unknown(values)):
-                job.progress.warn(
-                    f"Layer '{raster.name}' has no "
-                    f"data{', or a class that the fit never saw,' * categorical} at {unknown:,} site(s). "
-                    "They are given its average effect."
-                )
-            covariates.append(covariate)
-            terms.append(covariate.terms(values))
-    fields = (
-        job.fields("COVARIATE_FIELDS") if fitted is None else [each.name for each in fitted if each.is_field]
-    )
-    if fields:
-        if not isinstance(units, Network):
-            raise InputError(
-                f"The covariate fields {', '.join(fields)} belong to the features of a network. Give those "
-                "as AREA and set UNITS to features, or for a grid, fit with rasters as COVARIATES."
-            )
-        table = units.table_of_sites
-        own = describe_fields(table, fields) if fitted is None else [each for each in fitted if each.is_field]
-        covariates += own
-        terms.append(field_terms(job, table, own))
-    return tuple(covariates), np.hstack(terms) if terms else None
-
-
-def _matched(
-    job: Job, name: str, rasters: list[Raster], expected: list[Covariate], from_file: bool
-) -> list[Raster]:
-    """The rasters in the model's order: by name if the names are the same, else as given."""
-    if rasters and not from_file:
-        raise InputError(
-            f"{job.label(name)} have no effect until one is fitted. Fit a model and give it as MODEL."
-        )
-    names, given = [each.name for each in expected], [raster.name for raster in rasters]
-    if len(names) != len(given):
-        raise InputError(
-            f"The model was fitted with {len(names)} raster(s) as {name} ({', '.join(names) or 'none'}), and "
-            f"{len(given)} are given. Give those of the fit, in the same order."
-        )
-    if sorted(names) == sorted(given) and len(set(names)) == len(names):
-        return [rasters[given.index(each)] for each in names]
-    if names != given:
-        job.progress.warn(
-            f"{name}: {', '.join(given)} stand in, in this order, for the fit's {', '.join(names)}."
-        )
-    return rasters
 
 
 def read_request(job: Job, units: Units) -> Request:

@@ -64,14 +64,15 @@ def test_twenty_of_139_beat_a_thousand_random_designs_also_under_the_true_parame
 
 def test_planned_wren_routes_estimate_unseen_years_better_than_random_ones():
     planned, random, draws = [], [], rng()
-    for year in (2012, 2013, 2014):
+    # One year's squared error is mostly luck, so it takes all ten to show the gain.
+    for year in range(2005, 2015):
         whole, part, counts = wren_year(year, year - 10)
         forecast = forecast_counts(fit_dynamic_model(whole, rng(), sampling=QUICK).model, part, rng())
         planned.append(
             revealed(forecast, design_transects(forecast, part, Rules(12), rng()).visits[0], counts, draws)
         )
         random += [
-            revealed(forecast, draws.choice(len(counts), 12, replace=False), counts, draws) for _ in range(12)
+            revealed(forecast, draws.choice(len(counts), 12, replace=False), counts, draws) for _ in range(8)
         ]
     assert np.mean(np.array(planned)[:, 0] ** 2) < np.mean(np.array(random)[:, 0] ** 2)
     assert np.mean(np.array(random)[:, 1]) > 0.8

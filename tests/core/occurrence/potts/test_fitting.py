@@ -109,7 +109,7 @@ def test_held_out_predictions_match_enumeration_without_that_result():
         others = potts.blank(3, 4).after(np.delete(sites, k), np.delete(results, k))
         expected.append(potts.enumerate_marginals(model.field(others).log_weight, edges, 0.7)[site, 1])
     chain = Chain(model.field(survey), np.random.default_rng(0))
-    found = held_out_predictions(ObservedSites(survey), model.vector, chain, SILENT)
+    found = held_out_predictions(survey, ObservedSites(survey), model.vector, chain, SILENT)
     assert found[:, 1] == pytest.approx(expected, abs=0.04)
 
 
