@@ -120,7 +120,7 @@ def _invasion(plant: Plant, rng: np.random.Generator) -> Records:
     inside, rows = ~np.isnan(plant.truth), []
     occupied = inside & (np.indices(inside.shape)[1] < 10) & (rng.random(inside.shape) < 0.7)
     for year in range(LAST_YEAR - 4, LAST_YEAR + 1):
-        cells = np.flatnonzero(inside & (rng.random(inside.shape) < 0.15))
+        cells = np.flatnonzero(ndimage.binary_erosion(inside) & (rng.random(inside.shape) < 0.15))
         found = occupied.ravel()[cells] & (rng.random(len(cells)) < 0.8)
         rows.append(np.column_stack([cells, found, np.full(len(cells), year)]))
         within_flight = ndimage.distance_transform_edt(~occupied) <= 4

@@ -118,7 +118,15 @@ def follow_tutorials() -> None:
     desktop, rng = Desktop(), np.random.default_rng(0)
     panel = desktop.begin("reserve")
     fill_in(
-        panel, 0, AREA="reserve", CELL_SIZE=200, SURVEYS="searches", N=40, VISIT_COST=60, POINT_VALUE=2500
+        panel,
+        0,
+        AREA="reserve",
+        CELL_SIZE=200,
+        SURVEYS="searches",
+        DETECTION=0.8,
+        N=40,
+        VISIT_COST=60,
+        POINT_VALUE=2500,
     )
     desktop.shoot("occurrence_inputs")
     for _ in range(2):

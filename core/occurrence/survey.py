@@ -17,7 +17,7 @@ from .visits import Visits
 NOT_SEEN = -1
 # Seen classes are held in a byte, and the work of every method grows with their square.
 MAX_CLASSES = 12
-# About 5 GB. Maps and proposals go beyond it by working in tiles.
+# About 5 GB. The Potts field's maps and proposals go beyond it by working in tiles.
 MAX_SITES_AT_ONCE = 20_000_000
 
 
@@ -227,7 +227,7 @@ class Survey:
             raise InputError(
                 f"The study area has {self.graph.size:,} cells, and this step, which needs all at once, "
                 f"can take {MAX_SITES_AT_ONCE:,}. Use larger cells or a part of the area. "
-                "A model that was fitted to a part can map the whole."
+                "A Potts field that was fitted to a part can map the whole."
             )
 
 

@@ -12,7 +12,7 @@ from scipy import linalg, optimize, special
 from ... import arguments
 from ...errors import InputError
 from ...latent.covariance import SPACE, Points, Term, covariance
-from ..survey import Survey, checked_survey
+from ..survey import MAX_SITES_AT_ONCE, Survey, checked_survey
 from .effects import Effects
 
 # By convention, a field's range is the distance at which its correlation has fallen to about this.
@@ -162,7 +162,7 @@ class SmoothModel:
         return np.array(rows)
 
     def check_suits(self, survey: Survey) -> None:
-        """Refuse a survey that has other classes or covariates than the model's, or no places."""
+        """Refuse a survey that has other classes or covariates than the model's, no places, or too many."""
         terms = 0 if (given := checked_survey(survey).covariates) is None else given.shape[1]
         if (survey.classes, terms) != (2, len(self.effects.quantiles)):
             raise InputError(
@@ -170,6 +170,11 @@ class SmoothModel:
                 f"has {survey.classes} and {terms}. Use the inputs of the fit."
             )
         survey.located()
+        if survey.graph.size > MAX_SITES_AT_ONCE:
+            raise InputError(
+                f"The study area has {survey.graph.size:,} cells, and the smooth field can take "
+                f"{MAX_SITES_AT_ONCE:,}. Use larger cells or a part of the area."
+            )
 
     def __post_init__(self) -> None:
         groups = arguments.instance("effects", self.effects, Effects).groups[0]

@@ -125,5 +125,5 @@ def _curve(rows: Sequence[tuple[int, ...]]) -> Any:
     axes.plot(year, occupied, "o-", markersize=4, label="Occupied")
     axes.plot(year[:-1], finds[:-1], "s:", markersize=3, label="With a find")
     axes.set(xlabel="Year", ylabel="Sites", ylim=(0, None), xticks=year[:: len(year) // 12 + 1])
-    axes.legend(fontsize=8, frameon=False)
+    axes.legend(fontsize=8, frameon=False, loc="upper left")
     return figure
