@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from qgis.core import QgsProject, QgsSingleBandPseudoColorRenderer
@@ -13,7 +14,8 @@ def show_bands_at(span: Any) -> None:
     if not span.begin().isValid():
         return
     for layer in QgsProject.instance().mapLayers().values():
-        days = [int(day) for day in str(layer.customProperty(BAND_DAYS, "")).split() if day.isdigit()]
+        # The days of earlier years are negative.
+        days = list(map(int, re.findall(r"-?\d+", str(layer.customProperty(BAND_DAYS, "")))))
         if days and isinstance(layer.renderer(), QgsSingleBandPseudoColorRenderer):
             band = max(1, sum(midnight(day) <= span.begin() for day in days))
             if band != layer.renderer().band():

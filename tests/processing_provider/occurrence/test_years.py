@@ -3,9 +3,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from osgeo import gdal
-from qgis.PyQt.QtCore import QDate
+from qgis.core import QgsDateTimeRange, QgsProject, QgsRasterLayer
+from qgis.PyQt.QtCore import QDate, QDateTime, QTime
 
-from nextsite.processing_provider.layers.outputs import timeline
+from nextsite.processing_provider.layers.outputs import styles, timeline
+from nextsite.ui.band_player import show_bands_at
 from support.layers import G_SOUTH, G_WEST, box, column_of, point_layer, raster, values_of, vector
 from support.running import TEMPORARY, Log, error_of, run
 from support.spread import invasion
@@ -60,11 +62,17 @@ def test_each_year_has_its_own_map_and_they_play_in_time(invaded):
         bands[-2], values_of(run("computemarginals", MODEL=fitted["MODEL"], **inputs)["OUTPUT"])
     )
     assert bands.sum(axis=(1, 2)) == pytest.approx(maps.sum(axis=(1, 2)), rel=0.25)
-    dataset = gdal.Open(mapped["OUTPUT_YEARS"])
-    days = timeline.days_of([dataset.GetRasterBand(band + 1).GetDescription() for band in range(6)])
-    assert [timeline.midnight(day).date() for day in days] == [
-        QDate(year, 1, 1) for year in range(2015, 2021)
-    ]
+    dataset, layer = gdal.Open(mapped["OUTPUT_YEARS"]), QgsRasterLayer(mapped["OUTPUT_YEARS"])
+    names = [dataset.GetRasterBand(band + 1).GetDescription() for band in range(6)]
+    styles.through_time(styles.ramp(0, 1), names)(layer)
+    summer = QgsDateTimeRange(*[QDateTime(QDate(2017, month, 1), QTime(0, 0)) for month in (6, 7)])
+    if timeline.PLAYS_BANDS:
+        assert layer.temporalProperties().bandForTemporalRange(layer, summer) == 3
+    else:
+        QgsProject.instance().addMapLayer(layer)
+        show_bands_at(summer)
+        assert layer.renderer().band() == 3
+        QgsProject.instance().removeMapLayer(layer)
 
 
 def test_next_year_s_searches_carry_their_year(invaded):
