@@ -34,6 +34,13 @@ class Report:
     def paragraph(self, text: str) -> None:
         self.blocks.append({"kind": "paragraph", "text": text})
 
+    def points(self, texts: Sequence[str]) -> None:
+        self.blocks.append({"kind": "points", "texts": texts})
+
+    def annex(self, title: str, page: str) -> None:
+        """Another report, whole and folded away, so that one file can be sent."""
+        self.blocks.append({"kind": "annex", "text": title, "page": page})
+
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         """Numbers are rounded for reading; None is left blank."""
         cells = [[(readable(value), not isinstance(value, str)) for value in row] for row in rows]
@@ -64,14 +71,37 @@ def distance(metres: float) -> str:
     return f"{readable(metres / 1000)} km" if metres >= 1000 else f"{readable(float(metres))} m"
 
 
+def area(square_metres: float, typical: float) -> str:
+    """In the unit that suits a `typical` area, so that the ends of an interval share one."""
+    unit, size = ("km²", 1e6) if typical >= 1e6 else ("ha", 1e4) if typical >= 1e4 else ("m²", 1)
+    return f"{readable(square_metres / size)} {unit}"
+
+
+def render(
+    report: Report, made_by: str, warnings: Sequence[str], settings: Sequence[tuple[str, str, str]]
+) -> str:
+    """The HTML. Each of the `settings` is a label, a name and a value."""
+    import jinja2
+
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
+        report=report,
+        warnings=[warning for warning in warnings if warning not in report.alerts],
+        settings=settings,
+        algorithm=made_by,
+        version=__version__,
+        date=datetime.date.today().isoformat(),
+    )
+
+
 def write_report(job: Job, build: Callable[[], Report]) -> None:
     """Build and write REPORT if it was asked for. A missing library costs the report, not the run."""
     if not job.outputs.wants("REPORT"):
         return
     try:
-        import jinja2
-
         report = build()
+        report.alerts = [in_dialog_terms(alert, job.algorithm.groupId()) for alert in report.alerts]
+        html = render(report, job.algorithm.id(), job.warnings, settings_of(job))
     except ImportError as error:
         library = missing_library(error)
         if library is None:
@@ -80,14 +110,4 @@ def write_report(job: Job, build: Callable[[], Report]) -> None:
             f"No report was written, because this QGIS lacks {library}. {install_advice(library)}"
         )
         return
-    report.alerts = [in_dialog_terms(alert, job.algorithm.groupId()) for alert in report.alerts]
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    html = environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
-        report=report,
-        warnings=[warning for warning in job.warnings if warning not in report.alerts],
-        settings=settings_of(job),
-        algorithm=job.algorithm.id(),
-        version=__version__,
-        date=datetime.date.today().isoformat(),
-    )
     job.outputs.text("REPORT", html)

@@ -12,7 +12,7 @@ from ....core.occurrence import Marginals, Method
 from ...layers.occurrence.study import Study
 from ...layers.occurrence.units import Cells, Units
 from .. import plots
-from ..report import Report, distance, readable
+from ..report import Report, area, distance
 
 _SAMPLED_SITES = 50_000
 _BANDS = (0, 0.05, 0.25, 0.75, 0.95, 1)
@@ -29,12 +29,11 @@ def map_report(
     report, survey, occupied = Report("Occurrence map", answer, doubts), study.survey, marginals.occupied
     report.figure(map_of_sites(study.units, occupied, "Probability of occurrence", 1), marginals.note)
     if study.stored.cell_metres is not None:
-        area, low, high = (
-            _area(each * study.stored.cell_metres**2, count[0] * study.stored.cell_metres**2)
-            for each in count
+        covered, low, high = (
+            area(each * study.stored.cell_metres**2, count[0] * study.stored.cell_metres**2) for each in count
         )
         report.paragraph(
-            f"The occupied cells cover about {area} ({low} to {high}). A cell counts whole however little of "
+            f"The occupied cells cover about {covered} ({low} to {high}). A cell counts whole however little of "
             "it is occupied, so compare such areas only between maps with the same cells."
         )
     if survey.classes == 2 and study.stored.fitted_detection is None:
@@ -71,11 +70,6 @@ def map_report(
                 "of the pattern. There the map rests on the prevalence and the covariates alone."
             )
     return report
-
-
-def _area(square_metres: float, typical: float) -> str:
-    unit, size = ("km²", 1e6) if typical >= 1e6 else ("ha", 1e4) if typical >= 1e4 else ("m²", 1)
-    return f"{readable(square_metres / size)} {unit}"
 
 
 def _share_beyond(study: Study, metres: float) -> float:
