@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from enum import Enum
-from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import (
@@ -27,10 +26,9 @@ from .active_runs import ActiveRuns
 from .faults import message_for
 from .handover.checks import first_problem
 from .handover.inputs import Inputs
+from .manual import page_url
 from .parameters.kinds import is_optional, tr
 from .wording import in_dialog_terms
-
-_DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 
 class Group(Enum):
@@ -47,7 +45,8 @@ class Group(Enum):
 class Dialog:
     """What the toolbox shows. `declare` makes new parameters and numeric outputs at each call.
 
-    A run that works with a QGIS project must not be `in_background`.
+    A run that works with a QGIS project must not be `in_background`. `page` is the page of the manual that
+    Help opens, such as "sampling#the-estimates", if it is not the group's.
     """
 
     title: str
@@ -56,6 +55,7 @@ class Dialog:
     tags: Sequence[str]
     declare: Callable[[], Sequence[QgsProcessingParameterDefinition | QgsProcessingOutputDefinition]]
     in_background: bool = True
+    page: str = ""
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -86,7 +86,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return tr(self._dialog.help)
 
     def helpUrl(self) -> str:
-        return (_DOCS / f"{self.groupId()}.md").as_uri()
+        return page_url(*(self._dialog.page or self.groupId()).split("#"))
 
     def flags(self) -> Any:
         flags = super().flags()

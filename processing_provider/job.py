@@ -36,6 +36,7 @@ class Job:
         self._inputs, self._feedback = inputs, feedback
         self.warnings: list[str] = []
         self.overruled: set[str] = set()  # settings that a file replaces, which a report must not list
+        self.filled_in: dict[str, str] = {}  # settings left empty, and what the run used for them
         self.progress = _progress_to(feedback, self.warnings, algorithm.groupId())
         self.outputs = Outputs(algorithm, parameters, inputs, context, self.progress)
 

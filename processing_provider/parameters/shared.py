@@ -30,8 +30,10 @@ def area(types: Sequence[Any] = (RASTER, POLYGONS, POINTS, TABLE)) -> list[Param
         ),
         kinds.number(
             "CELL_SIZE",
-            "Cell size in metres (for a polygon area)",
-            "The width of one cell on the ground, also where the CRS is in degrees or feet.",
+            "Cell size in metres (for polygons; if empty, NextSite chooses)",
+            "The width of one cell on the ground, even if the CRS is in degrees or feet. If it is empty, an "
+            "occurrence model's own cell size is used, or else one that suits the area. The log and the "
+            "report say which.",
             low=0,
         ),
         kinds.layer(
@@ -41,13 +43,20 @@ def area(types: Sequence[Any] = (RASTER, POLYGONS, POINTS, TABLE)) -> list[Param
             (RASTER, POLYGONS),
         ),
         *advanced(
+            kinds.number(
+                "COARSEN_TO",
+                "Coarsen a raster study area to cells of this many metres",
+                "Use it when the raster's cells are much smaller than the area that one search covers. A new "
+                "cell is in the study area if its centre is.",
+                low=0,
+            ),
             kinds.choice(
                 "AREA_VALUES",
                 "Raster cells that are inside the area",
                 "Automatic reads a raster of only zeros and ones as a mask with 1 inside, unless it is also "
                 "given as observations or truth. Any other raster is inside wherever it has data.",
                 ["Automatic", "Every cell with data", "Non-zero cells", "Zero cells"],
-            )
+            ),
         ),
     ]
 

@@ -19,6 +19,8 @@ def settings_of(job: Job) -> list[tuple[str, str, str]]:
 
 def _value(job: Job, definition: Any) -> str:
     name, kind = definition.name(), definition.type()
+    if name in job.filled_in:
+        return job.filled_in[name]
     if name == "SEED":
         return str(job.seed)
     if not job.is_set(name) and is_null(definition.defaultValue()):

@@ -96,8 +96,14 @@ def _on_data(job: Job, region: Region) -> PointTest | None:
     ]
     others = [raster for raster in rasters if raster is not None and not raster.matches(region.grid)]
 
+    is_coarsened = (
+        is_raster(job, "AREA")
+        and not read_raster(job, "AREA").matches(region.grid)
+        and job.is_set("COARSEN_TO")
+    )
+
     def on_data(xy: np.ndarray) -> np.ndarray:
-        within = np.ones(len(xy), dtype=bool)
+        within = region.contains(xy) if is_coarsened else np.ones(len(xy), dtype=bool)
         for raster in others:
             values = raster.sample(xy[within], region.grid.ground)
             if raster is barred:
@@ -107,4 +113,4 @@ def _on_data(job: Job, region: Region) -> PointTest | None:
                 within[within] = ~np.isnan(values) & ((values != 0) | zero_counts)
         return within
 
-    return on_data if others else None
+    return on_data if others or is_coarsened else None

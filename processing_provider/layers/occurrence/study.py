@@ -66,7 +66,7 @@ def gives_detection(job: Job) -> bool:
 def read_study(job: Job, *, fitting: bool = False) -> Study:
     from_file = not fitting and job.is_set("MODEL")
     stored = _fitted_model(job) if from_file else _stated_model(job)
-    units = read_units(job)
+    units = read_units(job, stored.cell_metres)
     cell_metres = math.sqrt(math.prod(units.grid.cell_metres())) if isinstance(units, Cells) else None
     if from_file and not math.isclose(cell_metres or 0, stored.cell_metres or 0, rel_tol=0.1):
         job.progress.warn(
@@ -143,11 +143,11 @@ def _sites(cell_metres: float | None) -> str:
     return "a network of features" if cell_metres is None else f"cells of {cell_metres:.4g} m"
 
 
-def read_units(job: Job) -> Units:
+def read_units(job: Job, model_cell: float | None = None) -> Units:
     if job.choice("UNITS") == 1:
         return Network(job)
-    region = read_region(job, observations=("FINDS", "SEARCHED", "TRUTH"), most_inside=MAX_SITES)
-    return Cells(region)
+    observations = ("FINDS", "SEARCHED", "TRUTH")
+    return Cells(read_region(job, observations=observations, model_cell=model_cell, most_inside=MAX_SITES))
 
 
 def _fitted_model(job: Job) -> StoredModel:

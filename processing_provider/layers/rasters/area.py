@@ -1,4 +1,4 @@
-"""AREA, CELL_SIZE, AREA_VALUES and EXCLUDE, read into a `Region`; and other masks on its grid."""
+"""AREA and its companions, read into a `Region`; and other masks on its grid."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from ..geometry.polygons import Shapes, widen
 from ..geometry.vectors import POLYGON, bounds_of, misses_area, of_one_kind, reference_ground
 from ..tables.reading import read_table
 from ..tables.table import Table
+from .cell_size import as_it_was_given, coarsened, suggested_cell_size
 from .lattice import is_lattice, read_lattice
 from .raster import is_raster, read_raster
 
@@ -31,12 +32,14 @@ def read_region(
     *,
     observations: Sequence[str] = (),
     default_cells: int | None = None,
+    model_cell: float | None = None,
     most_inside: int = MAX_CELLS,
 ) -> Region:
     """The study area less EXCLUDE.
 
     `observations` names the parameters whose use of the AREA raster shows that it is data, not a mask.
-    With `default_cells`, polygons need no CELL_SIZE: they get a grid of about that many cells.
+    Polygons with no CELL_SIZE get a grid of about `default_cells` cells, or else cells of `model_cell`
+    metres, or else of a suggested size.
     """
     if is_raster(job, "AREA"):
         region, reading = _from_raster(job, observations)
@@ -44,7 +47,7 @@ def read_region(
         region, reading = _from_lattice(job), "a cell around each of its points"
     else:
         region, reading = (
-            _from_polygons(job, default_cells, most_inside),
+            _from_polygons(job, default_cells, model_cell, most_inside),
             "the cells whose centre is in its polygons",
         )
     if job.is_set("EXCLUDE"):
@@ -52,7 +55,7 @@ def read_region(
     if not region.inside.any():
         raise InputError(
             f"No cell is inside the study area, read as {reading}. Check {job.label('AREA_VALUES')} and "
-            f"{job.label('EXCLUDE')}, or for polygons use a smaller CELL_SIZE."
+            f"{job.label('EXCLUDE')}, or use smaller cells (CELL_SIZE or COARSEN_TO)."
         )
     _refuse_if_crowded(np.count_nonzero(region.inside), most_inside)
     width, height = region.grid.cell_metres()
@@ -72,7 +75,7 @@ def _refuse_if_crowded(inside: float, most: int, about: str = "") -> None:
     if inside > most:
         raise InputError(
             f"The study area has {about}{inside:,.0f} cells inside, and this tool can have {most:,}. "
-            "Use larger cells (CELL_SIZE, or a coarser AREA raster) or a smaller area."
+            "Use larger cells (CELL_SIZE for polygons, COARSEN_TO for a raster) or a smaller area."
         )
 
 
@@ -80,8 +83,11 @@ def _from_raster(job: Job, observations: Sequence[str]) -> tuple[Region, str]:
     raster = read_raster(job, "AREA")
     grid = raster.grid()
     _refuse_if_huge(grid.size, f"Resample '{raster.name}' to larger cells, or clip it.")
-    if job.number("CELL_SIZE"):
-        job.progress.warn("CELL_SIZE is not used: the study area is a raster, so its own grid is kept.")
+    if job.number("CELL_SIZE") and not job.number("COARSEN_TO"):
+        job.progress.warn(
+            "CELL_SIZE is not used: the study area is a raster, so its own grid is kept. For larger cells, "
+            f"set {job.label('COARSEN_TO')}."
+        )
     values = raster.on_grid(grid)
     has_data, reading = ~np.isnan(values), job.choice("AREA_VALUES")
     if reading == _AUTOMATIC:
@@ -90,29 +96,46 @@ def _from_raster(job: Job, observations: Sequence[str]) -> tuple[Region, str]:
         is_mask = zeros and ones and zeros + ones == np.count_nonzero(has_data) and not is_data
         reading = _NON_ZERO if is_mask else _WITH_DATA
     inside = has_data if reading == _WITH_DATA else has_data & ((values == 0) == (reading == _ZERO))
-    return Region(grid, inside), _READINGS[reading]
+    return _coarsened_if_asked(job, Region(grid, inside), raster.name), _READINGS[reading]
+
+
+def _coarsened_if_asked(job: Job, region: Region, name: str) -> Region:
+    size, (width, height) = job.number("COARSEN_TO"), region.grid.cell_metres()
+    if not size:
+        return region
+    if size < 0.999 * max(width, height):
+        job.progress.warn(
+            f"{job.label('COARSEN_TO')} is {size:g}, but the cells of '{name}' are already {width:.4g} x "
+            f"{height:.4g} m, and they are never made smaller."
+        )
+    if size <= 1.001 * min(width, height):
+        return region
+    job.progress.info(f"The cells of '{name}' are coarsened from {width:.4g} x {height:.4g} m to {size:g} m.")
+    return coarsened(region, size)
 
 
 def _from_lattice(job: Job) -> Region:
     lattice = read_lattice(job)
     _refuse_if_huge(lattice.grid.size, f"Check '{lattice.table.name}' for a point far from the others.")
-    if job.number("CELL_SIZE"):
+    for name in filter(job.number, ("CELL_SIZE", "COARSEN_TO")):
         job.progress.warn(
-            "CELL_SIZE is not used: the study area is a lattice of points, so its own spacing is kept."
+            f"{name} is not used: the study area is a lattice of points, so its own spacing is kept."
         )
     inside = np.zeros(lattice.grid.size, dtype=bool)
     inside[lattice.cells] = True
     return Region(lattice.grid, inside.reshape(lattice.grid.shape))
 
 
-def _from_polygons(job: Job, default_cells: int | None, most_inside: int) -> Region:
+def _from_polygons(job: Job, default_cells: int | None, model_cell: float | None, most_inside: int) -> Region:
     table = read_table(job, "AREA")
     polygons = [s for s in map(of_one_kind, table.geometries) if not s.isEmpty() and s.type() == POLYGON]
     if not polygons:
         raise InputError(
             f"Layer '{table.name}' has no polygons. Give the study area as polygons or a raster."
         )
-    grid = _grid_over(job, table, polygons, default_cells)
+    if job.number("COARSEN_TO") not in (None, 0, job.number("CELL_SIZE")):
+        job.progress.warn("COARSEN_TO is not used: the study area is polygons, whose cells CELL_SIZE sets.")
+    grid = _grid_over(job, table, polygons, default_cells, model_cell)
     outline = Shapes(job, table, grid)
     if not outline.polygons_only:
         job.progress.warn(f"Layer '{table.name}' also has points or lines, which are not part of the area.")
@@ -140,7 +163,9 @@ def _refuse_by_a_coarser_grid(job: Job, table: Table, grid: Grid, most_inside: i
         _refuse_if_crowded(estimate, most_inside, "about ")
 
 
-def _grid_over(job: Job, table: Table, polygons: list[QgsGeometry], default_cells: int | None) -> Grid:
+def _grid_over(
+    job: Job, table: Table, polygons: list[QgsGeometry], default_cells: int | None, model_cell: float | None
+) -> Grid:
     west, south, east, north = bounds_of(polygons)
     ground = reference_ground(job, table.name, table.crs, (west, south, east, north))
     if ground.is_geographic and east - west > 180:
@@ -151,15 +176,31 @@ def _grid_over(job: Job, table: Table, polygons: list[QgsGeometry], default_cell
         raise InputError(
             f"The polygons of '{table.name}' have no area on the ground. Check them and their CRS."
         )
-    size = job.number("CELL_SIZE") or (default_cells and math.sqrt(width * height / default_cells))
-    if not size:
-        raise InputError(
-            f"The study area '{table.name}' is made of polygons, so it needs {job.label('CELL_SIZE')}. "
-            f"It is {width:,.0f} m wide and {height:,.0f} m high."
-        )
+    size = job.number("CELL_SIZE")
+    if not size and default_cells:
+        size = math.sqrt(width * height / default_cells)
+        job.filled_in["CELL_SIZE"] = f"{size:.4g} (chosen by NextSite; sites may lie anywhere in a cell)"
+    elif not size:
+        # Slivers far apart must not ask for a vast grid.
+        covered = max(sum(each.area() for each in polygons) * per_x * per_y, width * height / 2_000)
+        size = _size_for(job, table.name, min(covered, width * height), model_cell)
     _refuse_if_huge(width / size * height / size, f"Make {job.label('CELL_SIZE')} larger than {size:g}.")
     rows, cols = (max(1, math.ceil(length / size - 1e-6)) for length in (height, width))
     return Grid(west, north, size / per_x, size / per_y, rows, cols, ground)
+
+
+def _size_for(job: Job, name: str, square_metres: float, model_cell: float | None) -> float:
+    if model_cell:
+        size, source = as_it_was_given(model_cell), "that of the fitted model"
+        job.progress.info(f"No cell size was given, so the fitted model's is used: {size:,g} m.")
+    else:
+        size, source = suggested_cell_size(square_metres), "suggested by NextSite"
+        job.progress.warn(
+            f"No cell size was given, so NextSite chose {size:,g} m to suit the extent of '{name}'. The "
+            "results depend on it. If one search or sample stands for another area, set CELL_SIZE."
+        )
+    job.filled_in["CELL_SIZE"] = f"{size:g} ({source})"
+    return size
 
 
 def _narrowest_span(polygons: list[QgsGeometry]) -> tuple[float, float]:

@@ -85,11 +85,6 @@ def test_a_crossed_polygon_is_repaired_and_an_empty_one_is_counted():
     assert "1 feature(s) with an empty geometry" in log.text
 
 
-def test_polygons_without_a_cell_size_are_refused_with_their_size():
-    with pytest.raises(InputError, match=r"CELL_SIZE.*1,000 m wide"):
-        read_region(make_job(AREA=vector("Polygon", [G_BOX])))
-
-
 def test_two_metre_cells_on_a_whole_country_are_refused():
     with pytest.raises(InputError, match=r"limit is 200,000,000.*CELL_SIZE"):
         read_region(make_job(AREA=vector("Polygon", [box(5, 47, 15, 55)], "EPSG:4326"), CELL_SIZE=2))
