@@ -33,8 +33,8 @@ def map_report(
             area(each * study.stored.cell_metres**2, count[0] * study.stored.cell_metres**2) for each in count
         )
         report.paragraph(
-            f"The occupied cells cover about {covered} ({low} to {high}). A cell counts whole however little of "
-            "it is occupied, so compare such areas only between maps with the same cells."
+            f"The occupied cells cover about {covered} ({low} to {high}). A cell counts whole however "
+            "little of it is occupied, so compare such areas only between maps with the same cells."
         )
     if survey.classes == 2 and study.stored.fitted_detection is None:
         report.paragraph(
