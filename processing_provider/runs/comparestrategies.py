@@ -23,7 +23,7 @@ from ..reports.report import write_report
 
 def run(job: Job) -> Figures:
     study, target = read_study(job), job.number("TARGET_ACCURACY")
-    request = read_request(job, study.units)
+    request = read_request(job, study)
     strategies = [Strategy(index) for index in sorted(set(job.choices("STRATEGIES")))]
     follower = _follower(job, study, request, strategies)
     if follower is not None:

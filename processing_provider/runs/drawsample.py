@@ -15,7 +15,7 @@ from ..reports.sampling.design import design_report
 def run(job: Job) -> Figures:
     layer = read_frame(job)
     frame, plan = layer.frame, read_plan(job, layer)
-    constraints = read_constraints(job, frame.ground)
+    constraints = read_constraints(job, frame.ground, keep_closed=True)
     units, was_random = legacy_units(job, layer, constraints), job.choice("LEGACY_ORIGIN") == 1
     panels, progress = job.integer("PANELS"), job.progress.part(0.35, 0.85)
     drawn = draw(frame, plan.counts, job.rng, constraints.rules, panels, units, was_random, progress)

@@ -18,6 +18,7 @@ from ..job import Figures, Job
 from ..layers.monitoring.counts import Counts, read_counts
 from ..layers.monitoring.fit import fit_from
 from ..layers.monitoring.results import write_forecast, write_plan
+from ..layers.records.status import NO_RESULT_IN_WORDS
 from ..layers.tables.table import Table
 from ..parameters.monitoring import fit_settings
 from ..reports.monitoring.design import Planned, design_report
@@ -98,4 +99,13 @@ def _rules(job: Job, counts: Counts) -> Rules:
         job.progress.warn(f"Without {job.label('COST_FIELD')}, every visit costs 1 of the budget.")
     if job.is_set("FIXED_FIELD"):
         fixed = transects.read(Table.presence, job.text("FIXED_FIELD")) > 0
-    return Rules(job.integer("N"), job.number("BUDGET"), costs, fixed, job.number("MIN_DISTANCE"))
+    if closed := [label for label, is_closed in zip(transects.labels, counts.closed) if is_closed]:
+        overrules = fixed is not None and (fixed & counts.closed).any()
+        (job.progress.warn if overrules else job.progress.info)(
+            f"{len(closed):,} transect(s) that were {NO_RESULT_IN_WORDS} are not proposed again"
+            f"{', even where they must be visited' * bool(overrules)} ({first_few(closed)}). They still "
+            "count in the totals."
+        )
+    return Rules(
+        job.integer("N"), job.number("BUDGET"), costs, fixed, job.number("MIN_DISTANCE"), counts.closed
+    )

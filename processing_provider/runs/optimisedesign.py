@@ -10,10 +10,10 @@ from ...core.intensity import Criterion, Goal, growth, optimise, total_cv
 from ...core.seeds import spawn
 from ..job import Figures, Job
 from ..layers.intensity import scene as inputs
-from ..layers.intensity.design_area import read_design_area
+from ..layers.intensity.design_area import clear_of, read_design_area
 from ..layers.intensity.given_sites import read_candidates
-from ..layers.outputs.files import column, own_columns
-from ..layers.outputs.sites import read_site_rules, site_columns, write_sites
+from ..layers.outputs.files import column
+from ..layers.outputs.sites import copied_columns, read_site_rules, write_sites
 from ..layers.rasters.raster import read_raster
 from ..reports.intensity.optimised import optimised_report
 from ..reports.report import Report, write_report
@@ -30,7 +30,13 @@ def run(job: Job) -> Figures:
     cost = None if prices is None else partial(prices.sample, ground=ground)
     criterion = Criterion(job.choice("CRITERION"))
     goal = Goal(
-        job.integer("N"), job.number("BUDGET"), criterion, cost, places, job.integer("MAX_CANDIDATES")
+        job.integer("N"),
+        job.number("BUDGET"),
+        criterion,
+        cost,
+        places,
+        job.integer("MAX_CANDIDATES"),
+        clear_of(region.grid, constraints.closed),
     )
     searching, scoring, totalling = spawn(job.rng, 3)
     share = 0.6 if job.outputs.wants("REPORT") else 1
@@ -41,10 +47,10 @@ def run(job: Job) -> Figures:
         else inputs.calendar_days(season)[scenes[0].steps_of(best.sites.days)]
     )
     fields = [column("gain", float, best.gain), column("day", int, days), column("cost", float, best.cost)]
-    if table is not None:
-        taken = site_columns(ground, best.sites.xy[:0], [], [], [])
-        fields += own_columns(table, best.place.tolist(), taken + fields)
-    write_sites(job, ground, best.sites.xy, constraints, fields, result_kind=inputs.result_kind(scenes[0]))
+    own = [] if table is None else copied_columns(table, best.place.tolist(), fields)
+    write_sites(
+        job, ground, best.sites.xy, constraints, fields, copied=own, result_kind=inputs.result_kind(scenes[0])
+    )
     if season is not None and len(best.legacy):
         job.progress.info(
             "Each legacy site is taken to be sampled once, on the day when its count should be highest."

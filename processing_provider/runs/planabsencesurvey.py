@@ -7,7 +7,8 @@ import numpy as np
 from ...core.absence import Infestation, design
 from ..job import Figures, Job
 from ..layers.occurrence.absence import read_records, read_risk
-from ..layers.occurrence.study import read_costs, read_rate, read_units
+from ..layers.occurrence.study import read_accessible, read_costs, read_rate, read_units
+from ..layers.occurrence.units import cell_columns
 from ..layers.outputs.files import column
 from ..layers.outputs.sites import read_site_rules, write_sites
 from ..reports.occurrence.absence import Standard, plan_in_words, plan_report
@@ -18,7 +19,8 @@ def run(job: Job) -> Figures:
     units = read_units(job)
     risk, detection = read_risk(job, units), read_rate(job, "DETECTION", units, job.number("DETECTION"))
     records, constraints = read_records(job, units), read_site_rules(job, units)
-    cost, accessible = read_costs(job, units), units.mask(job, "ACCESSIBLE")
+    closed = [*units.locate(constraints.closed), *(() if records is None else records.closed)]
+    cost, accessible = read_costs(job, units), read_accessible(job, units, [at for at in closed if at >= 0])
     if accessible is not None:
         cost = np.where(accessible, 1.0 if cost is None else cost, np.nan)
     done, alerts = np.zeros(units.size, dtype=int), []
@@ -66,6 +68,7 @@ def run(job: Job) -> Figures:
             column("risk", float, risk[sites] / risk.mean()),
             column("cost", float, plan.costs),
             column("confidence", float, plan.sensitivities[1:]),
+            *cell_columns(units, len(sites)),
         ],
         site_ids=[f"{name}-V{visit}" for name, visit in zip(units.names(sites), visits)],
         replacement=np.arange(len(sites)) >= plan.base,

@@ -12,7 +12,7 @@ from ...core.occurrence.policy import Follower
 from ..job import Figures, Job
 from ..layers.occurrence.policy import follower_of, read_policy
 from ..layers.occurrence.study import Study, in_one_year, read_request, read_study
-from ..layers.occurrence.units import class_names
+from ..layers.occurrence.units import cell_columns, class_names
 from ..layers.outputs.files import column
 from ..layers.outputs.sites import Constraints, read_site_rules, write_sites
 
@@ -53,7 +53,8 @@ def run(job: Job) -> Figures:
         units.xy(sites),
         constraints,
         [column(name, float, values) for name, values in fields]
-        + ([] if study.year is None else [column("year", int, [study.year] * len(sites))]),
+        + ([] if study.year is None else [column("year", int, [study.year] * len(sites))])
+        + cell_columns(units, len(sites)),
         # With the number of the visit, ids stay unique when the rounds are merged.
         site_ids=[
             f"{name}{of_year}-V{done + 1}" for name, done in zip(units.names(sites), survey.visits[sites])
@@ -99,8 +100,9 @@ def _request(job: Job, study: Study, constraints: Constraints) -> Request:
             f"{job.label('START')} has no effect without {job.label('MAX_MOVE')}. Give both, or neither."
         )
     legacy = study.units.locate(constraints.rules.legacy)
+    closed = study.units.locate(constraints.closed)
     return replace(
-        read_request(job, study.units),
+        read_request(job, replace(study, closed=[*study.closed, *closed[closed >= 0]])),
         strategy=strategy,
         start=start,
         longest_move=longest_move,

@@ -25,9 +25,10 @@ if TYPE_CHECKING:
 
 def run(job: Job) -> Figures:
     area, season = read_design_area(job), inputs.read_season(job)
-    region = area.region
+    constraints = read_site_rules(job, area.region)
+    area = area.without(constraints.closed)
+    region, strata = area.region, read_strata(job, area)
     ground, base, wanted = region.grid.ground, Base(job.choice("BASE")), job.integer("N")
-    constraints, strata = read_site_rules(job, region), read_strata(job, area)
     surface, scene = _surface(job, region, season)
     barred = np.mean(~surface.acceptance.any(axis=0))
     if barred:
@@ -51,7 +52,6 @@ def run(job: Job) -> Figures:
         column("stratum", str, [strata[index].name for index in drawn.stratum] if strata else blank),
         column("day", int, blank if season is None else inputs.calendar_days(season)[sites.step]),
         column("weight", float, drawn.weight),
-        column("status", str, blank),
         column("wt_unit", str, ["m2"] * len(sites)),
         column("planned_n", int, np.bincount(drawn.stratum[: drawn.count])[drawn.stratum]),
     ]

@@ -34,6 +34,7 @@ class Goal:
 
     `cost` prices `(n, 2)` places, with NaN where no sample can be taken; without it each costs 1.
     `places` are the only places allowed. `candidates` is how many pairs of place and day are tried.
+    `is_open` says which of `(n, 2)` places may take a site.
     """
 
     count: int | None = None
@@ -42,6 +43,7 @@ class Goal:
     cost: Callable[[np.ndarray], np.ndarray] | None = None
     places: np.ndarray | None = None
     candidates: int = 4000
+    is_open: Callable[[np.ndarray], np.ndarray] | None = None
 
     def __post_init__(self) -> None:
         if not (self.cost is None or callable(self.cost)):
@@ -171,6 +173,10 @@ def _priced_places(
             places = open_places(scene, int(size / max(share, 0.03)), rng, progress)
     order = np.lexsort(places.T)
     order = order[np.concatenate([[True], np.diff(places[order], axis=0).any(axis=1)])]
+    if goal.is_open is not None:
+        order = order[goal.is_open(places[order])]
+        if not len(order):
+            raise InputError("Every candidate place is in the cell of a closed site. Give other places.")
     costs = np.ones(len(order)) if goal.cost is None else goal.cost(places[order])
     costs = arguments.array("cost(places)", costs, order.shape, missing=True)
     priced = ~np.isnan(costs)

@@ -19,7 +19,7 @@ class Rules:
 
     `costs` (by default 1) and `fixed` (must be visited) follow the order of the history's ids. Fixed
     transects count towards the limits. `min_distance` is in metres between centres, and does not part two
-    fixed ones.
+    fixed ones. A transect that is `closed` is never chosen, even if it is fixed.
     """
 
     count: int | None = None
@@ -27,6 +27,7 @@ class Rules:
     costs: np.ndarray | None = None
     fixed: np.ndarray | None = None
     min_distance: float = 0.0
+    closed: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         count, budget, costs, fixed = self.count, self.budget, self.costs, self.fixed
@@ -37,6 +38,7 @@ class Rules:
             costs=None if costs is None else arguments.array("costs", costs, (None,), missing=True),
             fixed=None if fixed is None else arguments.mask("fixed", fixed, (None,)),
             min_distance=arguments.number("min_distance", self.min_distance, 0),
+            closed=None if self.closed is None else arguments.mask("closed", self.closed, (None,)),
         )
 
 
@@ -50,18 +52,23 @@ class Limits:
         self.fixed = (
             np.zeros(size, dtype=bool) if rules.fixed is None else np.asarray(rules.fixed, dtype=bool)
         )
-        self.count = size if rules.count is None else rules.count
+        self.open = np.ones(size, dtype=bool) if rules.closed is None else ~rules.closed
+        self.count = int(self.open.sum()) if rules.count is None else rules.count
         # Costs such as 0.1 + 0.2 must fit a budget of 0.3.
         self.budget = np.inf if rules.budget is None else rules.budget * (1 + 1e-9)
         self.needs_count = rules.budget is None
         self.min_distance = rules.min_distance
-        if self.costs.shape != (size,) or self.fixed.shape != (size,):
-            raise InputError(f"`costs` and `fixed` need one value for each of the {size:,} transects.")
+        if {self.costs.shape, self.fixed.shape, self.open.shape} != {(size,)}:
+            raise InputError(
+                f"`closed`, `costs` and `fixed` need one value for each of the {size:,} transects."
+            )
+        self.fixed, free = self.fixed & self.open, int(self.open.sum())
         if rules.count is None and rules.budget is None:
             raise InputError("Say how many transects can be visited in a year, or give a budget.")
-        if not 1 <= self.count <= size:
+        if not 1 <= self.count <= free:
             raise InputError(
-                f"{self.count:,} transects were asked for, but there are {size:,}. Ask for 1 to {size:,}."
+                f"{self.count:,} transects were asked for, but there are {free:,}"
+                f"{' that can be visited' * (free < size)}. Ask for 1 to {free:,}."
             )
         unpriced = ~(np.isfinite(self.costs) & (self.costs >= 0))
         if unpriced.any():
@@ -73,11 +80,11 @@ class Limits:
                 f"{self.fixed.sum():,} transects must be visited, but only "
                 f"{self.count:,} can be. Raise the number."
             )
-        least = self.costs[self.fixed].sum() if self.fixed.any() else self.costs.min()
+        least = self.costs[self.fixed].sum() if self.fixed.any() else self.costs[self.open].min()
         if not least <= self.budget:
             what = "transects that must be visited cost" if self.fixed.any() else "cheapest transect costs"
             raise InputError(f"The budget is {rules.budget:g}, but the {what} {least:g}. Raise the budget.")
-        self.most = min(self.count, int((np.cumsum(np.sort(self.costs)) <= self.budget).sum()))
+        self.most = min(self.count, int((np.cumsum(np.sort(self.costs[self.open])) <= self.budget).sum()))
         if self.most * years > MAX_VISITS:
             raise InputError(
                 f"The plan could hold {self.most * years:,} visits, and the limit is {MAX_VISITS:,}. "
@@ -101,9 +108,7 @@ class Limits:
 
     def clear_of(self, chosen: np.ndarray) -> np.ndarray:
         """The transects that are not chosen, and far enough from all that are."""
-        clear = (
-            np.ones(self.size, dtype=bool) if self._clashes is None else ~self._clashes[chosen].any(axis=0)
-        )
+        clear = self.open.copy() if self._clashes is None else self.open & ~self._clashes[chosen].any(axis=0)
         clear[chosen] = False
         return clear
 
@@ -116,6 +121,7 @@ class Limits:
         allowed = self.costs - self.costs[chosen, None] <= self.budget - self.costs[chosen].sum()
         if self._clashes is not None:
             allowed &= self._clashes[chosen].sum(axis=0) == self._clashes[chosen]
+        allowed &= self.open
         allowed[:, chosen] = False
         allowed[self.fixed[chosen]] = False
         return allowed
@@ -124,7 +130,7 @@ class Limits:
         """The fixed transects, then as many others as fit, taken in this order."""
         chosen = np.flatnonzero(self.fixed)
         if self._clashes is None and self.needs_count:
-            return np.append(chosen, order[~self.fixed[order]][: self.count - len(chosen)])
+            return np.append(chosen, order[(self.open & ~self.fixed)[order]][: self.count - len(chosen)])
         while (allowed := self.can_add(chosen)[order]).any():
             chosen = np.append(chosen, order[allowed.argmax()])
         return chosen

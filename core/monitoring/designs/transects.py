@@ -60,7 +60,8 @@ def _limits(rules: Rules, history: CountHistory, replacements: int) -> Limits:
     check_horizon(len(check_history(history).ids), len(history.planned_years))
     limits = Limits(rules, history.ids, history.positions, len(history.planned_years))
     room = min(
-        limits.size - (limits.count if limits.needs_count else 1), MAX_VISITS // len(history.planned_years)
+        int(limits.open.sum()) - (limits.count if limits.needs_count else 1),
+        MAX_VISITS // len(history.planned_years),
     )
     if not 0 <= replacements <= room:
         raise InputError(

@@ -8,6 +8,8 @@ from typing import Callable
 import numpy as np
 from qgis.core import QgsGeometry, QgsPoint, QgsRectangle
 
+from ....core.errors import InputError
+from ....core.grid import Grid
 from ....core.placement.areas import covered_shares
 from ....core.placement.surface import scatter
 from ....core.region import Region
@@ -48,6 +50,16 @@ class DesignArea:
 
         return Region(whole.grid, whole.inside, whole.touched, in_both, self.shares)
 
+    def without(self, xy: np.ndarray) -> DesignArea:
+        """The area less the cells that hold these points."""
+        if not len(xy):
+            return self
+        whole, kept = self.whole, _other_cells(self.whole.grid, xy).reshape(self.whole.grid.shape)
+        edge = None if whole.edge is None else whole.edge & kept
+        if not (whole.inside & kept).any():
+            raise InputError("Every cell of the study area holds a site that is closed. Use smaller cells.")
+        return replace(self, whole=replace(whole, inside=whole.inside & kept, edge=edge))
+
     def shares(self, cells: np.ndarray, within: Shapes | None = None) -> np.ndarray:
         """The part of each cell where a site can fall. Design weights are only as exact as this."""
         grid = self.whole.grid
@@ -68,6 +80,15 @@ class DesignArea:
             lost[doubtful] = [engine.intersects(QgsPoint(x, y)) for x, y in xy[doubtful].tolist()]
             shares[slots] -= lost.reshape(-1, each).mean(axis=1)
         return np.maximum(shares, 0)
+
+
+def _other_cells(grid: Grid, xy: np.ndarray) -> np.ndarray:
+    return ~np.isin(np.arange(grid.size), grid.cells_at(xy))
+
+
+def clear_of(grid: Grid, closed: np.ndarray) -> PointTest | None:
+    """Whether points lie in other cells than these; None if there are none."""
+    return (lambda xy: _other_cells(grid, closed)[grid.cells_at(xy)]) if len(closed) else None
 
 
 def read_design_area(job: Job) -> DesignArea:

@@ -8,6 +8,7 @@ from ....core.errors import InputError
 from ....core.intensity import Design, Scene
 from ...job import Job
 from ..geometry import vectors
+from ..records.status import without_closed
 from ..tables.reading import read_table
 from ..tables.table import Table
 from .scene import calendar_days, season_days
@@ -37,7 +38,7 @@ def read_candidates(job: Job, scene: Scene) -> tuple[Table, np.ndarray] | tuple[
     table = read_table(job, "CANDIDATES")
     if table is None:
         return None, None
-    table, xy, inside = _placed(job, table, scene)
+    table, xy, inside = _placed(job, without_closed(table, "are not candidates"), scene)
     if not inside.all():
         job.progress.warn(
             f"Layer '{table.name}': {(~inside).sum()} candidate(s) outside the study area were set aside "
@@ -47,7 +48,7 @@ def read_candidates(job: Job, scene: Scene) -> tuple[Table, np.ndarray] | tuple[
 
 
 def read_design(job: Job, scene: Scene, season: np.ndarray | None) -> Design:
-    table = read_table(job, "DESIGN")
+    table = without_closed(read_table(job, "DESIGN"), "are not scored")
     if table.find("use") is not None:
         spare = np.array(
             [str(use).strip().lower() == "replacement" for use in table.column("use")], dtype=bool

@@ -16,6 +16,7 @@ from ..geometry.strays import warn_of_strays
 from ..rasters.raster import Raster, read_rasters
 from ..records.results import counted
 from ..records.screening import read_screened
+from ..records.status import NO_RESULT_IN_WORDS, tell_of_closed
 from ..records.uncertainty import uncertainty, vaguer_than
 from ..tables.table import Table
 
@@ -45,6 +46,9 @@ def read_samples(job: Job, name: str, ground: Ground | None = None) -> Surveyed:
     table = read_screened(job, name).located()
     if not len(table):
         raise InputError(f"Layer '{table.name}' has no features. Check its filter or selection.")
+    if (closed := tell_of_closed(table, job.text("COUNT_FIELD"))).all():
+        raise InputError(f"Layer '{table.name}' has no results: all its sites are {NO_RESULT_IN_WORDS}.")
+    table = table.subset(np.flatnonzero(~closed)) if closed.any() else table
     vectors.refuse_multipoints(table)
     rasters, class_rasters = read_rasters(job, "COVARIATES"), read_rasters(job, "CLASS_COVARIATES")
     if ground is None:

@@ -21,6 +21,7 @@ from ...parameters.monitoring import EFFORT_COLUMN
 from ..rasters.raster import read_rasters
 from ..records.results import counted
 from ..records.screening import warn_of_contents
+from ..records.status import is_closed
 from ..tables import values
 from ..tables.reading import read_table
 from ..tables.table import Table
@@ -28,14 +29,17 @@ from .transects import Transects, raster_means, read_regions, read_transects
 
 _YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)")
 _PART = re.compile(r"male|adult|juv|young|chick|pups?\b|calves|(?<![a-z])[mf](?![a-z])", re.IGNORECASE)
+# The transect and the year of each record that says refused, unreachable or unsuitable.
+Closures = list[tuple[str, float]]
 
 
 @dataclass(frozen=True)
 class Counts:
-    """`transects` is in the order of the history's ids."""
+    """`transects` is in the order of the history's ids, and so is the mask of those that are `closed`."""
 
     transects: Transects
     history: CountHistory
+    closed: np.ndarray
 
 
 def read_counts(job: Job, model: DynamicModel | EffectsModel | None = None) -> Counts:
@@ -48,8 +52,8 @@ def read_counts(job: Job, model: DynamicModel | EffectsModel | None = None) -> C
 
     transects, table = read_transects(job, needs_position), read_table(job, "COUNTS")
     warn_of_contents(table, job.chosen_fields())
-    records, visits_in_columns = _records(job, table)
-    records = _with_results(job, records)
+    records, visits_in_columns, closures = _records(job, table)
+    records = _with_results(job, records, closures)
     steady = {name: transects.read(Table.numbers, name) for name in job.fields("TRANSECT_COVARIATE_FIELDS")}
     rasters = raster_means(job, transects, read_rasters(job, "COVARIATES"))
     if shared := sorted(set(steady) & set(rasters)):
@@ -70,11 +74,24 @@ def read_counts(job: Job, model: DynamicModel | EffectsModel | None = None) -> C
     except InputError as error:
         layers = dict.fromkeys(f"'{name}'" for name in (transects.table.name, table.name))
         raise InputError(f"Layer {' with '.join(layers)}: {error}") from None
-    return Counts(transects.in_order_of(history.ids), history)
+    transects = transects.in_order_of(history.ids)
+    return Counts(transects, history, _closed(transects, records, closures))
 
 
-def _records(job: Job, table: Table) -> tuple[CountRecords, bool]:
-    """The records, and whether the columns make them repeat visits while no row repeats another."""
+def _closed(transects: Transects, records: CountRecords, closures: Closures) -> np.ndarray:
+    """By the transect's own status, or by a record's, unless it has been counted in a later year."""
+    counts = zip(records.ids, records.years, records.counts) if closures else ()
+    latest = dict(sorted((key, year) for key, year in closures if not np.isnan(year)))
+    reopened = {key for key, year, count in counts if count >= 0 and year > latest.get(key, np.inf)}
+    still = {key for key, _ in closures} - reopened
+    return is_closed(transects.table) | np.array([key in still for key in transects.keys], dtype=bool)
+
+
+def _records(job: Job, table: Table) -> tuple[CountRecords, bool, Closures]:
+    """The records, and whether the columns make them repeat visits while no row repeats another.
+
+    With a column for each year, `status` speaks of the last.
+    """
     columns, year_field, count_field = (
         job.fields("YEAR_COLUMNS"),
         job.text("YEAR_FIELD"),
@@ -105,11 +122,15 @@ def _records(job: Job, table: Table) -> tuple[CountRecords, bool]:
     else:
         row_years, own = np.zeros(len(table)), [_column_year(table, name) for name in names]
         years, repeats = np.repeat(own, len(table)), len(set(own)) < len(own)
+    is_last = [True] * len(columns) if year_field else [year == max(own) for year in own]
+    closed = np.concatenate([is_closed(table, name, last) for name, last in zip(columns, is_last)])
     effort = table.amounts(job.text("EFFORT_FIELD")) if job.is_set("EFFORT_FIELD") else None
     records = CountRecords(
         ids=ids * len(columns),
         years=years,
-        counts=np.concatenate([counted(table, name).amounts(name, whole=True) for name in columns]),
+        counts=np.concatenate(
+            [counted(table, name, last).amounts(name, whole=True) for name, last in zip(columns, is_last)]
+        ),
         effort=None if effort is None else np.tile(effort, len(columns)),
         covariates={
             name: np.tile(table.numbers(name), len(columns)) for name in job.fields("COVARIATE_FIELDS")
@@ -117,7 +138,8 @@ def _records(job: Job, table: Table) -> tuple[CountRecords, bool]:
     )
     # Columns for each sex or age are parts of one count, so they must draw the warning on repeat visits.
     repeats = repeats and not any(map(_PART.search, names))
-    return records, repeats and len(set(zip(ids, row_years))) == len(table)
+    closures = [(records.ids[row], years[row]) for row in np.flatnonzero(closed)]
+    return records, repeats and len(set(zip(ids, row_years))) == len(table), closures
 
 
 def _column_year(table: Table, name: str) -> int:
@@ -130,8 +152,8 @@ def _column_year(table: Table, name: str) -> int:
     return int(found[0])
 
 
-def _with_results(job: Job, records: CountRecords) -> CountRecords:
-    """The records, and the counts that the crew wrote into a plan."""
+def _with_results(job: Job, records: CountRecords, closures: Closures) -> CountRecords:
+    """The records, and the counts that the crew wrote into a plan. Its refusals are added to `closures`."""
     plan = read_table(job, "RESULTS")
     if plan is None:
         return records
@@ -145,6 +167,7 @@ def _with_results(job: Job, records: CountRecords) -> CountRecords:
     keys = [
         values.key(re.sub(r"/-?\d+$", "", str(name or ""))) or "(no id)" for name in plan.column("site_id")
     ]
+    closures += [(keys[row], years[row]) for row in np.flatnonzero(is_closed(plan))]
     known = {
         (key, year) for key, year, count in zip(records.ids, records.years, records.counts) if count >= 0
     }

@@ -12,7 +12,7 @@ from ...job import Job
 from ...parameters.monitoring import EFFORT_COLUMN
 from ..outputs import styles
 from ..outputs.files import Column, Features, column, own_columns
-from ..outputs.sites import site_columns
+from ..outputs.sites import crew_columns, site_columns
 from ..outputs.writing import write_features
 from .counts import Counts
 from .transects import Transects
@@ -97,6 +97,7 @@ def write_plan(job: Job, counts: Counts, forecast: Forecast, design: TransectDes
         column("year", int, years),
         column("forecast", float, forecast.transects.mean[aheads, rows]),
         column("fc_sd", float, forecast.transects.sd[aheads, rows]),
+        *crew_columns([f"T{number}" for number in range(1, len(rows) + 1)]),
     ]
     _write_transects(
         job, "OUTPUT", _transect_features(transects, rows, added), styles.sites(uses=sorted(set(uses)))

@@ -11,21 +11,26 @@ from ...job import Job
 from ..geometry import vectors
 from ..rasters.raster import read_raster
 from ..records.screening import read_screened
+from ..records.status import is_closed
 from ..tables.table import Table
-from .placing import sites_of
-from .searches import read_results
+from .placing import closed_sites, sites_of
+from .searches import read_results, result_field
 from .units import Units
 from .years import visit_years
 
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """The searches with a result in the area. `years` is None without YEAR_FIELD."""
+    """The searches with a result in the area. `years` is None without YEAR_FIELD.
+
+    `closed` are the sites that were refused, unreachable or unsuitable.
+    """
 
     table: Table
     sites: np.ndarray
     found: np.ndarray
     years: np.ndarray | None
+    closed: np.ndarray
 
 
 def read_risk(job: Job, units: Units) -> np.ndarray:
@@ -68,7 +73,8 @@ def read_records(job: Job, units: Units) -> Records | None:
             f"Layer '{table.name}': {len(table) - len(rows):,} record(s) have no result, and do not count."
         )
     sites = sites_of(job, table.subset(rows), units, results[rows] > 0, keep_finds=True)
+    closed = closed_sites(job, table, units, is_closed(table, result_field(job, table)))
     rows, sites = rows[sites >= 0], sites[sites >= 0]
     table = table.subset(rows)
     years = visit_years(job, table)
-    return Records(table, sites, results[rows] > 0, years)
+    return Records(table, sites, results[rows] > 0, years, closed)

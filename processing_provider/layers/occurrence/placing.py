@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from qgis.core import QgsWkbTypes
 
 from ...job import Job
 from ..geometry import vectors
@@ -54,6 +55,19 @@ def sites_of(
             + f" A site is {width:,.0f} m wide, so they may belong to another. They are used where they lie."
         )
     return sites
+
+
+def closed_sites(
+    job: Job, table: Table, units: Units, closed: np.ndarray, whole_shapes: bool = False
+) -> np.ndarray:
+    """The sites at the rows of a mask; with `whole_shapes`, all that their lines or polygons reach."""
+    if not closed.any():
+        return np.empty(0, dtype=int)
+    table = table.located().subset(np.flatnonzero(closed))
+    if whole_shapes and QgsWkbTypes.geometryType(table.wkb_type) != vectors.POINT:
+        return np.flatnonzero(units.reached(job, table))
+    sites = units.locate(vectors.points(vectors.aligned(job, vectors.single_points(table), units.ground)))
+    return np.unique(sites[sites >= 0])
 
 
 def _site_metres(units: Units) -> float:

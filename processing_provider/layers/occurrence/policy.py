@@ -14,7 +14,7 @@ from .study import Study, read_request
 
 
 def read_problem(job: Job, study: Study) -> policy.SearchProblem:
-    request = read_request(job, study.units)
+    request = read_request(job, study)
     return policy.SearchProblem(
         study.survey,
         study.model,

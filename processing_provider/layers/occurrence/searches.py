@@ -15,10 +15,11 @@ from ..geometry import vectors
 from ..rasters.raster import Raster, is_raster, read_raster
 from ..records.results import only_finds, presence, stated_status
 from ..records.screening import read_screened
+from ..records.status import blanked, is_closed, tell_of_closed, without_closed
 from ..tables.reading import read_table
 from ..tables.table import Table
 from .attributes import describe_fields, field_terms
-from .placing import sites_of
+from .placing import closed_sites, sites_of
 from .units import Units
 from .years import visit_years
 
@@ -26,11 +27,15 @@ _MOST_VISITS = 10_000
 
 
 class Searches(NamedTuple):
-    """`conditions` are the fields that detection depends on, and `years` those of the survey's `log`."""
+    """`conditions` are the fields that detection depends on, and `years` those of the survey's `log`.
+
+    `closed` are the sites that were refused, unreachable or unsuitable.
+    """
 
     survey: Survey
     conditions: tuple[Covariate, ...]
     years: np.ndarray | None
+    closed: np.ndarray
 
 
 def read_searches(
@@ -40,11 +45,12 @@ def read_searches(
 
     The `conditions` are a fitted model's, or with None, are made from DETECTION_FIELDS.
     """
-    years = None
+    years, closed = None, np.empty(0, dtype=int)
     if job.is_set("SURVEYS"):
-        survey, conditions, years = _with_records(job, units, survey, conditions)
+        survey, conditions, years, closed = _with_records(job, units, survey, conditions)
     if job.is_set("SEARCHED"):
-        visits = _searched(job, units)
+        visits, unvisited = _searched(job, units)
+        closed = np.union1d(closed, unvisited)
         seen = (
             survey.seen
             if survey.classes == 2
@@ -59,10 +65,10 @@ def read_searches(
             f"{survey.visits.sum():,} searches of {np.count_nonzero(survey.visits):,} sites; "
             f"{np.count_nonzero(survey.seen > 0):,} sites with a find."
         )
-    return Searches(survey, conditions or (), years)
+    return Searches(survey, conditions or (), years, closed)
 
 
-def read_results(job: Job, table: Table, classes: int) -> np.ndarray:
+def result_field(job: Job, table: Table) -> str:
     field = job.text("RESULT_FIELD") or (stated_status(table) if table.find("result") is None else None)
     if field is None:
         if table.find("result") is None:
@@ -72,9 +78,14 @@ def read_results(job: Job, table: Table, classes: int) -> np.ndarray:
                 "FINDS."
             )
         field = "result"
+    return field
+
+
+def read_results(job: Job, table: Table, classes: int) -> np.ndarray:
+    field = result_field(job, table)
     if classes == 2:
         return presence(table, field)
-    results = table.amounts(field, whole=True)
+    results = blanked(table, field, tell_of_closed(table, field)).amounts(field, whole=True)
     if (results >= classes).any():
         problem = f"is not one of the classes 0 to {classes - 1}. Reclassify it, or raise CLASSES"
         raise table.bad_value(field, int(np.argmax(results >= classes)), problem)
@@ -87,10 +98,10 @@ def _with_records(
     table = read_screened(job, "SURVEYS")
     vectors.refuse_multipoints(table)
     results = read_results(job, table, survey.classes)
-    blank = np.isnan(results)
-    if blank.any():
+    blank, closed = np.isnan(results), is_closed(table, result_field(job, table))
+    if waiting := np.count_nonzero(blank & ~closed):
         job.progress.info(
-            f"Layer '{table.name}': {blank.sum():,} record(s) have no result, so are not searched yet."
+            f"Layer '{table.name}': {waiting:,} record(s) have no result, so are not searched yet."
         )
     sites = sites_of(job, table.subset(np.flatnonzero(~blank)), units, results[~blank] > 0)
     rows = np.flatnonzero(~blank)[sites >= 0]
@@ -115,7 +126,8 @@ def _with_records(
             f"Layer '{table.name}': the records of {len(disputed)} site(s) give different classes. The "
             "highest is used."
         )
-    return Searches(survey, conditions, visit_years(job, table.subset(rows)))
+    years = visit_years(job, table.subset(rows))
+    return Searches(survey, conditions, years, closed_sites(job, table, units, closed))
 
 
 def _whole_numbers(raster: Raster, units: Units, most: int, meaning: str) -> np.ndarray:
@@ -129,10 +141,17 @@ def _whole_numbers(raster: Raster, units: Units, most: int, meaning: str) -> np.
     return values.astype(np.int32)
 
 
-def _searched(job: Job, units: Units) -> np.ndarray:
+def _searched(job: Job, units: Units) -> tuple[np.ndarray, np.ndarray]:
+    """The visits to each site, and the sites that are closed."""
     if is_raster(job, "SEARCHED"):
-        return _whole_numbers(read_raster(job, "SEARCHED"), units, _MOST_VISITS, "a number of visits")
+        visits = _whole_numbers(read_raster(job, "SEARCHED"), units, _MOST_VISITS, "a number of visits")
+        return visits, np.empty(0, dtype=int)
     table = read_table(job, "SEARCHED").located()
+    visits = _visits(job, without_closed(table, "were not searched"), units)
+    return visits, closed_sites(job, table, units, is_closed(table), whole_shapes=True)
+
+
+def _visits(job: Job, table: Table, units: Units) -> np.ndarray:
     if QgsWkbTypes.geometryType(table.wkb_type) == vectors.POINT:
         sites = sites_of(job, vectors.single_points(table), units)
         return np.bincount(sites[sites >= 0], minlength=units.size).astype(np.int32)

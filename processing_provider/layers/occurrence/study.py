@@ -23,6 +23,7 @@ from ....core.occurrence import (
 from ...job import Job
 from ..rasters.area import read_region
 from ..rasters.raster import read_raster
+from ..records.status import NO_RESULT_IN_WORDS
 from ..tables.values import listed_numbers
 from .covariates import read_covariates
 from .links import read_links
@@ -40,7 +41,8 @@ class Study:
     """`stored` has the covariates and rates that apply; before a fit, its model is a stand-in.
 
     `conditions` are the fields of the visits that the chance of detection may depend on. With YEAR_FIELD,
-    `survey` pools the years of the `history`, until `in_one_year` picks one.
+    `survey` pools the years of the `history`, until `in_one_year` picks one. No search is planned at a
+    site that is `closed`.
     """
 
     units: Units
@@ -49,6 +51,7 @@ class Study:
     conditions: tuple[Covariate, ...] = ()
     history: History | None = None
     year: int | None = None
+    closed: Sequence[int] = ()
 
     @property
     def model(self) -> PottsModel:
@@ -106,14 +109,14 @@ def read_study(job: Job, *, fitting: bool = False) -> Study:
         stored.spread,
     )
     known = fitted.conditions if fitted else () if gives_detection(job) else None
-    survey, conditions, years = read_searches(job, units, survey, known)
+    survey, conditions, years, closed = read_searches(job, units, survey, known)
     survey = stored.with_detection(survey)
     if job.is_set("YEAR_FIELD") and (years is None or not len(years)):
         raise InputError(f"{job.label('YEAR_FIELD')} needs visit records with results, as SURVEYS.")
     history = None if years is None else History(survey, years, treated_by_year(job, units, years))
     if not fitting:
         warn_of_omissions(job)
-    return Study(units, survey, stored, conditions, history)
+    return Study(units, survey, stored, conditions, history, closed=closed.tolist())
 
 
 def in_one_year(job: Job, study: Study) -> Study:
@@ -219,8 +222,20 @@ def read_rate(
     return np.minimum(np.nan_to_num(rates, nan=rate), 1)
 
 
-def read_request(job: Job, units: Units) -> Request:
+def read_accessible(job: Job, units: Units, closed: Sequence[int]) -> np.ndarray | None:
+    """ACCESSIBLE, less the sites that are `closed`. None if every site is."""
+    accessible = units.mask(job, "ACCESSIBLE")
+    if not len(closed):
+        return accessible
+    job.progress.info(f"{len(set(closed)):,} site(s) that were {NO_RESULT_IN_WORDS} are not proposed again.")
+    accessible = np.ones(units.size, dtype=bool) if accessible is None else accessible.copy()
+    accessible[list(closed)] = False
+    return accessible
+
+
+def read_request(job: Job, study: Study) -> Request:
     """The size of a batch, its costs and its masks."""
+    units = study.units
     interest = units.mask(job, "INTEREST")
     if interest is not None and not interest.any():
         raise InputError(
@@ -231,7 +246,7 @@ def read_request(job: Job, units: Units) -> Request:
         budget=job.number("BUDGET"),
         cost=read_costs(job, units),
         revisit=job.flag("REVISIT"),
-        accessible=units.mask(job, "ACCESSIBLE"),
+        accessible=read_accessible(job, units, study.closed),
         interest=interest,
         miss_cost=job.number("MISS_COST", 1),
         explore=job.number("EXPLORE", 0),

@@ -13,7 +13,8 @@ from ....core.occurrence import Graph, grid_graph
 from ....core.region import Region
 from ...job import Job
 from ..geometry.polygons import Shapes
-from ..outputs.files import CLASS_NODATA
+from ..outputs.files import CLASS_NODATA, Column, column
+from ..outputs.sites import CELL_FIELDS
 from ..rasters.area import read_mask
 from ..rasters.raster import Raster
 from ..tables.table import Table
@@ -100,6 +101,12 @@ class Cells:
         )
         band[self._inside] = values
         return band
+
+
+def cell_columns(units: Units, count: int) -> list[Column]:
+    """The size of the cell that a crew must search, for a site layer. A network has none."""
+    sizes = units.grid.cell_metres() if isinstance(units, Cells) else ()
+    return [column(name, float, [float(f"{size:.4g}")] * count) for name, size in zip(CELL_FIELDS, sizes)]
 
 
 def class_names(classes: int) -> Sequence[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -16,27 +16,39 @@ from ....core.placement.spacing import SiteRules
 from ...handover.compat import crs_of
 from ...job import Job
 from ..geometry import vectors
+from ..records.status import NO_RESULT, is_closed, statuses, without_closed
 from ..tables.reading import read_table
 from ..tables.table import Table
 from . import styles
 from .files import Column, Features, column, own_columns
 from .writing import write_features
 
+# The width and the height of the cell to search, in metres.
+CELL_FIELDS = ("cell_ew_m", "cell_ns_m")
+
 
 @dataclass(frozen=True)
 class Constraints:
-    """`rules` goes to `core`; `legacy` holds the rows of `rules.legacy`, for the output."""
+    """`rules` goes to `core`; `legacy` holds the rows of `rules.legacy`, for the output.
+
+    `closed` are the places of the legacy sites that were refused, unreachable or unsuitable.
+    """
 
     rules: SiteRules
     legacy: Table | None = None
+    closed: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
 
 
-def read_constraints(job: Job, ground: Ground) -> Constraints:
+def read_constraints(job: Job, ground: Ground, keep_closed: bool = False) -> Constraints:
+    """With `keep_closed`, a closed site stays among the legacy sites, as a probability sample needs."""
     distance, replacements = job.number("MIN_DISTANCE", 0), job.integer("REPLACEMENTS", 0)
     table = read_table(job, "LEGACY")
     if table is None:
         return Constraints(SiteRules(distance, replacements=replacements))
     table = vectors.aligned(job, vectors.single_points(table), ground)
+    closed = vectors.points(table)[is_closed(table)]
+    if not keep_closed:
+        table = without_closed(table, "are not legacy sites, and no new site is put in their cells")
     xy = vectors.points(table)
     empty = np.isnan(xy).any(axis=1)
     if empty.any():
@@ -45,7 +57,9 @@ def read_constraints(job: Job, ground: Ground) -> Constraints:
             f"(ids {table.some_ids(empty)}). Give them one, or filter them out."
         )
     order = np.lexsort(xy.T)  # so that the order of the rows changes nothing
-    return Constraints(SiteRules(distance, xy[order], replacements), table.subset(order))
+    return Constraints(
+        SiteRules(distance, xy[order], replacements), table.subset(order), closed[~np.isnan(closed[:, 0])]
+    )
 
 
 class Area(Protocol):
@@ -95,6 +109,17 @@ def site_columns(
     ]
 
 
+def crew_columns(labels: Sequence[str], said: Sequence[str | None] = ()) -> list[Column]:
+    """The fields that follow a design's own. `said` is the status of the last rows."""
+    return [column("status", str, [*[None] * (len(labels) - len(said)), *said]), column("label", str, labels)]
+
+
+def copied_columns(table: Table, rows: Sequence[int | None], extra: Sequence[Column]) -> list[Column]:
+    """`own_columns`, for a site layer that has these `extra` fields."""
+    shared = site_columns(Ground(), np.empty((0, 2)), [], [], []) + crew_columns([])
+    return own_columns(table, rows, [*shared, *extra])
+
+
 def unique_ids(wanted: Sequence[str]) -> list[str]:
     """The same ids, with a suffix on any that an earlier one has taken."""
     if len(set(wanted)) == len(wanted):
@@ -121,6 +146,7 @@ def write_sites(
     constraints: Constraints,
     extra: Sequence[Column] = (),
     *,
+    copied: Sequence[Column] = (),
     site_ids: Sequence[str] | None = None,
     replacement: np.ndarray | None = None,
     results: Mapping[str, int] | None = None,
@@ -128,7 +154,7 @@ def write_sites(
 ) -> None:
     """Write OUTPUT: the new sites `xy` in rank order with their `extra` fields, then the legacy sites.
 
-    An `extra` field may go on over the legacy sites.
+    `copied` are the fields of the features that the sites are. Both kinds may go on over the legacy sites.
     The last `rules.replacements` sites are the replacements, unless the mask `replacement` says which are.
     """
     count, legacy = len(xy), constraints.legacy
@@ -142,8 +168,11 @@ def write_sites(
     ranks = [*range(1, count + 1), *[None] * kept]
     columns = site_columns(ground, all_xy, ids[kept:] + ids[:kept], ranks, uses, result_kind)
     job.progress.check()
+    labels = [f"S{rank}" for rank in range(1, count + 1)] + [f"L{row}" for row in range(1, kept + 1)]
+    said = [word if word in NO_RESULT else None for word in statuses(legacy).tolist()] if legacy else []
     columns += [
-        Column(each.field, [*each.values, *[None] * (len(all_xy) - len(each.values))]) for each in extra
+        Column(each.field, [*each.values, *[None] * (len(all_xy) - len(each.values))])
+        for each in (*extra, *crew_columns(labels, said), *copied)
     ]
     if legacy is not None:
         if QgsWkbTypes.hasZ(legacy.wkb_type):

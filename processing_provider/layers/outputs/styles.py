@@ -27,13 +27,13 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ...handover.loading import Style
+from ..records.status import STATUSES
 from . import timeline
 
 VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
 BLUES = ("#e3f0f8", "#a9cfe5", "#5a9bc8")
 CLASS_COLOURS = ("#e8e8e8", "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442")
 _MARKER_SIZE = 2.6
-_STATUSES = ("done", "refused", "unreachable", "unsuitable")
 _USES = (
     ("base", "Survey", "#d55e00"),
     ("replacement", "Replacement", "#ffffff"),
@@ -138,9 +138,9 @@ def graduated(field: str, breaks: Sequence[float], size: float = _MARKER_SIZE) -
 
 
 def sites(results: Mapping[str, int] | None = None, uses: Sequence[str] = ()) -> Style:
-    """Sites marked by use and labelled by rank. `results` turns the `result` field into a pick list."""
+    """Sites marked by use and labelled. `results` turns the `result` field into a pick list."""
     kinds = [(*kind, _MARKER_SIZE) for kind in _USES if kind[0] in uses or not uses]
-    return lambda layer: _style_sites(layer, '"use"', kinds, '"rank"', results)
+    return lambda layer: _style_sites(layer, '"use"', kinds, '"label"', results)
 
 
 def campaign_sites(results: Mapping[str, int] | None) -> Style:
@@ -174,7 +174,7 @@ def _style_sites(
     if results:
         _pick_list(layer, "result", "Not surveyed yet", results)
     if layer.fields().indexOf("status") >= 0:
-        _pick_list(layer, "status", "planned", {word: word for word in _STATUSES})
+        _pick_list(layer, "status", "planned", {word: word for word in STATUSES[1:]})
 
 
 def _pick_list(layer: Any, field: str, blank: str, values: Mapping[str, Any]) -> None:

@@ -10,6 +10,7 @@ from ..tables import words
 from ..tables.exports import EXPORTS, called
 from ..tables.table import Table
 from ..tables.values import clean
+from .status import NO_RESULT_IN_WORDS, blanked, is_closed, tell_of_closed
 
 _RESULT_NAMES = (
     ".*results? .*status outcome ergebnis befund resultat resultado risultato esito resultaat wynik"
@@ -27,11 +28,12 @@ def _blank(table: Table, field: str) -> np.ndarray:
 
 
 def presence(table: Table, field: str) -> np.ndarray:
-    """`Table.presence`. An export's own status stands in where the field is blank."""
-    found, status = table.presence(field), stated_status(table)
+    """`Table.presence`, and NaN at a closed site. An export's own status stands in for a blank."""
+    closed = tell_of_closed(table, field)
+    found, status = blanked(table, field, closed).presence(field), stated_status(table)
     if status is None:
         return found
-    said = np.sign(table.meanings(status))
+    said = np.where(closed, np.nan, np.sign(table.meanings(status)))
     if (filled := np.isnan(found) & (said >= 0)).any():
         table.progress.info(
             table.about(filled, f"record(s) with no '{field}' take their result from '{status}'")
@@ -40,8 +42,13 @@ def presence(table: Table, field: str) -> np.ndarray:
     return np.where(filled, said, found)
 
 
-def counted(table: Table, field: str) -> Table:
-    """The table with no count for an X, and with 0 for a blank one where the species is said to be absent."""
+def counted(table: Table, field: str, by_status: bool = True) -> Table:
+    """The table with no count for an X or a closed site, and 0 where the species is said to be absent.
+
+    Without `by_status`, the field `status` is taken to speak of another column.
+    """
+    closed = tell_of_closed(table, field, by_status)
+    table = blanked(table, field, closed)
     uncounted = np.array([words.is_uncounted(each) for each in table.column(field)], dtype=bool)
     if uncounted.any():
         table.progress.warn(
@@ -51,7 +58,7 @@ def counted(table: Table, field: str) -> Table:
         )
     changes: dict[int, int | None] = dict.fromkeys(np.flatnonzero(uncounted).tolist())
     status = stated_status(table)
-    if status and (absent := _blank(table, field) & (table.meanings(status) == 0)).any():
+    if status and (absent := ~closed & _blank(table, field) & (table.meanings(status) == 0)).any():
         table.progress.info(table.about(absent, f"record(s) with no '{field}' count as 0, by '{status}'"))
         changes.update(dict.fromkeys(np.flatnonzero(absent).tolist(), 0))
     return table.with_values(field, changes) if changes else table
@@ -59,6 +66,9 @@ def counted(table: Table, field: str) -> Table:
 
 def only_finds(table: Table) -> Table:
     """A layer that is given as finds, without the rows that say that they are not."""
+    if (closed := is_closed(table)).any():
+        table.progress.warn(table.about(closed, f"record(s) are {NO_RESULT_IN_WORDS}, so they are not finds"))
+        table = table.subset(np.flatnonzero(~closed))
     verdict, deciding = np.full(len(table), np.nan), ""
     statuses, fields = table.fields_for("statuses"), table.fields_for("statuses", "counts")
     for field in fields:

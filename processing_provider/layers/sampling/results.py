@@ -18,6 +18,7 @@ from ..geometry.strays import warn_of_strays
 from ..records.repeats import warn_of_copies
 from ..records.results import counted
 from ..records.screening import warn_of_contents, warn_of_years
+from ..records.status import NO_RESULT, statuses, tell_of_closed
 from ..tables import values
 from ..tables.reading import read_table
 from ..tables.table import Table
@@ -26,7 +27,6 @@ from .weights import Weights, read_weights, refuse_chosen_sites, words_in
 
 YES_OR_NO = ("no", "yes")
 MAX_CLASSES, MAX_GROUPS, MAX_YEARS = 100, 500, 100
-_NO_RESULT = {"refused": Status.MISSED, "unreachable": Status.MISSED, "unsuitable": Status.UNSUITABLE}
 _DATE = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d{1,4}")
 
 
@@ -63,8 +63,8 @@ def read_results(job: Job) -> Results:
     strata_field = job.text("STRATA_FIELD") or "stratum" * (table.find("stratum") is not None)
     stratum, strata = table.labels(strata_field) if strata_field else (np.zeros(len(table), dtype=int), [])
     weights = read_weights(job, table, stratum)
-    said = words_in(table, "status")
-    value, classes = _values(job, table, field, said)
+    said = statuses(table, field)
+    value, classes = _values(job, table, field)
     status = _status(job, table, field, said, value, weights)
     kept = _weighted_rows(job, table, weights, status)
     if strata:
@@ -100,20 +100,11 @@ def read_results(job: Job) -> Results:
     return Results(table.name_of(field), weights.unit, groups, surveys, is_placed)
 
 
-def _values(job: Job, table: Table, field: str, said: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+def _values(job: Job, table: Table, field: str) -> tuple[np.ndarray, tuple[str, ...]]:
     if table.find(field) is None and not job.is_set("VALUE_FIELD"):
         raise InputError(f"Layer '{table.name}' has no field 'result'. Give {job.label('VALUE_FIELD')}.")
-    rows = np.flatnonzero(~np.isin(said, list(_NO_RESULT)))
-    ignored = np.isin(said, list(_NO_RESULT)) & (table.labels(field)[0] >= 0)
-    if ignored.any():
-        job.progress.warn(
-            table.about(ignored, f"value(s) of '{field}' are not used, because of their 'status'")
-        )
+    rows = np.flatnonzero(~tell_of_closed(table, field))
     own, value, classes = table.subset(rows), np.full(len(table), np.nan), ()
-    if misplaced := set(words_in(own, field)) & set(_NO_RESULT):
-        raise InputError(
-            f"Layer '{table.name}' has '{min(misplaced)}' in '{field}'. Move that word to 'status'."
-        )
     as_classes = job.flag("AS_CLASSES")
     if values.is_yes_or_no(own.column(field)) and not (as_classes or job.is_set("PLOT_SIZE")):
         value[rows] = own.presence(field)
@@ -146,9 +137,9 @@ def _status(
             f"Layer '{table.name}' has no results in '{field}'. Fill it in, or give "
             f"{job.label('VALUE_FIELD')}."
         )
-    for word, meaning in _NO_RESULT.items():
-        status[said == word] = meaning
-    lost = (status == Status.MISSED) & ~np.isin(said, list(_NO_RESULT))
+    closed = np.isin(said, NO_RESULT)
+    status[closed] = np.where(said[closed] == "unsuitable", Status.UNSUITABLE, Status.MISSED)
+    lost = (status == Status.MISSED) & ~closed
     if lost.any():
         job.progress.warn(table.about(lost, f"site(s) have no '{field}', and count as unreachable"))
     return status

@@ -11,8 +11,8 @@ from ....core.errors import InputError
 from ....core.sampling import Drawn
 from ...job import Job
 from ..geometry import vectors
-from ..outputs.files import Column, column, own_columns
-from ..outputs.sites import Constraints, site_columns, write_sites
+from ..outputs.files import Column, column
+from ..outputs.sites import Constraints, copied_columns, write_sites
 from ..tables.table import Table
 from .frame import FrameLayer
 
@@ -61,7 +61,6 @@ def write_sample(
 
     names = frame.names if layer.is_stratified else [None]
     fields = [
-        column("status", str, [None] * new),
         column("weight", float, drawn.weight),
         column("incl_p", float, 1 / drawn.weight),
         column("stratum", str, where_counted([names[index] for index in drawn.stratum])),
@@ -72,11 +71,12 @@ def write_sample(
     if isinstance(source, Table):
         rows = [row if row >= 0 else None for row in (*drawn.feature[:new].tolist(), *units.tolist())]
         fields.append(column("frame_id", str, [None if row is None else source.ids[row] for row in rows]))
-        own = own_columns(source, rows, site_columns(frame.ground, drawn.xy[:0], [], [], []) + fields)
+        own = copied_columns(source, rows, fields)
         own, constraints = _merged(own, constraints)
     else:
-        own = [column("value", float, source.sample(drawn.xy, frame.ground))]
-    write_sites(job, frame.ground, drawn.xy[:new], constraints, fields + own, result_kind=float)
+        own = []
+        fields.append(column("value", float, source.sample(drawn.xy, frame.ground)))
+    write_sites(job, frame.ground, drawn.xy[:new], constraints, fields, copied=own, result_kind=float)
 
 
 def _merged(own: list[Column], constraints: Constraints) -> tuple[list[Column], Constraints]:

@@ -48,6 +48,12 @@ def clean(value: Any) -> Any:
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
+def _result(value: Any) -> Any:
+    """`clean`, where a number is wanted: a site that was refused has none."""
+    value = clean(value)
+    return None if isinstance(value, str) and value.lower() in words.NO_RESULT else value
+
+
 def refuse(bad: np.ndarray, problem: str) -> None:
     if bad.any():
         raise BadValue(int(np.argmax(bad)), problem)
@@ -124,7 +130,7 @@ def _plain_numbers(column: Sequence[Any], whole: bool) -> np.ndarray | None:
 
 
 def _typed_numbers(column: Sequence[Any], whole: bool, mark: str, remark: Remark) -> np.ndarray:
-    values = [clean(value) for value in column]
+    values = [_result(value) for value in column]
     texts: dict[str, int] = {}
     for row, value in enumerate(values):
         if isinstance(value, str):
@@ -177,7 +183,7 @@ def amounts(column: Sequence[Any], **options: Any) -> np.ndarray:
 
 def meaning(text: str) -> float | None:
     """The number that a result stands for; NaN if it is missing, and None if it is not understood."""
-    text = clean(text)
+    text = _result(text)
     if text is None:
         return math.nan
     known = (words.answer(text), *readings(text), 1.0 if words.is_uncounted(text) else None)

@@ -22,6 +22,8 @@ _YES = """yes, y, true, t, ja, j, oui, sí, sim, tak, ano, da, igen, kyllä, jah
 wahr, vrai, verdadero, vero, verdadeiro, waar, sant, sann, sand, tosi, prawda, pravda, igaz, истина"""
 _NO = """no, n, false, f, nein, non, não, nee, neen, nej, nei, nie, ne, nu, nem, ei, hayır, όχι, нет, не, ні,
 falsch, faux, falso, onwaar, falskt, usann, falsk, epätosi, fałsz, nepravda, hamis, ложь"""
+# What a crew writes of a site that it could not survey.
+NO_RESULT = ("refused", "unreachable", "unsuitable")
 _MONTHS = (
     "january januar jänner janvier enero gennaio janeiro januari",
     "february februar février febrero febbraio fevereiro februari",

@@ -131,7 +131,6 @@ def test_chosen_sites_are_refused_with_the_reason(tmp_path):
         ({"result": [1, 2, 3], "weight": [1, None, 1]}, "needs its design weight"),
         ({"result": [1, 2, 3], "weight": [1, -1, 1]}, "is negative"),
         ({"result": ["1", "2", "3o"], "weight": [1, 1, 1]}, "'3o' is not a number"),
-        ({"result": ["good", "poor", "refused"], "weight": [1, 1, 1]}, "to 'status'"),
         ({"result": [None] * 3, "weight": [1, 1, 1]}, "no results"),
         ({"result": [1, 2, 3], "weight": [1, 1, 1], "stratum": ["a", None, "b"]}, "no value in 'stratum'"),
     ],
