@@ -12,15 +12,15 @@ from ...job import Job
 from ...parameters.monitoring import EFFORT_COLUMN
 from ..outputs import styles
 from ..outputs.files import Column, Features, column, own_columns
-from ..outputs.sites import crew_columns, site_columns
+from ..outputs.sites import site_columns, with_crew_columns
 from ..outputs.writing import write_features
 from .counts import Counts
 from .transects import Transects
 
 
-def _transect_features(transects: Transects, rows: Sequence[int], added: list[Column]) -> Features:
+def _transect_features(transects: Transects, rows: Sequence[int], columns: list[Column]) -> Features:
     table = transects.table
-    columns, shapes = [*added, *own_columns(table, rows, added)], [table.geometries[row] for row in rows]
+    shapes = [table.geometries[row] for row in rows]
     return Features(columns, shapes, table.wkb_type, table.crs) if table.has_geometry else Features(columns)
 
 
@@ -43,7 +43,10 @@ def write_forecast(job: Job, counts: Counts, forecast: Forecast) -> dict[str, fl
         column("unstable", int, forecast.unstable),
     ]
     breaks = np.quantile(each.mean[0], np.linspace(0, 1, 6)) * np.linspace(1 - 1e-9, 1 + 1e-9, 6)
-    features = _transect_features(counts.transects, range(len(forecast.ar)), added)
+    rows = range(len(forecast.ar))
+    features = _transect_features(
+        counts.transects, rows, added + own_columns(counts.transects.table, rows, added)
+    )
     _write_transects(job, "FORECAST", features, styles.graduated("forecast", breaks.tolist()))
     total = forecast.totals
     return {"TOTAL": total.mean[0], "TOTAL_LOW": total.low[0], "TOTAL_HIGH": total.high[0]}
@@ -97,8 +100,8 @@ def write_plan(job: Job, counts: Counts, forecast: Forecast, design: TransectDes
         column("year", int, years),
         column("forecast", float, forecast.transects.mean[aheads, rows]),
         column("fc_sd", float, forecast.transects.sd[aheads, rows]),
-        *crew_columns([f"T{number}" for number in range(1, len(rows) + 1)]),
     ]
+    added += with_crew_columns(own_columns(transects.table, rows, added), "T" * len(rows))
     _write_transects(
         job, "OUTPUT", _transect_features(transects, rows, added), styles.sites(uses=sorted(set(uses)))
     )

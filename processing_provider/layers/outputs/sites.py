@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -13,7 +14,7 @@ from ....core.errors import InputError
 from ....core.geodesy import Ground
 from ....core.grid import Grid
 from ....core.placement.spacing import SiteRules
-from ...handover.compat import crs_of
+from ...handover.compat import crs_of, is_null
 from ...job import Job
 from ..geometry import vectors
 from ..records.status import NO_RESULT, is_closed, statuses, without_closed
@@ -109,15 +110,35 @@ def site_columns(
     ]
 
 
-def crew_columns(labels: Sequence[str], said: Sequence[str | None] = ()) -> list[Column]:
-    """The fields that follow a design's own. `said` is the status of the last rows."""
-    return [column("status", str, [*[None] * (len(labels) - len(said)), *said]), column("label", str, labels)]
+def with_crew_columns(
+    own: Sequence[Column], letters: Sequence[str], said: Sequence[str | None] = ()
+) -> list[Column]:
+    """`status` and `label`, then the user's `own` fields. A field of either name there keeps its values.
+
+    Each row's label is its letter and the next number that is free. `said` is the status of the last rows.
+    """
+    rest, kept = list(own), {}
+    for name in ("status", "label"):
+        found = next((each for each in rest if each.name.lower() == name), None)
+        values = [None] * len(letters) if found is None else found.values
+        kept[name] = [None if is_null(value) or value == "" else str(value) for value in values]
+        rest = [each for each in rest if each is not found]
+    # These two words speak of an earlier visit.
+    status = [
+        None if (word or "").strip().lower() in ("planned", "done") else word for word in kept["status"]
+    ]
+    for row, word in enumerate(said, len(letters) - len(said)):
+        status[row] = word or status[row]
+    taken = set(kept["label"])
+    numbered = {letter: map(f"{letter}{{}}".format, itertools.count(1)) for letter in set(letters)}
+    free = {letter: (name for name in names if name not in taken) for letter, names in numbered.items()}
+    labels = [label or next(free[letter]) for label, letter in zip(kept["label"], letters)]
+    return [column("status", str, status), column("label", str, labels), *rest]
 
 
 def copied_columns(table: Table, rows: Sequence[int | None], extra: Sequence[Column]) -> list[Column]:
     """`own_columns`, for a site layer that has these `extra` fields."""
-    shared = site_columns(Ground(), np.empty((0, 2)), [], [], []) + crew_columns([])
-    return own_columns(table, rows, [*shared, *extra])
+    return own_columns(table, rows, [*site_columns(Ground(), np.empty((0, 2)), [], [], []), *extra])
 
 
 def unique_ids(wanted: Sequence[str]) -> list[str]:
@@ -168,16 +189,17 @@ def write_sites(
     ranks = [*range(1, count + 1), *[None] * kept]
     columns = site_columns(ground, all_xy, ids[kept:] + ids[:kept], ranks, uses, result_kind)
     job.progress.check()
-    labels = [f"S{rank}" for rank in range(1, count + 1)] + [f"L{row}" for row in range(1, kept + 1)]
     said = [word if word in NO_RESULT else None for word in statuses(legacy).tolist()] if legacy else []
-    columns += [
+    padded = [
         Column(each.field, [*each.values, *[None] * (len(all_xy) - len(each.values))])
-        for each in (*extra, *crew_columns(labels, said), *copied)
+        for each in (*extra, *copied)
     ]
+    columns, own = columns + padded[: len(extra)], padded[len(extra) :]
     if legacy is not None:
         if QgsWkbTypes.hasZ(legacy.wkb_type):
             heights = [shape.vertexAt(0).z() for shape in legacy.geometries]
-            columns.append(column("legacy_z", float, [None] * count + heights))
-        columns += own_columns(legacy, [*[None] * count, *range(kept)], columns)
+            own.append(column("legacy_z", float, [None] * count + heights))
+        own += own_columns(legacy, [*[None] * count, *range(kept)], columns + own)
+    columns += with_crew_columns(own, "S" * count + "L" * kept, said)
     features = Features(columns, vectors.point_geometries(all_xy), QgsWkbTypes.Type.Point, crs_of(ground))
     write_features(job, "OUTPUT", features, styles.sites(results, sorted(set(uses))))

@@ -75,6 +75,13 @@ def test_closed_legacy_rows_are_no_legacy_sites_and_their_cells_are_left_out(tmp
         assert sum(column_of(sites, "weight")) == pytest.approx(500_000, rel=0.01)
 
 
+def test_a_legacy_site_keeps_its_own_label_and_status_and_no_new_site_takes_that_label(tmp_path):
+    legacy = vector("Point", WEST_HALF[:2], label=["S2", None], status=["fenced", "done"])
+    rows = rows_of(run("rejectiondesign", AREA=grid_g(tmp_path), LEGACY=legacy, N=3, SEED=0)["OUTPUT"])
+    assert [row["label"] for row in rows] == ["S1", "S3", "S4", "S2", "L1"]
+    assert [row["status"] for row in rows] == [None, None, None, "fenced", None]
+
+
 def test_a_probability_sample_keeps_a_refused_unit_as_a_site_with_no_result():
     frame = vector("Point", WEST_HALF[:6], n=range(6))
     legacy = vector("Point", WEST_HALF[:1], status=["refused"])
