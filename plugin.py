@@ -49,6 +49,7 @@ class NextSitePlugin:
             _give_tasks_a_full_stack()
             self._provider = NextSiteProvider()
             QgsApplication.processingRegistry().addProvider(self._provider)
+            self._provider.refreshAlgorithms()  # now with the models, which need the registry
 
     def initGui(self) -> None:
         self.initProcessing()

@@ -27,7 +27,7 @@ from .faults import message_for
 from .handover.checks import first_problem
 from .handover.inputs import Inputs
 from .manual import page_url
-from .parameters.kinds import is_optional, tr
+from .parameters.kinds import advanced, is_optional, mend_widgets, tr
 from .wording import in_dialog_terms
 
 
@@ -45,8 +45,9 @@ class Group(Enum):
 class Dialog:
     """What the toolbox shows. `declare` makes new parameters and numeric outputs at each call.
 
-    A run that works with a QGIS project must not be `in_background`. `page` is the page of the manual that
-    Help opens, such as "sampling#the-estimates", if it is not the group's.
+    `shown` names the inputs in view, at most ten; the others go under Advanced. `page` is the page of the
+    manual that Help opens, such as "sampling#the-estimates", if it is not the group's. A run that
+    works with a QGIS project must not be `in_background`.
     """
 
     title: str
@@ -55,6 +56,7 @@ class Dialog:
     tags: Sequence[str]
     declare: Callable[[], Sequence[QgsProcessingParameterDefinition | QgsProcessingOutputDefinition]]
     in_background: bool = True
+    shown: str = ""
     page: str = ""
 
 
@@ -93,11 +95,15 @@ class Algorithm(QgsProcessingAlgorithm):
         return flags if self._dialog.in_background else flags | QgsProcessingAlgorithm.Flag.FlagNoThreading
 
     def initAlgorithm(self, config: Any = None) -> None:
-        for definition in self._dialog.declare():
+        shown, declared = self._dialog.shown.split(), self._dialog.declare()
+        mend_widgets(declared)
+        for definition in declared:
             if isinstance(definition, QgsProcessingOutputDefinition):
                 self.addOutput(definition)
-            else:
-                self.addParameter(definition)
+                continue
+            if shown and definition.name() not in shown and not definition.isDestination():
+                advanced(definition)
+            self.addParameter(definition)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         problem = first_problem(self, self._with_defaults(parameters), context)

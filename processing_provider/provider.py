@@ -7,13 +7,14 @@ import pkgutil
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .. import __version__
 from . import algorithms
 from .active_runs import ActiveRuns
 from .algorithm import Algorithm
+from .shipped_models import MODELS, ShippedModel
 
 ICON = str(Path(__file__).resolve().parents[1] / "icon.svg")
 
@@ -53,3 +54,7 @@ class NextSiteProvider(QgsProcessingProvider):
         for found in pkgutil.iter_modules(algorithms.__path__):
             module = importlib.import_module(f"{algorithms.__name__}.{found.name}")
             self.addAlgorithm(Algorithm(found.name, module.DIALOG, self._active_runs))
+        # A model looks its steps up in the registry, which has this provider only after its first loading.
+        if QgsApplication.processingRegistry().providerById(self.id()) is self:
+            for workflow in MODELS:
+                self.addAlgorithm(ShippedModel(workflow))

@@ -15,6 +15,7 @@ import nextsite
 from nextsite.processing_provider.algorithm import Group
 from nextsite.processing_provider.handover.compat import is_null
 from nextsite.processing_provider.parameters.kinds import is_advanced, is_optional
+from nextsite.processing_provider.shipped_models import MODEL_GROUP, MODELS
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
 _KINDS = {
@@ -75,6 +76,9 @@ def reference(provider: Any) -> str:
         lines += [f"## {title}", "", f"The methods are in [{group}.md]({group}.md).", ""]
         for algorithm in sorted(provider.algorithms(), key=lambda each: each.name()):
             lines += _section(algorithm) if algorithm.groupId() == group else []
+    lines += [f"## {MODEL_GROUP[1]}", "", "See [the model builder](recipes.md#the-model-builder).", ""]
+    for name in MODELS.values():
+        lines += _section(provider.algorithm(name))
     return "\n".join(lines)
 
 

@@ -197,7 +197,7 @@ plugin.unload()
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
     dialogs = list((ROOT / "processing_provider/algorithms").glob("[!_]*.py"))
-    assert done.stdout.split() == [str(len(dialogs))], done.stderr
+    assert done.stdout.split() == [str(len(dialogs) + len(list(ROOT.glob("models/*.model3"))))], done.stderr
 
 
 def test_every_algorithm_has_help_tags_a_page_and_help_on_every_parameter(provider):

@@ -34,7 +34,7 @@ def verdict(latest: Round, visit_cost: float, point_value: float | None) -> str:
     each = f"{cost / points:,.0f}" if cost >= 100 * points else f"{cost / points:.2g}"
     price = tr("{}, at a cost of {} for each point.").format(change, each)
     if not point_value:
-        return price + " " + tr("Set the worth of one point to see whether that pays.")
+        return price + " " + tr("Set the most you would pay for 1% more accuracy to see if it pays.")
     return (
         price
         + " "

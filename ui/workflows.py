@@ -286,8 +286,8 @@ COSTS = (
     Number("VISIT_COST", "Cost of one visit", "In money or hours.", 1, 2),
     Number(
         "POINT_VALUE",
-        "Worth of one point",
-        "What one percentage point of accuracy is worth, in the same unit.",
+        "Most you would pay for 1% more accuracy",
+        "For one percentage point, in the unit of the cost. The panel then says when to stop.",
         decimals=2,
     ),
 )

@@ -55,4 +55,6 @@ DIALOG = Dialog(
     "official statement, and lists what it assumes.</p>",
     ["freedom", "pest-free", "absence", "surveillance", "sensitivity", "eradication", "confidence"],
     declare,
+    shown="AREA CELL_SIZE EXCLUDE SURVEYS RESULT_FIELD YEAR_FIELD PREVALENCE DETECTION RISK INTRODUCTION",
+    page="absence#your-inputs",
 )

@@ -11,19 +11,28 @@ def declare() -> list[kinds.Parameter]:
         *occurrence.area(),
         kinds.raster(
             "TRUTH",
-            "True map",
+            "True map to test on",
             "A complete map to play against: above zero is present. Without one, maps are drawn from the "
             "model.",
         ),
         *occurrence.model(),
         *occurrence.detection(),
         kinds.choices(
-            "STRATEGIES", "Strategies", "The strategies to compare.", occurrence.STRATEGIES, [0, 1, 2]
+            "STRATEGIES",
+            "Strategies to compare",
+            "Each one searches the same maps.",
+            occurrence.STRATEGIES,
+            [0, 1, 2],
         ),
         occurrence.policy(),
         *occurrence.batch("each round", "Left empty with no budget, 5% of the sites."),
         kinds.integer(
-            "ROUNDS", "Rounds", "One round is a static design; more are adaptive.", 6, low=1, high=1000
+            "ROUNDS",
+            "Number of rounds",
+            "One round is a static design; more are adaptive.",
+            6,
+            low=1,
+            high=1000,
         ),
         kinds.number(
             "TARGET_ACCURACY",
@@ -33,30 +42,28 @@ def declare() -> list[kinds.Parameter]:
             low=0,
             high=1,
         ),
-        *kinds.advanced(
-            kinds.integer(
-                "FIRST_N",
-                "Searches in a regular first sample",
-                "Made before round 1, and the same for every strategy. About a ninth of the sites is usual.",
-                0,
-                low=0,
-            ),
-            kinds.integer(
-                "REPLICATES",
-                "Replicates",
-                "More campaigns give smaller standard errors.",
-                5,
-                low=1,
-                high=10000,
-            ),
-            kinds.flag(
-                "REFIT",
-                "Fit the model again after each round",
-                "As a real campaign would, which does not know the pattern. It takes several times longer.",
-                False,
-            ),
-            occurrence.miss_cost(),
+        kinds.integer(
+            "FIRST_N",
+            "Searches in a regular first sample",
+            "Made before round 1, and the same for every strategy. About a ninth of the sites is usual.",
+            0,
+            low=0,
         ),
+        kinds.integer(
+            "REPLICATES",
+            "Replicates",
+            "More campaigns give smaller standard errors.",
+            5,
+            low=1,
+            high=10000,
+        ),
+        kinds.flag(
+            "REFIT",
+            "Fit the model again after each round",
+            "As a real campaign would, which does not know the pattern. It takes several times longer.",
+            False,
+        ),
+        occurrence.miss_cost(),
         *occurrence.habitat(),
         *occurrence.reach(),
         shared.seed(),
@@ -80,4 +87,6 @@ DIALOG = Dialog(
     "target accuracy. Every strategy faces the same maps and the same luck in detection.</p>",
     ["simulate", "power", "sample size", "campaign", "strategy", "budget", "compare"],
     declare,
+    shown="AREA CELL_SIZE EXCLUDE MODEL TRUTH DETECTION STRATEGIES N ROUNDS TARGET_ACCURACY",
+    page="occurrence#which-strategy",
 )

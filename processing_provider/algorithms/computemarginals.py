@@ -15,15 +15,13 @@ def declare() -> list[kinds.Parameter]:
         *occurrence.detection(),
         occurrence.miss_cost(),
         *occurrence.habitat(),
-        *kinds.advanced(
-            kinds.choice(
-                "METHOD",
-                "Inference method",
-                "Automatic uses the pattern that the fit chose. The others use the Potts field: belief "
-                "propagation is overconfident where patches are large, and the exact method suits small "
-                "areas.",
-                ["Automatic", "Belief propagation", "MCMC", "Exact"],
-            )
+        kinds.choice(
+            "METHOD",
+            "Inference method",
+            "Automatic uses the pattern that the fit chose. The others use the Potts field: belief "
+            "propagation is overconfident where patches are large, and the exact method suits small "
+            "areas.",
+            ["Automatic", "Belief propagation", "MCMC", "Exact"],
         ),
         shared.seed(),
         kinds.raster_output(
@@ -68,4 +66,6 @@ DIALOG = Dialog(
     "and how many the map is likely to have wrong.</p>",
     ["occupancy", "probability", "map", "marginals", "belief propagation", "mcmc", "invasive"],
     declare,
+    shown="AREA CELL_SIZE EXCLUDE SURVEYS RESULT_FIELD YEAR_FIELD MODEL COVARIATES CLASS_COVARIATES",
+    page="occurrence#a-campaign",
 )

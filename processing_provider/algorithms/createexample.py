@@ -22,5 +22,7 @@ DIALOG = Dialog(
     "folder. The tutorials use seed 1.</p>",
     ["example", "demo", "tutorial", "sample data"],
     declare,
+    shown="SEED",
+    page="tutorials",
     in_background=False,
 )

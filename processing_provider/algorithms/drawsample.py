@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..algorithm import Dialog, Group
 from ..parameters import kinds, sampling, shared
-from ..parameters.kinds import RASTER, TABLE, Parameter, advanced
+from ..parameters.kinds import RASTER, TABLE, Parameter
 
 
 def _size() -> list[Parameter]:
@@ -26,7 +26,7 @@ def _size() -> list[Parameter]:
         kinds.number(
             "EXPECTED_SD",
             "Expected standard deviation",
-            "Of the measurement among sites, from a pilot or a like survey.",
+            "Of the measurement among sites, from a pilot or a similar survey.",
             low=0,
         ),
         kinds.number(
@@ -66,7 +66,7 @@ def _strata_details() -> list[Parameter]:
         kinds.field(
             "STRATA_COST_FIELD",
             "Cost of a site in each stratum",
-            "Optimal allocation gives dear strata fewer sites.",
+            "Optimal allocation gives expensive strata fewer sites.",
             "FRAME",
         ),
     ]
@@ -89,10 +89,15 @@ def declare() -> list[Parameter]:
             ["Automatic", "Every feature is a unit"],
         ),
         *_size(),
-        kinds.field("STRATA_FIELD", "Strata", "Each class of this field is sampled separately.", "FRAME"),
+        kinds.field(
+            "STRATA_FIELD",
+            "Field of groups to sample separately (strata)",
+            "Each value of this field is one stratum.",
+            "FRAME",
+        ),
         kinds.choice(
             "ALLOCATION",
-            "Sharing of sites among strata",
+            "How to share the sites among the strata",
             "Proportional suits estimates for the whole, and equal suits comparing the strata. Optimal "
             "(Neyman) and stated allocation need a number for each stratum, under Advanced.",
             ["Proportional", "Equal", "Optimal", "Stated"],
@@ -126,17 +131,15 @@ def declare() -> list[Parameter]:
             low=1,
         ),
         *shared.site_constraints(),
-        *advanced(
-            kinds.choice(
-                "LEGACY_ORIGIN",
-                "Legacy sites were",
-                "Chosen sites stand only for themselves. Sites of an earlier probability sample of this "
-                "frame get weights like the new sites, which then fill the gaps between them.",
-                ["Chosen by someone", "Drawn at random"],
-            ),
-            *_strata_details(),
-            sampling.confidence(),
+        kinds.choice(
+            "LEGACY_ORIGIN",
+            "Legacy sites were",
+            "Chosen sites stand only for themselves. Sites of an earlier probability sample of this "
+            "frame get weights like the new sites, which then fill the gaps between them.",
+            ["Chosen by someone", "Drawn at random"],
         ),
+        *_strata_details(),
+        sampling.confidence(),
         shared.seed(),
         shared.sites_output(),
         shared.report_output(),
@@ -164,4 +167,6 @@ DIALOG = Dialog(
         "panel",
     ],
     declare,
+    shown="FRAME N TARGET_MARGIN EXPECTED_SD EXPECTED_SHARE STRATA_FIELD ALLOCATION REPLACEMENTS",
+    page="sampling#the-frame",
 )

@@ -21,7 +21,7 @@ def declare() -> list[kinds.Parameter]:
         ),
         kinds.field(
             "FIXED_FIELD",
-            "Must be visited",
+            "Field that marks transects which must be visited",
             "Transects with yes or 1 here are visited every year. They "
             "count towards the number and the budget.",
             "TRANSECTS",
@@ -55,7 +55,7 @@ def declare() -> list[kinds.Parameter]:
 
 
 def _search_settings() -> list[kinds.Parameter]:
-    return kinds.advanced(
+    return [
         kinds.choice(
             "CRITERION",
             "What to estimate best",
@@ -88,7 +88,7 @@ def _search_settings() -> list[kinds.Parameter]:
             "The single step is for comparing with the paper: one large count makes it overshoot.",
             ["Iterated", "Single step, as published"],
         ),
-    )
+    ]
 
 
 DIALOG = Dialog(
@@ -100,4 +100,6 @@ DIALOG = Dialog(
     "the mean count.\n\nThe method is that of Wikle and Royle (2005).",
     ["monitoring", "transect", "route", "design", "sample", "panel", "budget", "Kalman", "EKF"],
     declare,
+    shown="TRANSECTS ID_FIELD COUNTS YEAR_FIELD COUNT_FIELD EFFORT_FIELD YEAR_COLUMNS MODEL N FIXED_FIELD",
+    page="monitoring#designs",
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..algorithm import Dialog, Group
 from ..parameters import kinds, sampling, shared
-from ..parameters.kinds import TABLE, Parameter, advanced
+from ..parameters.kinds import TABLE, Parameter
 
 _FIGURES = {
     "MEAN": "Mean, or share of yes, in the last year",
@@ -25,23 +25,29 @@ def declare() -> list[Parameter]:
             required=True,
         ),
         kinds.field(
-            "VALUE_FIELD", "Result", "Numbers, yes and no, or classes. By default 'result'.", "SAMPLE"
+            "VALUE_FIELD", "Result field", "Numbers, yes and no, or classes. By default 'result'.", "SAMPLE"
         ),
         kinds.field(
             "WEIGHT_FIELD",
-            "Design weight",
+            "Design weight field",
             "One over the inclusion probability. By default 'weight', or spsurvey's 'wgt'.",
             "SAMPLE",
         ),
         kinds.field(
-            "STRATA_FIELD", "Strata", "Those that the sample was drawn in. By default 'stratum'.", "SAMPLE"
+            "STRATA_FIELD",
+            "Stratum field",
+            "Those that the sample was drawn in. By default 'stratum'.",
+            "SAMPLE",
         ),
         kinds.field(
-            "GROUP_FIELD", "Groups", "Each class of this field gets its own estimates too.", "SAMPLE"
+            "GROUP_FIELD",
+            "Field of groups to estimate separately",
+            "Each class of this field gets its own estimates too.",
+            "SAMPLE",
         ),
         kinds.field(
             "YEAR_FIELD",
-            "Year",
+            "Year field",
             "Years, dates or names of survey cycles, with a row for each site and year. Gives the change "
             "too.",
             "SAMPLE",
@@ -60,17 +66,15 @@ def declare() -> list[Parameter]:
             "for a plain random sample, or for one with no positions.",
             ["Local neighbourhood", "Independent draws"],
         ),
-        *advanced(
-            kinds.choice(
-                "NONRESPONSE",
-                "Sites that were refused or unreachable",
-                "Left out, the estimates stand only for the part of the frame that could be surveyed. The "
-                "other choice extends them to the rest, by an assumption that the data cannot check.",
-                ["Are left out", "Are like the others of their stratum"],
-            ),
-            kinds.flag("AS_CLASSES", "Numbers are class codes", "Gives shares instead of a mean.", False),
-            sampling.confidence(),
+        kinds.choice(
+            "NONRESPONSE",
+            "Sites that were refused or unreachable",
+            "Left out, the estimates stand only for the part of the frame that could be surveyed. The "
+            "other choice extends them to the rest, by an assumption that the data cannot check.",
+            ["Are left out", "Are like the others of their stratum"],
         ),
+        kinds.flag("AS_CLASSES", "Numbers are class codes", "Gives shares instead of a mean.", False),
+        sampling.confidence(),
         kinds.features_output("OUTPUT", "Estimates", "A row for each year, group and statistic.", TABLE),
         shared.report_output(),
         *(
@@ -101,4 +105,6 @@ DIALOG = Dialog(
         "change",
     ],
     declare,
+    shown="SAMPLE VALUE_FIELD WEIGHT_FIELD STRATA_FIELD GROUP_FIELD YEAR_FIELD PLOT_SIZE",
+    page="sampling#the-estimates",
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..algorithm import Dialog, Group
 from ..parameters import intensity, kinds, shared
-from ..parameters.kinds import POINTS, TABLE, Parameter, advanced
+from ..parameters.kinds import POINTS, TABLE, Parameter
 
 _SCORES = {
     "APV_LATENT": "Expected average variance of the log intensity",
@@ -14,11 +14,10 @@ _SCORES = {
 
 
 def declare() -> list[Parameter]:
-    rule, *tuning = intensity.inclusion()
     return [
         kinds.features(
             "DESIGN",
-            "Design",
+            "Planned sites (the design)",
             "Planned sites from any tool. Those whose 'use' field says replacement are not scored.",
             (POINTS, TABLE),
             required=True,
@@ -37,8 +36,7 @@ def declare() -> list[Parameter]:
             "size.",
             True,
         ),
-        *advanced(rule),
-        *tuning,
+        *intensity.inclusion(),
         intensity.draws(),
         shared.seed(),
         shared.report_output(),
@@ -59,4 +57,6 @@ DIALOG = Dialog(
     "as well.",
     ["score", "compare", "sampling", "survey", "variance", "kullback-leibler", "spatial balance"],
     declare,
+    shown="DESIGN AREA CELL_SIZE EXCLUDE MODEL COVARIATES CLASS_COVARIATES EFFORT COMPARE",
+    page="intensity#scores",
 )

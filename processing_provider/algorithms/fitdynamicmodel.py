@@ -11,11 +11,13 @@ def declare() -> list[kinds.Parameter]:
         *monitoring.count_inputs(),
         kinds.field(
             "REGION_FIELD",
-            "Region",
+            "Region field",
             "A field of the transects, such as the province. Each region gets totals, indices and a trend.",
             "TRANSECTS",
         ),
-        kinds.integer("BASE_YEAR", "Base year", "The year whose index is 1. By default the first."),
+        kinds.integer(
+            "BASE_YEAR", "Base year of the index", "The year whose index is 1. By default the first."
+        ),
         *monitoring.fit_settings(),
         shared.seed(),
         shared.model_output(),
@@ -62,4 +64,6 @@ DIALOG = Dialog(
         "TRIM",
     ],
     declare,
+    shown="TRANSECTS ID_FIELD COUNTS YEAR_FIELD COUNT_FIELD EFFORT_FIELD YEAR_COLUMNS REGION_FIELD BASE_YEAR",
+    page="monitoring#your-data",
 )

@@ -13,45 +13,43 @@ def declare() -> list[kinds.Parameter]:
         *occurrence.years(one=False),
         *occurrence.detection(fitting=True),
         *occurrence.habitat(),
-        *kinds.advanced(
-            kinds.field(
-                "COVARIATE_FIELDS",
-                "Covariate fields of a network's sites",
-                "Attributes, such as a pond's area, that make occurrence more or less likely. Numbers are "
-                "continuous, and words are classes. Maps read the same fields by themselves.",
-                "AREA",
-                multiple=True,
-            ),
-            kinds.field(
-                "DETECTION_FIELDS",
-                "Fields of the visits that affect detection",
-                "Such as the date, the weather or the observer. They are used when detection is learnt from "
-                "repeat visits.",
-                "SURVEYS",
-                multiple=True,
-            ),
-            *kinds.added_later(
-                kinds.choice(
-                    "PATTERN",
-                    "Spatial pattern",
-                    "Automatic takes the one that predicts held-out results better. The Potts field links "
-                    "only neighbours, and suits dense surveys; the smooth field reaches across gaps.",
-                    ["Automatic", "Neighbours (the Potts field, as published)", "Smooth"],
-                )
-            ),
+        kinds.field(
+            "COVARIATE_FIELDS",
+            "Covariate fields of a network's sites",
+            "Attributes, such as a pond's area, that make occurrence more or less likely. Numbers are "
+            "continuous, and words are classes. Maps read the same fields by themselves.",
+            "AREA",
+            multiple=True,
+        ),
+        kinds.field(
+            "DETECTION_FIELDS",
+            "Fields of the visits that affect detection",
+            "Such as the date, the weather or the observer. They are used when detection is learnt from "
+            "repeat visits.",
+            "SURVEYS",
+            multiple=True,
+        ),
+        *kinds.added_later(
             kinds.choice(
-                "METHOD",
-                "Fitting method of the Potts field",
-                "Simulated-field EM suits any survey. Pseudo-likelihood needs a result for every site, and "
-                "takes each as true.",
-                ["Simulated-field EM", "Pseudo-likelihood (complete maps)"],
-            ),
-            kinds.choice(
-                "ANISOTROPY",
-                "Patches longer in one direction",
-                "Whether east-west and north-south neighbours get a coupling each, as along crop rows.",
-                ["No", "Yes", "Let the data decide (BIC)"],
-            ),
+                "PATTERN",
+                "Spatial pattern",
+                "Automatic takes the one that predicts held-out results better. The Potts field links "
+                "only neighbours, and suits dense surveys; the smooth field reaches across gaps.",
+                ["Automatic", "Neighbours (the Potts field, as published)", "Smooth"],
+            )
+        ),
+        kinds.choice(
+            "METHOD",
+            "Fitting method of the Potts field",
+            "Simulated-field EM suits any survey. Pseudo-likelihood needs a result for every site, and "
+            "takes each as true.",
+            ["Simulated-field EM", "Pseudo-likelihood (complete maps)"],
+        ),
+        kinds.choice(
+            "ANISOTROPY",
+            "Patches longer in one direction",
+            "Whether east-west and north-south neighbours get a coupling each, as along crop rows.",
+            ["No", "Yes", "Let the data decide (BIC)"],
         ),
         shared.seed(),
         shared.model_output(),
@@ -82,4 +80,6 @@ DIALOG = Dialog(
     "Repeat visits teach it the chance of detection.</p>",
     ["occupancy", "presence", "absence", "invasive", "detection", "hmrf", "potts", "sdm", "fit"],
     declare,
+    shown="AREA CELL_SIZE EXCLUDE SURVEYS RESULT_FIELD YEAR_FIELD COVARIATES CLASS_COVARIATES DETECTION",
+    page="occurrence#your-data",
 )

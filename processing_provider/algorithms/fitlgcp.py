@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..algorithm import Dialog, Group
 from ..parameters import intensity, kinds, shared
-from ..parameters.kinds import TABLE, Parameter, advanced
+from ..parameters.kinds import TABLE, Parameter
 
 
 def _field(name: str, label: str, help_text: str, **options: bool) -> Parameter:
@@ -12,7 +12,7 @@ def _field(name: str, label: str, help_text: str, **options: bool) -> Parameter:
 
 
 def _tuning() -> list[Parameter]:
-    return advanced(
+    return [
         intensity.day_of_year(
             "RISING_UNTIL",
             "Counts rise until day",
@@ -60,7 +60,7 @@ def _tuning() -> list[Parameter]:
             low=10,
             high=4000,
         ),
-    )
+    ]
 
 
 def declare() -> list[Parameter]:
@@ -75,33 +75,37 @@ def declare() -> list[Parameter]:
         ),
         _field(
             "COUNT_FIELD",
-            "Count or biomass",
+            "Count or biomass field",
             "The number or the weight caught or seen. NULL means not sampled.",
             required=True,
         ),
         _field(
-            "EFFORT_FIELD", "Effort", "Hooks, volume, length or time. Without it, every sample has effort 1."
+            "EFFORT_FIELD",
+            "Effort field",
+            "Hooks, volume, length or time. Without it, every sample has effort 1.",
         ),
         _field(
             "DATE_FIELD",
-            "Date or day of the year",
+            "Date field, or day of the year",
             "Adds an effect of the season. A date also gives the year.",
         ),
-        _field("YEAR_FIELD", "Year", "Gives each year its own level, and lets the pattern change."),
+        _field("YEAR_FIELD", "Year field", "Gives each year its own level, and lets the pattern change."),
         kinds.rasters(
-            "COVARIATES", "Covariate rasters", "Continuous values, such as depth, read at each sample."
+            "COVARIATES",
+            "Habitat rasters of measurements (such as depth)",
+            "Continuous covariates, read at each sample.",
         ),
         _field(
             "COVARIATE_FIELDS",
             "Covariate fields",
-            "Values measured at the samples. To predict, give a raster for each: those of 'Covariate "
-            "rasters' first, then one for each field, in order.",
+            "Values measured at the samples. To predict, give a raster for each: first the habitat "
+            "rasters, then one for each field, in order.",
             multiple=True,
         ),
         kinds.rasters(
             "CLASS_COVARIATES",
-            "Class rasters",
-            "Codes of classes, such as habitat or sediment, read at each sample.",
+            "Habitat rasters of classes (such as sediment)",
+            "Categorical covariates, read at each sample.",
         ),
         _field(
             "CLASS_FIELDS",
@@ -157,4 +161,6 @@ DIALOG = Dialog(
         "fit",
     ],
     declare,
+    shown="SURVEYS COUNT_FIELD EFFORT_FIELD YEAR_FIELD DATE_FIELD COVARIATES CLASS_COVARIATES LIKELIHOOD",
+    page="intensity#your-data",
 )

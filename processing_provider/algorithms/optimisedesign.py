@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from ..algorithm import Dialog, Group
 from ..parameters import intensity, kinds, shared
-from ..parameters.kinds import POINTS, TABLE, Parameter, advanced
+from ..parameters.kinds import POINTS, TABLE, Parameter
 
 
 def declare() -> list[Parameter]:
-    area, *inputs = intensity.design_inputs()
     return [
-        area,
+        *intensity.design_inputs(),
         kinds.integer("N", "Number of sites", "Give this, a budget, or both as upper limits.", low=1),
         kinds.number(
             "BUDGET",
@@ -21,11 +20,10 @@ def declare() -> list[Parameter]:
         kinds.raster(
             "COST", "Cost of a sample", "Places with no data get no site. Without it, each sample costs 1."
         ),
-        *inputs,
         kinds.preferring(
             kinds.choice(
                 "CRITERION",
-                "Aim",
+                "What the survey should improve",
                 "Error of the total: how much there is. Latent variance: a map of the same relative "
                 "accuracy everywhere. Intensity variance: a map that is accurate where most of the "
                 "population is. Information: learn most about the pattern as a whole.",
@@ -34,28 +32,26 @@ def declare() -> list[Parameter]:
             3,
         ),
         *shared.site_constraints(),
-        *advanced(
-            kinds.features(
-                "CANDIDATES",
-                "Candidate sites",
-                "The only places that may be chosen. Their fields are kept. With a season and no minimum "
-                "distance, one may be chosen for several days.",
-                (POINTS, TABLE),
-            ),
-            kinds.files(
-                "EXTRA_MODELS",
-                "Models of more species",
-                "One design then serves them all, with equal weight. They take their covariates from the "
-                "same rasters, by name or else in order.",
-            ),
-            kinds.integer(
-                "MAX_CANDIDATES",
-                "Places and days to try",
-                "More give a slightly better design, and take longer.",
-                4000,
-                low=100,
-                high=100_000,
-            ),
+        kinds.features(
+            "CANDIDATES",
+            "Candidate sites",
+            "The only places that may be chosen. Their fields are kept. With a season and no minimum "
+            "distance, one may be chosen for several days.",
+            (POINTS, TABLE),
+        ),
+        kinds.files(
+            "EXTRA_MODELS",
+            "Models of more species",
+            "One design then serves them all, with equal weight. They take their covariates from the "
+            "same rasters, by name or else in order.",
+        ),
+        kinds.integer(
+            "MAX_CANDIDATES",
+            "Places and days to try",
+            "More give a slightly better design, and take longer.",
+            4000,
+            low=100,
+            high=100_000,
         ),
         intensity.draws(),
         shared.seed(),
@@ -77,4 +73,6 @@ DIALOG = Dialog(
     "one, draw a balanced design instead.",
     ["optimal", "optimize", "sampling", "survey", "budget", "sample size", "greedy", "exchange"],
     declare,
+    shown="AREA CELL_SIZE EXCLUDE MODEL COVARIATES CLASS_COVARIATES N CRITERION EFFORT MIN_DISTANCE",
+    page="intensity#the-optimised-design",
 )

@@ -12,7 +12,7 @@ def declare() -> list[kinds.Parameter]:
         *absence.standard(),
         kinds.number(
             "CONFIDENCE",
-            "Confidence",
+            "Confidence to reach",
             "The chance, below 1, that the survey finds such an infestation.",
             0.95,
             low=0,
@@ -20,7 +20,7 @@ def declare() -> list[kinds.Parameter]:
         ),
         kinds.number(
             "BUDGET",
-            "Budget",
+            "Or: budget",
             "With a budget, the plan gives the most confidence that it pays for, and the confidence above "
             "is not used. Without a cost raster, a search costs 1.",
             low=0,
@@ -58,4 +58,6 @@ DIALOG = Dialog(
         "sample size",
     ],
     declare,
+    shown="AREA CELL_SIZE EXCLUDE PREVALENCE CONFIDENCE DETECTION RISK BUDGET",
+    page="absence",
 )

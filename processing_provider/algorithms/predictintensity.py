@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..algorithm import Dialog, Group
 from ..parameters import intensity, kinds, shared
-from ..parameters.kinds import POLYGONS, TABLE, Parameter, advanced
+from ..parameters.kinds import POLYGONS, TABLE, Parameter
 
 
 def declare() -> list[Parameter]:
@@ -21,14 +21,12 @@ def declare() -> list[Parameter]:
             low=1e-12,
         ),
         kinds.features("REGIONS", "Regions", "Polygons that each get their own totals.", (POLYGONS,)),
-        *advanced(
-            kinds.field(
-                "REGION_FIELD",
-                "Name of each region",
-                "Polygons with one name form one region. By default a field called 'region' or 'name', or "
-                "else the feature id.",
-                "REGIONS",
-            )
+        kinds.field(
+            "REGION_FIELD",
+            "Name of each region",
+            "Polygons with one name form one region. By default a field called 'region' or 'name', or "
+            "else the feature id.",
+            "REGIONS",
         ),
         shared.seed(),
         kinds.raster_output(
@@ -75,4 +73,6 @@ DIALOG = Dialog(
     "season. It also gives the total with its interval, by year and region.",
     ["lgcp", "predict", "map", "abundance", "density", "uncertainty", "kriging", "total", "biomass", "index"],
     declare,
+    shown="AREA CELL_SIZE EXCLUDE MODEL COVARIATES CLASS_COVARIATES YEAR EFFORT_AREA REGIONS",
+    page="intensity#totals",
 )

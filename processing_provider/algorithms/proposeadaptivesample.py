@@ -28,14 +28,12 @@ def declare() -> list[kinds.Parameter]:
         *occurrence.habitat(),
         *occurrence.reach(),
         *occurrence.route(),
-        *kinds.advanced(
-            kinds.number(
-                "CELL_VALUE",
-                "Worth of one correctly mapped site",
-                "In the unit of the costs. With it, the batch stops where a search would cost more than it "
-                "gains.",
-                low=0,
-            )
+        kinds.number(
+            "CELL_VALUE",
+            "Most you would pay to map one more site correctly",
+            "In the unit of the costs. With it, the batch stops where a search would cost more than it "
+            "gains.",
+            low=0,
         ),
         shared.seed(),
         shared.sites_output("Sites to search"),
@@ -57,4 +55,6 @@ DIALOG = Dialog(
     "the visit records, and plan the next round. Several small rounds map better than one large one.</p>",
     ["adaptive", "sampling", "survey", "design", "search", "value of information", "invasive"],
     declare,
+    shown="AREA CELL_SIZE EXCLUDE SURVEYS RESULT_FIELD YEAR_FIELD MODEL COVARIATES CLASS_COVARIATES N",
+    page="occurrence#which-strategy",
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..algorithm import Dialog, Group
 from ..parameters import intensity, kinds, shared
-from ..parameters.kinds import POLYGONS, Parameter, advanced
+from ..parameters.kinds import POLYGONS, Parameter
 
 _BASES = [
     "Halton",
@@ -19,13 +19,11 @@ _BASES = [
 
 
 def declare() -> list[Parameter]:
-    area, *inputs = intensity.design_inputs()
     return [
-        area,
+        *intensity.design_inputs(),
         kinds.integer(
             "N", "Number of sites", "Legacy sites and replacements come on top.", low=1, required=True
         ),
-        *inputs,
         kinds.raster(
             "WEIGHT",
             "Weights (instead of a model or a prior)",
@@ -42,21 +40,19 @@ def declare() -> list[Parameter]:
         ),
         *intensity.inclusion(),
         *shared.site_constraints(),
-        *advanced(
-            kinds.features(
-                "STRATA",
-                "Strata",
-                "Polygons that each get their own sites. Without a size field, N is shared in proportion to "
-                "each one's area times its mean acceptance, with at least one site each.",
-                (POLYGONS,),
-            ),
-            kinds.field("STRATA_N_FIELD", "Sites in each stratum", "These sizes overrule N.", "STRATA"),
-            kinds.field(
-                "STRATA_NAME_FIELD",
-                "Name of each stratum",
-                "Polygons with the same name form one stratum. By default each is named by its feature id.",
-                "STRATA",
-            ),
+        kinds.features(
+            "STRATA",
+            "Strata",
+            "Polygons that each get their own sites. Without a size field, N is shared in proportion to "
+            "each one's area times its mean acceptance, with at least one site each.",
+            (POLYGONS,),
+        ),
+        kinds.field("STRATA_N_FIELD", "Sites in each stratum", "These sizes overrule N.", "STRATA"),
+        kinds.field(
+            "STRATA_NAME_FIELD",
+            "Name of each stratum",
+            "Polygons with the same name form one stratum. By default each is named by its feature id.",
+            "STRATA",
         ),
         shared.seed(),
         shared.sites_output(),
@@ -89,4 +85,6 @@ DIALOG = Dialog(
         "random points",
     ],
     declare,
+    shown="AREA CELL_SIZE EXCLUDE MODEL COVARIATES CLASS_COVARIATES N MIN_DISTANCE",
+    page="intensity#the-balanced-design",
 )

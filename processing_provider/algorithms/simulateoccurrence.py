@@ -9,7 +9,7 @@ from ..parameters import kinds, occurrence, shared
 def declare() -> list[kinds.Parameter]:
     return [
         *occurrence.area(),
-        *occurrence.model(prominent=True),
+        *occurrence.model(),
         *occurrence.habitat(),
         shared.seed(),
         kinds.raster_output("OUTPUT", "Simulated map", "The class of each cell: 0 is absent and 1 present."),
@@ -30,4 +30,6 @@ DIALOG = Dialog(
     "as the truth in <b>Compare search strategies</b>.</p>",
     ["simulate", "random", "potts", "ising", "occupancy"],
     declare,
+    shown="AREA CELL_SIZE EXCLUDE MODEL ALPHA BETA",
+    page="occurrence#the-two-patterns",
 )

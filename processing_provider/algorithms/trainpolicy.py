@@ -25,29 +25,28 @@ def _campaign() -> list[kinds.Parameter]:
             "Such as 1,2 where a find takes twice as long as an empty search; with more classes, a factor "
             "for each. It multiplies the cost of the site.",
         ),
-        *kinds.advanced(
-            kinds.flag(
-                "STRICT_BUDGET",
-                "Never overrun the budget",
-                "With cost factors, what a search costs is known only afterwards. Normally it starts if its "
-                "cheapest result is affordable, so the last one may overrun. With this, its dearest must be.",
-                False,
-            ),
-            kinds.integer(
-                "PER_STEP",
-                "Sites in each step",
-                "How many sites the crew is given before it reports results. One maps best.",
-                1,
-                low=1,
-                high=10_000,
-            ),
+        kinds.flag(
+            "STRICT_BUDGET",
+            "Never overrun the budget",
+            "With cost factors, what a search costs is known only afterwards. Normally it starts if its "
+            "cheapest result is affordable, so the last one may overrun. With this, every result "
+            "must be.",
+            False,
+        ),
+        kinds.integer(
+            "PER_STEP",
+            "Sites in each step",
+            "How many sites the crew is given before it reports results. One maps best.",
+            1,
+            low=1,
+            high=10_000,
         ),
     ]
 
 
 def _method() -> list[kinds.Parameter]:
     automatic = " Left empty, it suits the size of the problem."
-    return kinds.advanced(
+    return [
         kinds.choice(
             "CRITERION",
             "What makes a good map",
@@ -89,7 +88,7 @@ def _method() -> list[kinds.Parameter]:
             low=10,
             high=10**6,
         ),
-    )
+    ]
 
 
 def declare() -> list[kinds.Parameter]:
@@ -102,7 +101,7 @@ def declare() -> list[kinds.Parameter]:
         *occurrence.reach(exploring=False),
         *occurrence.route(),
         *occurrence.habitat(),
-        *kinds.advanced(occurrence.miss_cost()),
+        occurrence.miss_cost(),
         *_method(),
         shared.seed(),
         kinds.file_output(
@@ -135,4 +134,6 @@ DIALOG = Dialog(
     "the same area and model, and all results so far.</p>",
     ["policy", "reinforcement learning", "LSDP", "adaptive", "sampling", "budget", "route", "plan ahead"],
     declare,
+    shown="AREA CELL_SIZE EXCLUDE SURVEYS RESULT_FIELD MODEL N BUDGET COST MAX_MOVE",
+    page="policies",
 )

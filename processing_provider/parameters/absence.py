@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from . import kinds, occurrence
-from .kinds import ANY_GEOMETRY, TABLE, Parameter, advanced
+from .kinds import ANY_GEOMETRY, TABLE, Parameter
 
 
 def area() -> list[Parameter]:
@@ -16,15 +16,15 @@ def standard() -> list[Parameter]:
     return [
         kinds.number(
             "PREVALENCE",
-            "Design prevalence",
-            "The smallest infestation that the survey must find: a share of the sites, such as 0.01, or "
-            "from 1 on, a number of sites.",
+            "Smallest infestation to find (design prevalence)",
+            "A value below 1 is a share of the sites, such as 0.01. A value of 1 or more is a number of "
+            "sites.",
             0.01,
             low=0,
         ),
         kinds.number(
             "DETECTION",
-            "Chance that a search finds what is there",
+            "Chance that a search finds the pest where it is present",
             "From 0 to 1, for one search of an infested site.",
             0.8,
             low=0,
@@ -32,15 +32,11 @@ def standard() -> list[Parameter]:
         ),
         kinds.raster(
             "RISK",
-            "Relative risk",
+            "Raster of relative risk",
             "Where an infestation is more likely, in any unit; a probability map will do. Without it, the "
             "risk is even.",
         ),
-        *advanced(
-            kinds.raster(
-                "DETECTION_RASTER", "Detection by search, cell by cell", "Overrides the single rate."
-            )
-        ),
+        kinds.raster("DETECTION_RASTER", "Detection by search, cell by cell", "Overrides the single rate."),
     ]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from . import kinds, shared
-from .kinds import Parameter, advanced
+from .kinds import Parameter
 
 _FIT_TITLE = "'Fit an intensity model'"
 
@@ -31,7 +31,7 @@ DIALOG_TERMS: dict[str, str] = {
 def likelihood(help_text: str) -> Parameter:
     return kinds.choice(
         "LIKELIHOOD",
-        "Likelihood",
+        "How the samples scatter (likelihood)",
         help_text,
         ["Poisson", "Negative binomial", "Gaussian", "Tweedie", "Automatic"],
     )
@@ -49,16 +49,14 @@ def model(*, required: bool = False) -> list[Parameter]:
         ),
         kinds.rasters(
             "COVARIATES",
-            "Covariate rasters of the model",
+            "Habitat rasters of measurements, as in the fit",
             "One raster for each of the model's covariates, in the order and the units of the fit. An area "
             "of points can give them as fields of the same names instead.",
         ),
-        *advanced(
-            kinds.rasters(
-                "CLASS_COVARIATES",
-                "Class rasters of the model",
-                "They may also be given among the covariate rasters.",
-            )
+        kinds.rasters(
+            "CLASS_COVARIATES",
+            "Habitat rasters of classes, as in the fit",
+            "The categorical covariates. They may also be given among the rasters of measurements.",
         ),
     ]
 
@@ -69,26 +67,24 @@ def season() -> list[Parameter]:
         day_of_year(
             "LAST_DAY", "Last day of the season", "It may fall in the next year, before the first day."
         ),
-        *advanced(
-            kinds.integer(
-                "DAY_STEP",
-                "Days between time steps",
-                "The season is the first day and every so many days after it. Sites fall on these days, and "
-                "rasters have a band for each.",
-                7,
-                low=1,
-            )
+        kinds.integer(
+            "DAY_STEP",
+            "Days between time steps",
+            "The season is the first day and every so many days after it. Sites fall on these days, and "
+            "rasters have a band for each.",
+            7,
+            low=1,
         ),
     ]
 
 
 def year(default: str) -> Parameter:
     help_text = f"It matters only for a model that was fitted to several years. By default, {default}."
-    return kinds.integer("YEAR", "Year", help_text)
+    return kinds.integer("YEAR", "Year to map or plan", help_text)
 
 
 def _stated_prior() -> list[Parameter]:
-    return advanced(
+    return [
         kinds.number(
             "PRIOR_VARIANCE",
             "Prior: variance in space",
@@ -161,7 +157,7 @@ def _stated_prior() -> list[Parameter]:
                 low=1e-9,
             ),
         ),
-    )
+    ]
 
 
 def design_inputs() -> list[Parameter]:
@@ -183,7 +179,7 @@ def design_inputs() -> list[Parameter]:
             "samples' median, or 1 under a stated prior.",
             low=1e-12,
         ),
-        *advanced(year("the year after the last samples")),
+        year("the year after the last samples"),
         *_stated_prior(),
     ]
 
@@ -197,24 +193,22 @@ def inclusion() -> list[Parameter]:
             "Truncation keeps the very richest places from taking all the sites. None gives an even design.",
             ["Truncated expected intensity", "Expected intensity", "Latent mean", "None"],
         ),
-        *advanced(
-            kinds.number(
-                "P_MAX",
-                "Truncation, as a share of the highest intensity",
-                "All places above this share are equally likely. Lower it to spread the sites more.",
-                0.5,
-                low=1e-9,
-                high=1,
-            ),
-            kinds.number(
-                "VARIANCE_FACTOR",
-                "Weight of uncertainty in the expected intensity",
-                "The k in exp(mean + k × variance). 0.5 gives the true expectation. Liu and Vanhatalo "
-                "print 2, which favours unexplored places more.",
-                0.5,
-                low=0,
-                high=10,
-            ),
+        kinds.number(
+            "P_MAX",
+            "Truncation, as a share of the highest intensity",
+            "All places above this share are equally likely. Lower it to spread the sites more.",
+            0.5,
+            low=1e-9,
+            high=1,
+        ),
+        kinds.number(
+            "VARIANCE_FACTOR",
+            "Weight of uncertainty in the expected intensity",
+            "The k in exp(mean + k × variance). 0.5 gives the true expectation. Liu and Vanhatalo "
+            "print 2, which favours unexplored places more.",
+            0.5,
+            low=0,
+            high=10,
         ),
     ]
 
@@ -223,4 +217,4 @@ def draws() -> Parameter:
     help_text = (
         "More give smaller standard errors and take longer. By default 200, and fewer above 150 sites."
     )
-    return advanced(kinds.integer("DRAWS", "Simulated surveys", help_text, low=10, high=20_000))[0]
+    return kinds.integer("DRAWS", "Simulated surveys", help_text, low=10, high=20_000)

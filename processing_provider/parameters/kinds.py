@@ -165,6 +165,16 @@ def layer(name: str, label: str, help: str, types: Sequence[Any], *, required: b
     return _make(QgsProcessingParameterMapLayer, name, label, help, types=types, optional=not required)
 
 
+def mend_widgets(parameters: Sequence[Parameter]) -> None:
+    """Give each input from `layer`, and each field of one, its widget from `widgets`."""
+    layers = {each.name() for each in parameters if each.type() == "layer"}
+    for each in parameters:
+        is_field = each.type() == "field" and each.parentLayerParameterName() in layers
+        if is_field or each.name() in layers:
+            widget = "FieldWidget" if is_field else "LayerWidget"
+            each.setMetadata({"widget_wrapper": {"class": f"{__package__}.widgets.{widget}"}})
+
+
 def raster(name: str, label: str, help: str) -> Parameter:
     return _make(QgsProcessingParameterRasterLayer, name, label, help, optional=True)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from . import kinds
-from .kinds import ANY_GEOMETRY, LINES, POINTS, POLYGONS, TABLE, Parameter, advanced
+from .kinds import ANY_GEOMETRY, LINES, POINTS, POLYGONS, TABLE, Parameter
 
 EFFORT_COLUMN = "res_effort"  # in a plan, the effort that goes with `result`
 
@@ -45,11 +45,11 @@ def count_inputs() -> list[Parameter]:
             required=True,
         ),
         kinds.field(
-            "ID_FIELD", "Transect id", "The field that names each transect.", "TRANSECTS", required=True
+            "ID_FIELD", "Transect id field", "The field that names each transect.", "TRANSECTS", required=True
         ),
         kinds.features(
             "COUNTS",
-            "Counts",
+            "Table of counts",
             "A table with a row for each transect and year, or a column for each year. It may be the "
             "transect layer itself. An empty count means not surveyed, never zero.",
             (TABLE,),
@@ -61,11 +61,11 @@ def count_inputs() -> list[Parameter]:
             "Needed only if this field has another name than in the transect layer.",
             "COUNTS",
         ),
-        kinds.field("YEAR_FIELD", "Year", "The year or the date of each count.", "COUNTS"),
-        kinds.field("COUNT_FIELD", "Count", "The number of animals or plants counted.", "COUNTS"),
+        kinds.field("YEAR_FIELD", "Year field", "The year or the date of each count.", "COUNTS"),
+        kinds.field("COUNT_FIELD", "Count field", "The number of animals or plants counted.", "COUNTS"),
         kinds.field(
             "YEAR_COLUMNS",
-            "Or: count columns",
+            "Or: one count column for each year",
             "For a wide table, instead of the year and count fields. Each "
             "name must hold its year, such as n2024; several of one year are repeat visits. With a year "
             "field instead of a count field, the columns are the visits in each row's year.",
@@ -74,7 +74,7 @@ def count_inputs() -> list[Parameter]:
         ),
         kinds.field(
             "EFFORT_FIELD",
-            "Effort",
+            "Effort field",
             "Length, area or hours surveyed: twice the effort gives twice the count. Totals and forecasts "
             "are for each transect's median effort, or for the effort in its row for the year to plan.",
             "COUNTS",
@@ -99,32 +99,30 @@ def count_inputs() -> list[Parameter]:
             "These counts are added to the others.",
             (TABLE,),
         ),
-        *advanced(
-            kinds.field(
-                "TRANSECT_COVARIATE_FIELDS",
-                "Covariates in the transect layer",
-                "Numbers that describe a transect in every year, such as its share of wetland.",
-                "TRANSECTS",
-                multiple=True,
-            ),
-            kinds.rasters(
-                "COVARIATES",
-                "Covariate rasters",
-                "Continuous rasters, such as elevation. Each is averaged along each transect.",
-            ),
-            kinds.integer(
-                "FIRST_YEAR",
-                "First year to use",
-                "Leaves out earlier counts. The totals and the trend then start in this year, and the fit "
-                "is faster.",
-            ),
+        kinds.field(
+            "TRANSECT_COVARIATE_FIELDS",
+            "Covariates in the transect layer",
+            "Numbers that describe a transect in every year, such as its share of wetland.",
+            "TRANSECTS",
+            multiple=True,
+        ),
+        kinds.rasters(
+            "COVARIATES",
+            "Covariate rasters",
+            "Continuous rasters, such as elevation. Each is averaged along each transect.",
+        ),
+        kinds.integer(
+            "FIRST_YEAR",
+            "First year to use",
+            "Leaves out earlier counts. The totals and the trend then start in this year, and the fit "
+            "is faster.",
         ),
     ]
 
 
 def fit_settings() -> list[Parameter]:
     """Read by `layers.monitoring.fit.fit_from`."""
-    return advanced(
+    return [
         *kinds.added_later(
             kinds.choice(
                 "DYNAMICS",
@@ -169,7 +167,7 @@ def fit_settings() -> list[Parameter]:
             high=1_000_000,
         ),
         *_priors(),
-    )
+    ]
 
 
 def _priors() -> list[Parameter]:

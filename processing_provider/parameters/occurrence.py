@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from . import kinds, shared
-from .kinds import ANY_GEOMETRY, LINES, POINTS, POLYGONS, RASTER, TABLE, Parameter, advanced
+from .kinds import ANY_GEOMETRY, LINES, POINTS, POLYGONS, RASTER, TABLE, Parameter
 
 STRATEGIES = (
     "Value of information",
@@ -63,34 +63,32 @@ def area() -> list[Parameter]:
     """Read by `layers.occurrence.units.read_units`."""
     return [
         *shared.area((RASTER, POLYGONS, POINTS, TABLE)),
-        *advanced(
-            kinds.choice(
-                "UNITS",
-                "Sites to map",
-                "The cells of a grid, or the polygons or points of the study area as an irregular network.",
-                ["Grid cells", "Features of the study area"],
-            ),
-            kinds.choice(
-                "NEIGHBOURS",
-                "Neighbours",
-                "Four: cells or polygons that share a side, or points with none between them. Eight: also "
-                "those that share a corner. A fitted model brings its own.",
-                ["Four", "Eight"],
-            ),
-            kinds.features(
-                "LINKS",
-                "Further links (such as roads or trade)",
-                "Sites that count as neighbours though they lie apart: lines from one to the other, or a "
-                "table of pairs of ids.",
-                (LINES, TABLE),
-            ),
-            kinds.field("LINK_FROM_FIELD", "Link: id of one site", "For a table of links.", "LINKS"),
-            kinds.field("LINK_TO_FIELD", "Link: id of the other site", "For a table of links.", "LINKS"),
-            kinds.text(
-                "ID_FIELD",
-                "Name of the id field of the study area",
-                "For a network: the ids that a table of links uses, and that name the proposed sites.",
-            ),
+        kinds.choice(
+            "UNITS",
+            "Sites to map",
+            "The cells of a grid, or the polygons or points of the study area as an irregular network.",
+            ["Grid cells", "Features of the study area"],
+        ),
+        kinds.choice(
+            "NEIGHBOURS",
+            "Neighbours",
+            "Four: cells or polygons that share a side, or points with none between them. Eight: also "
+            "those that share a corner. A fitted model brings its own.",
+            ["Four", "Eight"],
+        ),
+        kinds.features(
+            "LINKS",
+            "Further links (such as roads or trade)",
+            "Sites that count as neighbours though they lie apart: lines from one to the other, or a "
+            "table of pairs of ids.",
+            (LINES, TABLE),
+        ),
+        kinds.field("LINK_FROM_FIELD", "Link: id of one site", "For a table of links.", "LINKS"),
+        kinds.field("LINK_TO_FIELD", "Link: id of the other site", "For a table of links.", "LINKS"),
+        kinds.text(
+            "ID_FIELD",
+            "Name of the id field of the study area",
+            "For a network: the ids that a table of links uses, and that name the proposed sites.",
         ),
     ]
 
@@ -132,20 +130,20 @@ def years(*, one: bool = True) -> list[Parameter]:
     """With `one`, the tool works on one of the years."""
     field = kinds.field(
         "YEAR_FIELD",
-        "Year or date field",
+        "Year or date field (to follow a spread)",
         "With it, the species may spread or die out between years. Without it, all visits are pooled.",
         "SURVEYS",
     )
     help_text = "By default the last with results. The year after that gives a forecast."
-    return advanced(
+    return [
         field,
         *([kinds.integer("YEAR", "Year to map or plan", help_text, low=1800, high=2200)] if one else []),
-    )
+    ]
 
 
 def habitat() -> list[Parameter]:
     """Read by `layers.occurrence.study.read_study`."""
-    return advanced(
+    return [
         kinds.layer(
             "TREATED",
             "Treated last season",
@@ -155,15 +153,14 @@ def habitat() -> list[Parameter]:
         ),
         kinds.rasters(
             "COVARIATES",
-            "Continuous covariates",
-            "Rasters, such as elevation, that make occurrence more or less likely. With a fitted model, give "
-            "those of the fit in the same order.",
+            "Habitat rasters of measurements (such as elevation)",
+            "Continuous covariates that make occurrence more or less likely. With a fitted model, give those "
+            "of the fit in the same order.",
         ),
         kinds.rasters(
             "CLASS_COVARIATES",
-            "Categorical covariates",
-            "Rasters of classes, such as vegetation. With a fitted model, give those of the fit in the same "
-            "order.",
+            "Habitat rasters of classes (such as vegetation)",
+            "Categorical covariates. With a fitted model, give those of the fit in the same order.",
         ),
         kinds.integer(
             "CLASSES",
@@ -174,7 +171,7 @@ def habitat() -> list[Parameter]:
             low=2,
             high=12,
         ),
-    )
+    ]
 
 
 def detection(*, fitting: bool = False) -> list[Parameter]:
@@ -183,7 +180,7 @@ def detection(*, fitting: bool = False) -> list[Parameter]:
     fitted = " Left empty, it is learnt from repeat visits, or if there are too few, taken to be 0.8."
     rate = kinds.number(
         "DETECTION",
-        "Chance that a search finds what is there",
+        "Chance that a search finds the species where it is present",
         "From 0 to 1." + (fitted if fitting else unless.format(0.8)),
         0.8 if fitting else None,
         low=0,
@@ -191,33 +188,35 @@ def detection(*, fitting: bool = False) -> list[Parameter]:
     )
     return [
         kinds.blank_in_dialogs(rate) if fitting else rate,
-        *advanced(
-            kinds.number(
-                "PASSIVE_DETECTION",
-                "Chance that an occurrence is reported without a search",
-                "It applies once, to sites that were never actively searched." + unless.format(0),
-                0 if fitting else None,
-                low=0,
-                high=1,
-            ),
-            kinds.raster(
-                "DETECTION_RASTER", "Detection by search, cell by cell", "Overrides the single rate."
-            ),
-            kinds.raster(
-                "PASSIVE_DETECTION_RASTER",
-                "Detection without a search, cell by cell",
-                "Overrides the single rate: higher in towns than in the countryside, for example.",
-            ),
+        kinds.number(
+            "PASSIVE_DETECTION",
+            "Chance that an occurrence is reported without a search",
+            "It applies once, to sites that were never actively searched." + unless.format(0),
+            0 if fitting else None,
+            low=0,
+            high=1,
+        ),
+        kinds.raster("DETECTION_RASTER", "Detection by search, cell by cell", "Overrides the single rate."),
+        kinds.raster(
+            "PASSIVE_DETECTION_RASTER",
+            "Detection without a search, cell by cell",
+            "Overrides the single rate: higher in towns than in the countryside, for example.",
         ),
     ]
 
 
-def model(*, prominent: bool = False) -> list[Parameter]:
-    """Read by `layers.occurrence.study.read_study`. With `prominent`, α and β are not under Advanced."""
-    main = [
+def model() -> list[Parameter]:
+    """Read by `layers.occurrence.study.read_study`."""
+    return [
+        kinds.json_file(
+            "MODEL",
+            "Fitted model",
+            "The file from 'Fit occurrence model'. Without one, the tool uses the commonness (α) and the "
+            "patchiness (β) that you state.",
+        ),
         kinds.number(
             "ALPHA",
-            "α: tendency to be occupied",
+            "How common the species is (α)",
             "The log odds of occurrence where the neighbours are evenly split. Negative for a rare species.",
             0,
             low=-1000,
@@ -225,27 +224,17 @@ def model(*, prominent: bool = False) -> list[Parameter]:
         ),
         kinds.number(
             "BETA",
-            "β: patchiness",
+            "How patchy the species is (β)",
             "How strongly neighbours agree: 0 is no pattern, 0.5 small patches, 1 large ones.",
             0.5,
             low=0,
             high=8,
         ),
-    ]
-    return [
-        kinds.json_file(
-            "MODEL", "Fitted model", "From 'Fit occurrence model'. Without one, the stated α and β are used."
+        kinds.number(
+            "ALPHA_TREATED", "α in treated sites", "Left empty, the same as α.", low=-1000, high=1000
         ),
-        *(main if prominent else advanced(*main)),
-        *advanced(
-            kinds.number(
-                "ALPHA_TREATED", "α in treated sites", "Left empty, the same as α.", low=-1000, high=1000
-            ),
-            kinds.number("BETA_Y", "β from north to south", "Left empty, the same as β.", low=0, high=8),
-            kinds.text(
-                "CLASS_ALPHAS", "α of each class", "For more than two classes, such as 0,-0.03,-3.58."
-            ),
-        ),
+        kinds.number("BETA_Y", "β from north to south", "Left empty, the same as β.", low=0, high=8),
+        kinds.text("CLASS_ALPHAS", "α of each class", "For more than two classes, such as 0,-0.03,-3.58."),
     ]
 
 
@@ -264,7 +253,7 @@ def batch(when: str, otherwise: str = "Give this, a budget, or both.") -> list[P
 def miss_cost() -> Parameter:
     return kinds.number(
         "MISS_COST",
-        "False alarms that one missed occurrence is worth",
+        "How many false alarms are as bad as one missed occurrence",
         "Above 1, the map marks sites as occupied at a lower probability, 1 / (1 + this), and searches go "
         "where that decision is in doubt.",
         1,
@@ -288,10 +277,10 @@ def reach(*, exploring: bool = True) -> list[Parameter]:
 
     Read by `layers.occurrence.study.read_request`.
     """
-    parameters = advanced(
+    parameters = [
         kinds.raster(
             "COST",
-            "Cost of a search",
+            "Raster of the cost of a search",
             "In any unit, such as hours or money; 1 everywhere without it. Sites with no value are not "
             "searched.",
         ),
@@ -319,12 +308,12 @@ def reach(*, exploring: bool = True) -> list[Parameter]:
             low=0,
             high=1,
         ),
-    )
+    ]
     return [each for each in parameters if exploring or each.name() != "EXPLORE"]
 
 
 def route() -> list[Parameter]:
-    return advanced(
+    return [
         kinds.number(
             "MAX_MOVE",
             "Longest move between searches, in metres",
@@ -336,4 +325,4 @@ def route() -> list[Parameter]:
             "Start of the route",
             "Where the crew stands: the first site lies within the longest move of this point.",
         ),
-    )
+    ]

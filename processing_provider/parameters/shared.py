@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from . import kinds
-from .kinds import POINTS, POLYGONS, RASTER, TABLE, Parameter, advanced
+from .kinds import POINTS, POLYGONS, RASTER, TABLE, Parameter
 
 # Words in the messages of `core`, and what a dialog calls them. See `wording`.
 DIALOG_TERMS: dict[str, str] = {
@@ -30,33 +30,31 @@ def area(types: Sequence[Any] = (RASTER, POLYGONS, POINTS, TABLE)) -> list[Param
         ),
         kinds.number(
             "CELL_SIZE",
-            "Cell size in metres (for polygons; if empty, NextSite chooses)",
+            "Cell size in metres, for polygons (empty: NextSite chooses)",
             "The width of one cell on the ground, even if the CRS is in degrees or feet. If it is empty, an "
             "occurrence model's own cell size is used, or else one that suits the area. The log and the "
-            "report say which.",
+            "report say which. A raster keeps its own cells, unless you coarsen it under Advanced.",
             low=0,
         ),
         kinds.layer(
             "EXCLUDE",
-            "Leave out (such as land)",
+            "Areas to leave out (such as land)",
             "Polygons, or a raster's non-zero cells, that are taken out of the study area.",
             (RASTER, POLYGONS),
         ),
-        *advanced(
-            kinds.number(
-                "COARSEN_TO",
-                "Coarsen a raster study area to cells of this many metres",
-                "Use it when the raster's cells are much smaller than the area that one search covers. A new "
-                "cell is in the study area if its centre is.",
-                low=0,
-            ),
-            kinds.choice(
-                "AREA_VALUES",
-                "Raster cells that are inside the area",
-                "Automatic reads a raster of only zeros and ones as a mask with 1 inside, unless it is also "
-                "given as observations or truth. Any other raster is inside wherever it has data.",
-                ["Automatic", "Every cell with data", "Non-zero cells", "Zero cells"],
-            ),
+        kinds.number(
+            "COARSEN_TO",
+            "Coarsen a raster study area to cells of this many metres",
+            "Use it when the raster's cells are much smaller than the area that one search covers. A new "
+            "cell is in the study area if its centre is.",
+            low=0,
+        ),
+        kinds.choice(
+            "AREA_VALUES",
+            "Raster cells that are inside the area",
+            "Automatic reads a raster of only zeros and ones as a mask with 1 inside, unless it is also "
+            "given as observations or truth. Any other raster is inside wherever it has data.",
+            ["Automatic", "Every cell with data", "Non-zero cells", "Zero cells"],
         ),
     ]
 
@@ -71,21 +69,19 @@ def site_constraints() -> list[Parameter]:
             0,
             low=0,
         ),
-        *advanced(
-            kinds.features(
-                "LEGACY",
-                "Legacy sites",
-                "Existing sites that stay in the design, unmoved and with their own fields. They do not "
-                "count towards the number of sites.",
-                (POINTS, TABLE),
-            ),
-            kinds.integer(
-                "REPLACEMENTS",
-                "Replacement sites",
-                "Further sites, to be used in rank order where a site cannot be reached.",
-                0,
-                low=0,
-            ),
+        kinds.features(
+            "LEGACY",
+            "Legacy sites",
+            "Existing sites that stay in the design, unmoved and with their own fields. They do not "
+            "count towards the number of sites.",
+            (POINTS, TABLE),
+        ),
+        kinds.integer(
+            "REPLACEMENTS",
+            "Replacement sites",
+            "Further sites, to be used in rank order where a site cannot be reached.",
+            0,
+            low=0,
         ),
     ]
 
@@ -93,7 +89,7 @@ def site_constraints() -> list[Parameter]:
 def seed() -> Parameter:
     """Read by `Job.rng`."""
     help_text = "The same seed and inputs give the same result. Without one, the log gives the seed drawn."
-    return advanced(kinds.integer("SEED", "Random seed", help_text, low=0, high=2**31 - 1))[0]
+    return kinds.integer("SEED", "Random seed", help_text, low=0, high=2**31 - 1)
 
 
 def sites_output(label: str = "Sites to survey", kind: Any = POINTS) -> Parameter:

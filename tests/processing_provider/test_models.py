@@ -1,11 +1,9 @@
 from pathlib import Path
 
 import pytest
-from qgis.core import QgsProcessingModelAlgorithm
 
-from support.data import ROOT
 from support.layers import column_of
-from support.running import Log
+from support.running import in_background
 
 INPUTS = {
     "occurrence": {
@@ -32,11 +30,8 @@ INPUTS = {
 
 @pytest.mark.usefixtures("short_chains")
 @pytest.mark.parametrize("workflow", INPUTS)
-def test_each_shipped_model_runs_from_fit_to_field_sheet(workflow, example, tmp_path):
-    import processing
-
-    model = QgsProcessingModelAlgorithm()
-    assert model.fromFile(str(ROOT / "models" / f"{workflow}.model3"))
+def test_each_shipped_model_runs_from_fit_to_field_sheet(workflow, provider, example, tmp_path):
+    model = provider.algorithm(f"{workflow}round")
     assert model.validate() == (True, [])
     inputs = {
         name: str(example / value) if "." in str(value) else value for name, value in INPUTS[workflow].items()
@@ -44,7 +39,8 @@ def test_each_shipped_model_runs_from_fit_to_field_sheet(workflow, example, tmp_
     names = {each.description(): each for each in model.destinationParameterDefinitions()}
     files = {label: str(tmp_path / f"{label}.{each.defaultFileExtension()}") for label, each in names.items()}
     outputs = {names[label].name(): path for label, path in files.items()}
-    processing.run(model, {**inputs, **outputs, "N": 7, "SEED": 0}, feedback=Log())
+    succeeded, _, log = in_background(model.name(), {**inputs, **outputs, "N": 7, "SEED": 0})
+    assert succeeded, log.text
     assert all(Path(path).stat().st_size for path in files.values())
     assert len(column_of(files["Sites"], "site_id")) == 7
     assert len(Path(files["Sheet to fill in"]).read_text(encoding="utf-8").splitlines()) == 8

@@ -50,7 +50,8 @@ def test_a_task_with_a_bad_value_fails_with_its_cause_and_is_not_shown_as_cancel
 
 def test_only_the_algorithm_that_writes_a_project_keeps_to_the_main_thread(provider):
     flag = QgsProcessingAlgorithm.Flag.FlagNoThreading
-    assert [each.name() for each in provider.algorithms() if each.flags() & flag] == ["createexample"]
+    tools = [each for each in provider.algorithms() if each.groupId() != "models"]  # QGIS decides for those
+    assert [each.name() for each in tools if each.flags() & flag] == ["createexample"]
 
 
 def test_an_output_that_is_already_in_the_project_shows_the_new_run(project, g, tmp_path, monkeypatch):
