@@ -35,7 +35,6 @@ class _Listener(QTranslator):
 def texts() -> set[str]:
     from nextsite.processing_provider.provider import NextSiteProvider
     from nextsite.ui.view import View
-    from nextsite.ui.workflows import WORKFLOWS
 
     listener, provider = _Listener(), NextSiteProvider()
     QgsApplication.installTranslator(listener)
@@ -46,12 +45,12 @@ def texts() -> set[str]:
     QgsApplication.removeTranslator(listener)
     nodes = (
         node
-        for path in [ROOT / "plugin.py", *ROOT.glob("ui/*.py")]
+        for path in [ROOT / "plugin.py", *ROOT.glob("ui/**/*.py")]
         for node in ast.walk(ast.parse(path.read_bytes()))
     )
     calls = (node for node in nodes if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "tr")
     literals = {call.args[0].value for call in calls if isinstance(call.args[0], ast.Constant)}
-    return listener.heard | literals | {each.accuracy for each in WORKFLOWS}
+    return listener.heard | literals
 
 
 def write(path: Path, language: str) -> None:

@@ -1,8 +1,8 @@
-"""The rounds so far: a table, a plot of accuracy, and whether the latest round is worth its cost."""
+"""The rounds so far: a table, and a chart of what each promised and brought."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from qgis.PyQt.QtCore import QPointF, QRectF, Qt
@@ -18,70 +18,68 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ..processing_provider.parameters.kinds import tr
-from .campaign import Round
-from .workflows import Workflow
+from .campaign.standing import Outcome
+from .workflows import accuracy
 
-_BLUE = QColor("#0072b2")
-
-
-def verdict(latest: Round, visit_cost: float, point_value: float | None) -> str:
-    points, cost = 100 * (latest.expected - latest.accuracy), latest.sites * visit_cost
-    change = tr("Round {} should raise accuracy from {:.1%} to {:.1%}").format(
-        latest.number, latest.accuracy, latest.expected
-    )
-    if points < 0.005:
-        return tr("{}: too little to be worth any cost.").format(change)
-    each = f"{cost / points:,.0f}" if cost >= 100 * points else f"{cost / points:.2g}"
-    price = tr("{}, at a cost of {} for each point.").format(change, each)
-    if not point_value:
-        return price + " " + tr("Set the most you would pay for 1% more accuracy to see if it pays.")
-    return (
-        price
-        + " "
-        + (tr("It is worth its cost.") if points * point_value >= cost else tr("It is not worth its cost."))
-    )
+_BLUE, _GREY = QColor("#0072b2"), QColor("#888888")
+_MOST_CHARTED = 4
 
 
-class AccuracyPlot(QWidget):
-    """Solid: the accuracy reached after each round. Dashed: what the latest plan should bring."""
+class AccuracyChart(QWidget):
+    """Each round has its own stroke, from the accuracy without it to that with it. Up is better.
+
+    The strokes are not joined, because a new year starts from a forecast, not from the last estimate.
+    """
 
     def __init__(self) -> None:
         super().__init__()
-        self.setFixedHeight(8 * self.fontMetrics().height())
-        self.values: list[float] = []
+        self.setFixedHeight(7 * self.fontMetrics().height())
+        self.measure = ""
+        # The round's number, the accuracy before and after it, and whether the latter has been reached.
+        self.strokes: list[tuple[int, float | None, float, bool]] = []
+
+    def show_outcomes(self, outcomes: Sequence[Outcome]) -> None:
+        self.measure = outcomes[-1].round.measure
+        ends = ((each, each.round.expected if each.reached is None else each.reached) for each in outcomes)
+        self.strokes = [
+            (each.round.number, each.round.accuracy, after, each.reached is not None)
+            for each, after in ends
+            if after is not None and each.round.measure == self.measure
+        ][-_MOST_CHARTED:]
+        self.update()
 
     def paintEvent(self, _: Any) -> None:
-        if len(self.values) < 2:
+        values = [value for _, *ends, _ in self.strokes for value in ends if value is not None]
+        if not values:
             return
         painter, line = QPainter(self), self.fontMetrics().height()
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        area = QRectF(self.rect()).adjusted(2 * line, 1.6 * line, -2 * line, -1.6 * line)
-        low, span = min(self.values), max(max(self.values) - min(self.values), 1e-3)
-        steps = len(self.values) - 1
-        points = [
-            QPointF(
-                area.left() + area.width() * index / steps,
-                area.bottom() - area.height() * (value - low) / span,
-            )
-            for index, value in enumerate(self.values)
-        ]
-        for index, (start, end) in enumerate(zip(points, points[1:]), 1):
-            painter.setPen(QPen(_BLUE, 2, Qt.PenStyle.DashLine if index == steps else Qt.PenStyle.SolidLine))
-            painter.drawLine(start, end)
-        for index, (point, value) in enumerate(zip(points, self.values)):
+        top, bottom = 1.5 * line, self.height() - 2.6 * line
+        low, span, width = min(values), max(max(values) - min(values), 1e-3), self.width() / len(self.strokes)
+
+        def write(text: str, x: float, y: float) -> None:
+            painter.setPen(self.palette().windowText().color())
+            painter.drawText(QRectF(x - 4 * line, y, 8 * line, line), Qt.AlignmentFlag.AlignCenter, text)
+
+        def place(x: float, value: float) -> QPointF:
+            return QPointF(x, bottom - (bottom - top) * (value - low) / span)
+
+        for index, (number, before, after, is_reached) in enumerate(self.strokes):
+            middle = width * (index + 0.5)
+            end = place(middle + 0.18 * width * (before is not None), after)
+            if before is not None:
+                start = place(middle - 0.18 * width, before)
+                painter.setPen(QPen(_BLUE, 2, Qt.PenStyle.SolidLine if is_reached else Qt.PenStyle.DashLine))
+                painter.drawLine(start, end)
+                painter.setPen(_GREY)
+                painter.setBrush(_GREY)
+                painter.drawEllipse(start, 2.5, 2.5)
+                write(accuracy.figure(self.measure, before, short=True), start.x(), start.y() + 0.25 * line)
             painter.setPen(QPen(_BLUE, 1.5))
-            painter.setBrush(self.palette().window() if index == steps else _BLUE)
-            painter.drawEllipse(point, 3.5, 3.5)
-            if (steps - index) % (steps // 6 + 1) == 0:
-                painter.setPen(self.palette().windowText().color())
-                name = tr("Round {}").format(index) if index else tr("Start")
-                for text, top in (
-                    (f"{value:.1%}", point.y() - 1.4 * line),
-                    (name, self.height() - 1.1 * line),
-                ):
-                    painter.drawText(
-                        QRectF(point.x() - 3 * line, top, 6 * line, line), Qt.AlignmentFlag.AlignCenter, text
-                    )
+            painter.setBrush(_BLUE if is_reached else self.palette().window())
+            painter.drawEllipse(end, 4, 4)
+            write(accuracy.figure(self.measure, after, short=True), end.x(), end.y() - 1.35 * line)
+            write(tr("Round {}").format(number), middle, self.height() - 1.1 * line)
         painter.end()
 
 
@@ -94,54 +92,59 @@ def plain_label() -> QLabel:
     return label
 
 
+def outlook(outcome: Outcome, worth: float | None) -> str:
+    """What a round should give, or once the map has been updated with all of it, what it gave."""
+    latest = outcome.round
+    if outcome.reached is not None and not outcome.left:
+        gave = tr("Round {} gave {}.").format(
+            latest.number, accuracy.in_words(latest.measure, outcome.reached)
+        )
+        if latest.expected is None:
+            return gave
+        return (
+            f"{gave} {tr('The plan expected {}.').format(accuracy.figure(latest.measure, latest.expected))}"
+        )
+    figures = latest.measure, latest.accuracy, latest.expected
+    pays = accuracy.verdict(*figures, latest.sites * outcome.visit_cost, worth)
+    return f"{tr('Round {}').format(latest.number)} {accuracy.promise(*figures)} {pays}".strip()
+
+
 class History(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.table, self.plot = QTableWidget(0, 5), AccuracyPlot()
-        self.summary, self._meaning = plain_label(), plain_label()
+        self.table, self.chart = QTableWidget(0, 6), AccuracyChart()
+        self.summary, self._key = plain_label(), plain_label()
+        self._key.setText(tr("Without and with each round. Solid is reached; dashed is expected."))
+        self._key.setEnabled(False)
         self.table.setHorizontalHeaderLabels(
-            [tr(name) for name in ("Round", "Planned", "Sites", "Visited", "Cost")]
+            [tr(name) for name in ("Round", "Year", "Sites", "Done", "Missed", "Cost")]
         )
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-        self.table.horizontalHeader().setSectionResizeMode(1, QHeaderView.ResizeMode.ResizeToContents)
         self.table.verticalHeader().hide()
         self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.summary, self.plot, self._meaning, self.table):
+        for widget in (self.summary, self.chart, self._key, self.table):
             layout.addWidget(widget)
 
-    def show_rounds(
-        self,
-        rounds: Sequence[Round],
-        visited: Mapping[int, int],
-        workflow: Workflow,
-        costs: Mapping[str, Any],
-    ) -> None:
-        self.setVisible(bool(rounds))
-        self.table.setRowCount(len(rounds))
-        if not rounds:
+    def show_outcomes(self, outcomes: Sequence[Outcome], worth: float | None) -> None:
+        self.setVisible(bool(outcomes))
+        self.table.setRowCount(len(outcomes))
+        if not outcomes:
             return
-        spent = [visited.get(each.number, 0) * each.visit_cost for each in rounds]
-        for row, (each, cost) in enumerate(zip(rounds, spent)):
-            cells = each.number, each.planned, each.sites, visited.get(each.number, 0), f"{cost:,.10g}"
+        for row, each in enumerate(outcomes):
+            cost = f"{each.cost:,.10g}" if each.visit_cost else ""
+            cells = each.round.number, each.round.year, each.round.sites, each.done, each.missed, cost
             for position, cell in enumerate(cells):
                 item = QTableWidgetItem(str(cell))
                 item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
                 self.table.setItem(row, position, item)
-        height = self.table.horizontalHeader().sizeHint().height() + self.table.rowHeight(0) * min(
-            len(rounds), 6
+        rows = self.table.rowHeight(0) * min(len(outcomes), 6)
+        self.table.setFixedHeight(
+            self.table.horizontalHeader().sizeHint().height() + rows + 2 * self.table.frameWidth()
         )
-        self.table.setFixedHeight(height + 2 * self.table.frameWidth())
-        reached = (
-            [each.expected for each in rounds[:-1]]
-            if workflow.yearly
-            else [each.accuracy for each in rounds[1:]]
-        )
-        self.plot.values = [rounds[0].accuracy, *reached, rounds[-1].expected]
-        self.plot.update()
-        self._meaning.setText(tr("Expected accuracy: {}.").format(tr(workflow.accuracy)))
-        so_far = tr("{:,} visits so far, at a cost of {:,.10g}.").format(sum(visited.values()), sum(spent))
-        self.summary.setText(
-            f"{so_far} {verdict(rounds[-1], costs['VISIT_COST'] or 0, costs['POINT_VALUE'])}"
-        )
+        self.table.scrollToBottom()
+        self.chart.show_outcomes(outcomes)
+        for widget in (self.chart, self._key):
+            widget.setVisible(bool(self.chart.strokes))
+        self.summary.setText(outlook(outcomes[-1], worth))

@@ -5,7 +5,6 @@ The project knows its campaign by them, wherever its folder moves.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,6 @@ from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
 
 from ..core.errors import InputError
 from ..processing_provider.handover.sources import file_of
-from ..processing_provider.layers.outputs import styles
 from . import ROLE
 from .campaign import Campaign
 
@@ -24,56 +22,82 @@ def _with_role(role: str) -> list[Any]:
     ]
 
 
+def _is_offline(layer: Any) -> bool:
+    return str(layer.customProperty("isOfflineEditable")).lower() == "true"
+
+
+def _campaign_path(layer: Any) -> Path:
+    """QGIS's offline editing points the layer at a copy, and notes where it came from."""
+    if not _is_offline(layer):
+        return Path(file_of(layer))
+    return Path(QgsProject.instance().readPath(str(layer.customProperty("remoteSource")).split("|")[0]))
+
+
 def campaign_paths() -> list[Path]:
-    return [Path(file_of(layer)) for layer in _with_role("sites") if layer.isValid()]
+    return [_campaign_path(layer) for layer in _with_role("sites") if layer.isValid()]
 
 
-def _sites_layers(campaign: Campaign) -> list[Any]:
-    return [layer for layer in _with_role("sites") if Path(file_of(layer)) == campaign.path]
+def sites_layers(campaign: Campaign) -> list[Any]:
+    return [layer for layer in _with_role("sites") if _campaign_path(layer) == campaign.path]
+
+
+def is_offline(campaign: Campaign) -> bool:
+    return any(map(_is_offline, sites_layers(campaign)))
 
 
 def save_edits(campaign: Campaign) -> None:
     """Results that were typed but not saved belong to the campaign too."""
-    for layer in _sites_layers(campaign):
+    if is_offline(campaign):
+        raise InputError(
+            "This project is an offline copy, whose results have not reached the campaign. Synchronise it "
+            "first, with QFieldSync or with Database ▸ Offline Editing."
+        )
+    for layer in sites_layers(campaign):
         if layer.isEditable() and not layer.commitChanges():
             raise InputError(
                 f"The edits to '{layer.name()}' cannot be saved: {' '.join(layer.commitErrors())}"
             )
 
 
-def show_sites(campaign: Campaign, results: Mapping[str, int] | None) -> Any:
+def show_sites(campaign: Campaign) -> Any:
     """The project's layer of the campaign's sites, brought up to date or added."""
-    layers = _sites_layers(campaign)
+    layers = sites_layers(campaign)
     for layer in layers:
         layer.reload()
         layer.updateFields()
         layer.updateExtents()
         layer.triggerRepaint()
-    if layers:
-        return layers[0]
-    layer = campaign.sites_layer()
-    if layer.isSpatial():
-        styles.campaign_sites(results)(layer)
-    _add(layer, "sites", 0)
-    return layer
+    return layers[0] if layers else _add(campaign.sites_layer(), "sites", 0)
 
 
-def show_map(campaign: Campaign, path: Path) -> Any:
-    """Add the latest map under the sites, in place of the one before."""
+def open_map(path: Path) -> Any:
+    return (
+        QgsRasterLayer(str(path), path.stem)
+        if path.suffix == ".tif"
+        else QgsVectorLayer(str(path), path.stem)
+    )
+
+
+def show_map(campaign: Campaign, layer: Any) -> None:
+    """Under the sites, in place of the campaign's last map."""
     for old in _with_role("map"):
         if Path(file_of(old)).parent == campaign.folder:
             QgsProject.instance().removeMapLayer(old)
-    layer = (
-        QgsRasterLayer(str(path), path.stem)
-        if path.suffix == ".tif"
-        else QgsVectorLayer(str(path), path.stem, "ogr")
-    )
     above = [node.layerId() for node in QgsProject.instance().layerTreeRoot().findLayers()][:1]
-    _add(layer, "map", int(above == [each.id() for each in _sites_layers(campaign)][:1]))
-    return layer
+    _add(layer, "map", int(above == [each.id() for each in sites_layers(campaign)][:1]))
 
 
-def _add(layer: Any, role: str, position: int) -> None:
+def show_preview(layer: Any) -> None:
+    layer.setCustomProperty("skipMemoryLayersCheck", 1)
+    _add(layer, "preview", 0)
+
+
+def remove_preview() -> None:
+    QgsProject.instance().removeMapLayers([layer.id() for layer in _with_role("preview")])
+
+
+def _add(layer: Any, role: str, position: int) -> Any:
     layer.setCustomProperty(ROLE, role)
     QgsProject.instance().addMapLayer(layer, False)
     QgsProject.instance().layerTreeRoot().insertLayer(position, layer)
+    return layer

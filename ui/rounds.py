@@ -1,113 +1,148 @@
-"""The two jobs that the panel runs: planning a round, and sending it to the field."""
+"""The jobs that the panel runs: planning a round, updating the map, and sending to the field."""
 
 from __future__ import annotations
 
 import secrets
 import shutil
 import tempfile
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingUtils, QgsVectorLayer
+from qgis.core import QgsProcessingUtils, QgsVectorLayer, QgsWkbTypes
 
 from ..core.errors import InputError
 from ..core.progress import Progress
 from ..processing_provider.handover.sources import VectorSource
 from ..processing_provider.layers.tables.text_layers import warn_of_lost_rows
-from .campaign import Campaign, Round
+from .campaign import Answer, Campaign, Round
+from .campaign.sites import digest
+from .campaign.store import today
 from .runner import private_copy
-from .workflows import Situation, Step, Steps, Workflow
+from .workflows.base import Finding, Plan, Situation, Step, Steps, Workflow
+
+SHEETS = {"PDF": ".pdf", "REPORT": ".html", "CSV": ".csv", "GPX": ".gpx"}
 
 
 @dataclass(frozen=True)
-class Planned:
-    """`map` is the map's file, with the destination that its style is filed under."""
+class Draft:
+    """What a job has worked out. Nothing of it is in the campaign until it is kept."""
 
-    campaign: Campaign
-    round: Round
-    map: tuple[Path, str] | None
-    warnings: list[str]
+    now: Situation
+    finding: Finding | None
+    plan: Plan | None = None
+
+    @property
+    def sites(self) -> int:
+        """Those that a crew is asked to visit. A replacement stands in for each that is already missed."""
+        return sum(each["use"] == "base" for each in self.plan.sites.getFeatures()) if self.plan else 0
+
+    def discard(self) -> None:
+        # Windows cannot delete a file that is still open. QGIS empties its own folder on closing.
+        shutil.rmtree(self.now.folder, ignore_errors=True)
 
 
-def plan_round(
-    workflow: Workflow, path: Path, values: Mapping[str, Any], settings: Mapping[str, Any]
-) -> Steps:
-    """The campaign is not changed, or created, until every algorithm has succeeded."""
-    campaign = Campaign(path) if path.exists() else None
-    answered = campaign.copy_of('"result" IS NOT NULL') if campaign else None
-    copies = {key: private_copy(value) for key, value in values.items()}
-    # Windows cannot delete a file that a step still has open. QGIS empties its own folder on closing.
-    folder = Path(tempfile.mkdtemp(prefix="nextsite-", dir=QgsProcessingUtils.tempFolder()))
-    seed = secrets.randbelow(2**31)
-    warnings: list[str] = []
+def situation(
+    campaign: Campaign | None, values: Mapping[str, Any], year: int, progress: Progress
+) -> Situation:
     for layer in values.values():
-        if (
-            isinstance(layer, QgsVectorLayer)
-            and layer.isValid()
-            and not (source := VectorSource(layer)).needs_its_file
-        ):
-            warn_of_lost_rows(source, Progress(on_warning=warnings.append))
+        is_readable = isinstance(layer, QgsVectorLayer) and layer.isValid()
+        if is_readable and not (source := VectorSource(layer)).needs_its_file:
+            warn_of_lost_rows(source, progress)
+    copies = {key: private_copy(value) for key, value in values.items()}
+    folder = Path(tempfile.mkdtemp(prefix="nextsite-", dir=QgsProcessingUtils.tempFolder()))
+    sites = campaign.sites() if campaign else []
+    return Situation(copies, campaign, sites, year, folder, secrets.randbelow(2**31), progress)
+
+
+def draft_round(workflow: Workflow, now: Situation) -> Steps:
+    finding = yield from workflow.assess(now)
+    plan = yield from workflow.design(now, finding)
+    return Draft(now, finding, replace(plan, sites=private_copy(plan.sites)))
+
+
+def draft_answer(workflow: Workflow, now: Situation) -> Steps:
+    finding = yield from workflow.assess(now)
+    if finding is None:
+        raise InputError("There are no results yet. Enter or import them first.")
+    return Draft(now, finding)
+
+
+def keep_round(draft: Draft, plan: Plan, campaign: Campaign) -> Round:
+    now, number = draft.now, campaign.next_number
+    cost = now.values["VISIT_COST"] or 0.0
+    record = Round(
+        number, today(), draft.sites, cost, plan.accuracy, plan.expected, now.seed, now.year, plan.measure
+    )
+    keep_answer(draft, campaign, round_prefix(number))
+    campaign.add_round(record, plan.sites, plan.added, plan.lasting_ids)
+    return record
+
+
+def keep_answer(draft: Draft, campaign: Campaign, prefix: str | None = None) -> None:
+    """Its files go into the campaign's folder. They replace none, since an earlier map may be open."""
+    latest = max((each.number for each in campaign.rounds()), default=0)
+    prefix = prefix or unused_name(campaign.folder, f"after_round_{latest}") + "_"
     try:
-        plan = yield from workflow.steps(
-            Situation(
-                copies,
-                answered if answered and len(answered) else None,
-                folder,
-                seed,
-                Progress(on_warning=warnings.append),
-            )
-        )
-        sites = private_copy(QgsVectorLayer(plan.sites, "sites", "ogr"))
-        campaign = campaign or Campaign.create(path, workflow.key, sites)
-        campaign.save_settings(settings)
-        record = campaign.add_round(sites, plan, values["VISIT_COST"] or 0.0, seed)
-        kept = _keep_files(folder, campaign.folder, record.number)
-        return Planned(
-            campaign, record, (kept[Path(plan.map).name], plan.map) if plan.map else None, warnings
-        )
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-
-
-def round_file(folder: Path, number: int, name: str) -> Path:
-    return folder / f"round_{number}_{name}"
-
-
-def _keep_files(source: Path, folder: Path, number: int) -> dict[str, Path]:
-    kept = {
-        file.name: round_file(folder, number, file.name) for file in source.iterdir() if file.stem != "sites"
-    }
-    try:
-        folder.mkdir(exist_ok=True)
-        for name, target in kept.items():
-            shutil.copyfile(source / name, target)
+        campaign.folder.mkdir(exist_ok=True)
+        for file in draft.now.folder.iterdir():
+            if (
+                file.is_file()
+                and not file.name.startswith("sites.")
+                and not file.name.endswith(("-wal", "-shm"))
+            ):
+                shutil.copyfile(file, campaign.folder / f"{prefix}{file.name}")
     except OSError as error:
         raise InputError(
-            f"The round is saved, but its map and report cannot be written to '{folder}': {error}"
+            f"The map and reports cannot be written to '{campaign.folder}': {error}. Check that you may "
+            "write there."
         ) from error
-    return kept
+    if (found := draft.finding) is not None:
+        said = found.text, found.measure, found.accuracy, prefix
+        campaign.add_answer(Answer(today(), latest, found.year, digest(draft.now.sites), *said))
 
 
-def send_round(campaign: Campaign, outline: Any) -> Steps:
-    """The field sheets of the latest round.
+def round_prefix(number: int) -> str:
+    return f"round_{number}_"
 
-    Earlier sheets may have been filled in, so they are never replaced.
-    """
-    number, copy = campaign.rounds()[-1].number, 1
-    base = round_file(campaign.folder, number, "sheet")
-    while base.with_suffix(".csv").exists():
-        copy += 1
-        base = round_file(campaign.folder, number, f"sheet_{copy}")
-    outputs = {
-        name: str(base.with_suffix(ending))
-        for name, ending in (("GPX", ".gpx"), ("CSV", ".csv"), ("REPORT", ".html"))
+
+def unused_name(folder: Path, stem: str) -> str:
+    """With a number, if the name of a file in the folder begins with the stem already."""
+    taken = [file.name for file in folder.glob(f"{stem}*")]
+    names = (stem + f"_{copy}" * (copy > 1) for copy in count(1))
+    return next(
+        name for name in names if not any(each.startswith((f"{name}.", f"{name}_")) for each in taken)
+    )
+
+
+def newest(files: Sequence[Path]) -> Path | None:
+    """Of files that `unused_name` has named."""
+    return max(files, key=lambda file: (len(file.name), file.name), default=None)
+
+
+def send_round(campaign: Campaign, values: Mapping[str, Any]) -> Steps:
+    """The sheets of what is left of the latest round. Earlier ones may have been filled in, so they stay."""
+    latest = campaign.rounds()[-1]
+    sites = [site for site in campaign.sites() if site["round"] == latest.number and site["rank"] is not None]
+    if any(site.is_open for site in sites):
+        sites = [site for site in sites if not (site.is_surveyed or site.is_missed)]
+    due = [replace(site, row={**site.row, "use": "base"}) if site.is_due else site for site in sites]
+    stem = unused_name(campaign.folder, f"{round_prefix(latest.number)}sheet")
+    outputs = {name: str(campaign.folder / f"{stem}{ending}") for name, ending in SHEETS.items()}
+    outlines = [values.get(key) for key in ("EXCLUDE", "AREA", "FRAME")]
+    layers = {
+        "SITES": campaign.copy_of(due),
+        "BACKGROUND": private_copy(next(filter(_is_polygons, outlines), None)),
+        "AVOID": private_copy(next(filter(_is_polygons, [values["AVOID"], values.get("EXCLUDE")]), None)),
     }
-    background = private_copy(outline) if isinstance(outline, QgsVectorLayer) else None
+    keys = ("SPECIES", "INSTRUCTIONS", "START", "CREWS", "SITES_PER_DAY", "CSV_STYLE")
+    given = {key: values[key] for key in keys if values[key] is not None}
+    return (yield Step("exportfieldsheet", {**layers, **given, **outputs}, with_project=True))
+
+
+def _is_polygons(layer: Any) -> bool:
     return (
-        yield Step(
-            "exportfieldsheet",
-            {"SITES": campaign.copy_of(f'"round" = {number}'), "BACKGROUND": background, **outputs},
-        )
+        isinstance(layer, QgsVectorLayer) and layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry
     )

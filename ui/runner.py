@@ -19,10 +19,12 @@ from qgis.core import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
+from ..core.errors import NextSiteError
 from ..processing_provider.faults import message_for
+from ..processing_provider.handover.compat import is_null
 from ..processing_provider.handover.sources import VectorSource
 from ..processing_provider.parameters.kinds import tr
-from .workflows import Step, Steps
+from .workflows.base import Step, Steps
 
 
 def private_copy(value: Any) -> Any:
@@ -32,6 +34,8 @@ def private_copy(value: Any) -> Any:
         copy.setName(value.name())
         copy.setCrs(value.crs())
         return copy
+    if isinstance(value, list):
+        return list(map(private_copy, value))
     if not isinstance(value, QgsMapLayer):
         return value
     copy = value.clone()
@@ -44,12 +48,16 @@ def private_copy(value: Any) -> Any:
     return copy
 
 
+class StepFailed(NextSiteError):
+    """An algorithm's own error, raised in the steps that asked for it."""
+
+
 class _Log(QgsProcessingFeedback):
     """Called on the task's thread, so it only collects."""
 
-    def __init__(self) -> None:
+    def __init__(self, warnings: list[str]) -> None:
         super().__init__()
-        self.warnings: list[str] = []
+        self.warnings = warnings
         self.errors: list[str] = []
 
     def pushWarning(self, message: str) -> None:
@@ -67,11 +75,12 @@ class Runner(QObject):
     succeeded = pyqtSignal(object)
     failed = pyqtSignal(str)
 
-    def __init__(self, steps: Steps, parent: QObject) -> None:
+    def __init__(self, steps: Steps, parent: QObject, said: list[str]) -> None:
+        """The algorithms' warnings are added to those that the steps have `said`."""
         super().__init__(parent)
         self._steps, self._cancelled = steps, False
         self._task: Any = None
-        self._log = _Log()
+        self._log = _Log(said)
         self._log.progressChanged.connect(self.progressed)
         # One for each step, since a task replaces its context's record of the layers to load.
         self._contexts: list[QgsProcessingContext] = []
@@ -101,7 +110,9 @@ class Runner(QObject):
 
     def _advance(self, results: Any) -> None:
         try:
-            step = self._steps.send(results)
+            step = (
+                self._steps.throw(results) if isinstance(results, StepFailed) else self._steps.send(results)
+            )
         except StopIteration as end:
             self.succeeded.emit(end.value)
         except Exception as error:
@@ -113,7 +124,10 @@ class Runner(QObject):
         algorithm = QgsApplication.processingRegistry().algorithmById(f"nextsite:{step.algorithm}")
         context = QgsProcessingContext()
         context.setTransformContext(QgsProject.instance().transformContext())
+        if step.with_project:
+            context.setProject(QgsProject.instance())
         self._contexts.append(context)
+        self._log.errors.clear()
         self._task = QgsProcessingAlgRunnerTask(algorithm, dict(step.parameters), context, self._log)
         self._task.borrowed = step, context, self._log  # it owns none of these, and may outlive the panel
         self._task.executed.connect(self._executed)
@@ -124,7 +138,6 @@ class Runner(QObject):
         self._task = None
         if self._cancelled or self._log.isCanceled():
             self.failed.emit(tr("Cancelled. The campaign is as it was."))
-        elif ok:
-            self._advance(results)
         else:
-            self.failed.emit("\n".join(self._log.errors))
+            results = {name: None if is_null(value) else value for name, value in results.items()}
+            self._advance(results if ok else StepFailed("\n".join(self._log.errors)))

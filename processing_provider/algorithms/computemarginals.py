@@ -54,6 +54,7 @@ def declare() -> list[kinds.Parameter]:
         kinds.number_output("EXPECTED_OCCUPIED", "Expected number of occupied sites"),
         kinds.number_output("OCCUPIED_LOW", "Occupied sites: low end of the 95% interval"),
         kinds.number_output("OCCUPIED_HIGH", "Occupied sites: high end of the 95% interval"),
+        kinds.number_output("OCCUPIED_AREA", "Expected occupied area of a grid, in square metres"),
         kinds.flag_output("CONVERGED", "The calculation converged"),
     ]
 

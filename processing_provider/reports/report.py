@@ -51,9 +51,10 @@ class Report:
         image = io.BytesIO()
         with _drawing:
             figure.savefig(image, format="png", dpi=130)
-        self.blocks.append(
-            {"kind": "figure", "png": base64.b64encode(image.getvalue()).decode(), "text": caption}
-        )
+        self.picture(image.getvalue(), caption)
+
+    def picture(self, png: bytes, caption: str) -> None:
+        self.blocks.append({"kind": "figure", "png": base64.b64encode(png).decode(), "text": caption})
 
 
 def readable(value: Any) -> str:

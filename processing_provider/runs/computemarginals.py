@@ -14,6 +14,7 @@ from ..job import Figures, Job
 from ..layers.occurrence.maps import write_marginals, write_years
 from ..layers.occurrence.network import Network
 from ..layers.occurrence.study import Study, in_one_year, read_study
+from ..layers.occurrence.units import Cells
 from ..reports.occurrence.map import map_report
 from ..reports.report import write_report
 
@@ -65,6 +66,7 @@ def run(job: Job) -> Figures:
         "EXPECTED_OCCUPIED": occupied,
         "OCCUPIED_LOW": low,
         "OCCUPIED_HIGH": high,
+        "OCCUPIED_AREA": marginals.occupied @ study.units.areas() if isinstance(study.units, Cells) else None,
         "CONVERGED": marginals.converged,
     }
 

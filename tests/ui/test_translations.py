@@ -15,6 +15,8 @@ def test_dialogs_and_the_panel_offer_their_text_for_translation_and_keep_what_is
     )
     write(path, "de")
     sources = [source.text for source in ElementTree.parse(path).iter("source")]
-    assert {"Study area", "Map occurrence", "Plan next round", "Round {} has {} sites."} < set(sources)
+    assert {"Study area", "Map occurrence", "Plan next round", "Round {} has {} sites, for {}."} < set(
+        sources
+    )
     assert len(sources) == len(set(sources))
     assert "fertig" in path.read_text("utf-8")

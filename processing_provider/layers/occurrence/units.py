@@ -10,6 +10,7 @@ import numpy as np
 from ....core.geodesy import Ground
 from ....core.grid import Grid
 from ....core.occurrence import Graph, grid_graph
+from ....core.placement.areas import ground_areas
 from ....core.region import Region
 from ...job import Job
 from ..geometry.polygons import Shapes
@@ -65,6 +66,10 @@ class Cells:
 
     def graph(self, diagonals: bool, links: np.ndarray) -> Graph:
         return grid_graph(self._inside, diagonals, links)
+
+    def areas(self) -> np.ndarray:
+        """Of each site, in square metres."""
+        return ground_areas(self.grid, self._cells)
 
     def xy(self, sites: np.ndarray) -> np.ndarray:
         return self.grid.centres(self._cells[sites])

@@ -140,29 +140,16 @@ def graduated(field: str, breaks: Sequence[float], size: float = _MARKER_SIZE) -
 def sites(results: Mapping[str, int] | None = None, uses: Sequence[str] = ()) -> Style:
     """Sites marked by use and labelled. `results` turns the `result` field into a pick list."""
     kinds = [(*kind, _MARKER_SIZE) for kind in _USES if kind[0] in uses or not uses]
-    return lambda layer: _style_sites(layer, '"use"', kinds, '"label"', results)
+
+    def apply(layer: Any) -> None:
+        by_state(layer, '"use"', kinds, '"label"')
+        pick_lists(layer, results)
+
+    return apply
 
 
-def campaign_sites(results: Mapping[str, int] | None) -> Style:
-    """The latest round's open sites stand out; those that are done, or were passed over, recede."""
-    state = (
-        "CASE WHEN \"result\" > 0 THEN 'found' WHEN \"result\" = 0 THEN 'empty' "
-        'WHEN "round" < maximum("round") THEN \'skipped\' ELSE "use" END'
-    )
-    kinds = [(*kind, _MARKER_SIZE) for kind in _USES[:2]]
-    kinds += [("found", "Done: found", "#0072b2", 1.5), ("empty", "Done: none", "#e8e8e8", 1.5)]
-    kinds.append(("skipped", "Not visited", "#888888", 0.9))
-    label = f"if({state} IN ('base', 'replacement'), \"rank\", NULL)"
-    return lambda layer: _style_sites(layer, state, kinds, label, results)
-
-
-def _style_sites(
-    layer: Any,
-    by: str,
-    kinds: Sequence[tuple[str, str, str, float]],
-    label: str,
-    results: Mapping[str, int] | None,
-) -> None:
+def by_state(layer: Any, by: str, kinds: Sequence[tuple[str, str, str, float]], label: str) -> None:
+    """Each of the `kinds` is a value of the expression `by`, with its name, its colour and its size."""
     entries = [
         QgsRendererCategory(value, _symbol(layer, colour, size), name) for value, name, colour, size in kinds
     ]
@@ -171,6 +158,9 @@ def _style_sites(
     layer.setLabelsEnabled(True)
     timeline.play_sites(layer)
     layer.setDisplayExpression('"site_id"')
+
+
+def pick_lists(layer: Any, results: Mapping[str, int] | None) -> None:
     if results:
         _pick_list(layer, "result", "Not surveyed yet", results)
     if layer.fields().indexOf("status") >= 0:

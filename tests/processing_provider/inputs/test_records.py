@@ -5,7 +5,7 @@ import pytest
 
 from nextsite.core.progress import Progress
 from nextsite.processing_provider.layers.records.results import presence
-from nextsite.ui.results import merged
+from nextsite.ui.workflows.records import Part, merged
 from support.inputs import THREE_VISITS, XY, independent, read_back, saved, text_file, visit_rows
 from support.layers import point_layer
 from support.running import Log, run
@@ -108,7 +108,7 @@ def test_repeat_visits_get_no_warning(g):
 
 def test_the_panel_looks_over_the_records_that_it_merges():
     said, layer = [], visits(species=["cod", "dab", "cod"], positional_accuracy=[26_000, 5, None])
-    together = merged([(layer, "result", None)], presence, Progress(on_warning=said.append))
+    together = merged([Part(layer, "result")], presence, Progress(on_warning=said.append), 2024).layer
     assert "2 species" in said[0]
     assert next(together.getFeatures())["uncertainty"] == 26_000
 

@@ -1,0 +1,1 @@
+"""The inputs that the panel asks for, and the forms that hold them."""

@@ -1,0 +1,1 @@
+"""The season report: one page for a manager."""
