@@ -45,13 +45,13 @@ def unit_cube(separable, space_scale, time_scale, time_variance, likelihood=None
     )
 
 
-def best_time(work, repeats=3):
-    """The least wall time, after a first run that compiles; and the result."""
+def best_time(work, repeats=3, clock=time.perf_counter):
+    """The least time, after a first run that compiles; and the result."""
     times = []
     for _ in range(repeats + 1):
-        start = time.perf_counter()
+        start = clock()
         result = work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times[1:]), result
 
 
@@ -67,16 +67,22 @@ def race(*works, rounds=5):
     return times.min(axis=0)
 
 
-def in_new_process(*runs, **environment):
-    """Run `(algorithm, parameters)` pairs in a new QGIS, and measure the last.
+def each_in_new_process(*runs, **environment):
+    """Run `(algorithm, parameters)` pairs in one new QGIS, and measure each.
 
-    `seconds` is its wall time. `gigabytes` is the process's peak, and `added` how far that run raised it.
+    `seconds` is its wall time and `cpu` its processor time. `gigabytes` is the process's peak, and `added`
+    how far that run raised it. `wait` is the longest processor time between two looks for a cancel.
     """
     command = [sys.executable, str(ROOT / "benchmarks" / "one_run.py"), json.dumps(runs)]
     done = subprocess.run(command, env={**os.environ, **environment}, capture_output=True, check=False)
     if done.returncode:
         sys.exit(done.stderr.decode())
-    return SimpleNamespace(**json.loads(done.stdout.splitlines()[-1]))
+    return [SimpleNamespace(**each) for each in json.loads(done.stdout.splitlines()[-1])]
+
+
+def in_new_process(*runs, **environment):
+    """The measures of the last run."""
+    return each_in_new_process(*runs, **environment)[-1]
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from typing import Callable, Protocol
 import numpy as np
 from scipy import linalg
 
+from .blas import matmul
 from .progress import SILENT, Progress
 
 # Batches that one fit may pool. Older ones cost time, and add little to a fit that keeps failing.
@@ -97,7 +98,7 @@ def _shrunk_fit(features: np.ndarray, errors: np.ndarray, spread: np.ndarray | f
     """The change of weights that explains `errors`, shrunk as far as their noise warrants."""
     scaled = features * spread
     wide = scaled.shape[1] > scaled.shape[0]
-    strengths, axes = linalg.eigh(scaled @ scaled.T if wide else scaled.T @ scaled)
+    strengths, axes = linalg.eigh(matmul(scaled, scaled.T) if wide else matmul(scaled.T, scaled))
     strengths, noise = np.maximum(strengths, 0), float(errors.var())
     along = axes.T @ (errors if wide else scaled.T @ errors)
     for _ in range(3):

@@ -11,6 +11,7 @@ from scipy import linalg, sparse, special
 from scipy.spatial import cKDTree
 
 from .. import arguments
+from ..blas import matmul
 from ..errors import InputError
 from ..latent.covariance import YEAR, Points, slopes_times
 from ..latent.field import Belief
@@ -181,18 +182,21 @@ def _errors(
     weights = parts[:, place].multiply(each * running[-1] / scene.steps).toarray()
     cov, shifts = nodes.covariance(), shifts_of(nodes)
     if not scene.is_log:
-        return np.sqrt(((weights @ cov) * weights).sum(axis=1) + ((weights @ shifts) ** 2).sum(axis=1))
+        return np.sqrt(
+            (matmul(weights, cov) * weights).sum(axis=1) + (matmul(weights, shifts) ** 2).sum(axis=1)
+        )
     sums = weights.sum(axis=1, keepdims=True)
     weights /= np.where(sums > 0, sums, np.nan)
     variance = cov.diagonal().copy()
     cov.flat[:: len(cov) + 1] += 1e-6 * nodes.prior.variance(nodes.points)
-    half = linalg.cholesky(cov, lower=True, overwrite_a=True) @ rng.standard_normal((len(cov), _DRAWS // 2))
+    root = linalg.cholesky(cov, lower=True, overwrite_a=True)
+    half = matmul(root, rng.standard_normal((len(cov), _DRAWS // 2)))
     progress.check()
     fields = np.exp(np.hstack([half, -half]) - variance[:, None] / 2)
 
     def logs(tilt: np.ndarray | float) -> np.ndarray:
         tilted = weights * (1 + tilt)
-        return np.log((tilted @ fields + 1e-300) / (tilted.sum(axis=1, keepdims=True) + 1e-300))
+        return np.log((matmul(tilted, fields) + 1e-300) / (tilted.sum(axis=1, keepdims=True) + 1e-300))
 
     # A node's finest detail would average out over the cells that it stands for. Two interleaved halves of
     # the nodes share the rest of the error, and not that.
@@ -210,8 +214,8 @@ def _parameter_shifts(model: Model) -> Callable[[Belief], np.ndarray]:
     def slopes(points: Points) -> np.ndarray:
         return slopes_times(model.terms, points, field.anchors, field.weights) @ doubts
 
-    taken_back = field.shrink @ slopes(field.anchors)
-    return lambda nodes: slopes(nodes.points) - nodes.root.T @ taken_back
+    taken_back = matmul(field.shrink, slopes(field.anchors))
+    return lambda nodes: slopes(nodes.points) - matmul(nodes.root.T, taken_back)
 
 
 def _total(model: Model, scene: Scene, region: str | None, total: float, error: float) -> Total:

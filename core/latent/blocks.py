@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
+from ..blas import matmul
 from ..progress import Progress
 from .covariance import Points, Term, covariance
 from .laplace import Cholesky, NotConverged
@@ -65,14 +65,14 @@ class Blocked:
         self.low_rank[:, len(inducing) :] = effects
         for block in self.blocks:
             progress.check()
-            part = covariance(terms, points[block], inducing) @ self.whiten.T
+            part = matmul(covariance(terms, points[block], inducing), self.whiten.T)
             self.low_rank[block, : len(inducing)] = part
-            self.rest.append(covariance(terms, points[block]) - part @ part.T)
+            self.rest.append(covariance(terms, points[block]) - matmul(part, part.T))
 
     def times(self, vector: np.ndarray) -> np.ndarray:
-        product = self.low_rank @ (vector @ self.low_rank)
+        product = matmul(self.low_rank, matmul(vector, self.low_rank))
         for block, rest in zip(self.blocks, self.rest):
-            product[block] += rest @ vector[block]
+            product[block] += matmul(rest, vector[block])
         return product
 
     def factor(self, root: np.ndarray) -> BlockedFactor:
@@ -80,38 +80,37 @@ class Blocked:
 
 
 class BlockedFactor:
-    """B⁻¹ = blocks⁻¹ - G core⁻¹ G', by Woodbury's identity."""
+    """B⁻¹ = blocks⁻¹ - `shared` `shared`', by Woodbury's identity. A block's inverse is `half`' `half`.
+
+    `whiten`' `whiten` is the posterior covariance of the weights of V.
+    """
 
     def __init__(self, operator: Blocked, root: np.ndarray) -> None:
-        self.blocks, self.inverses, self.log_det = operator.blocks, [], 0.0
-        self.solved = np.empty_like(operator.low_rank)
-        core = np.zeros((self.solved.shape[1],) * 2)
+        self.blocks, self.halves, self.log_det = operator.blocks, [], 0.0
+        self.shared, trmm = np.empty_like(operator.low_rank), linalg.blas.dtrmm
+        core = np.zeros((self.shared.shape[1],) * 2, order="F")
         for block, rest in zip(operator.blocks, operator.rest):
             operator.progress.check()
             factor = Cholesky(rest, root[block])
-            lower = factor.inverse_lower_triangle()
-            self.inverses.append(lower + np.tril(lower, -1).T)
-            scaled = root[block, None] * operator.low_rank[block]
-            solved = self.solved[block] = self.inverses[-1] @ scaled
-            core += scaled.T @ solved
+            self.halves.append(linalg.lapack.dtrtri(factor.lower, lower=1, overwrite_c=1)[0])
+            scaled = (root[block, None] * operator.low_rank[block]).T
+            white = trmm(1.0, self.halves[-1], scaled, side=1, lower=1, trans_a=1, overwrite_b=1)
+            core = linalg.blas.dsyrk(1.0, white, 1.0, core, overwrite_c=1)
+            self.shared[block] = trmm(1.0, self.halves[-1], white, side=1, lower=1, overwrite_b=1).T
             self.log_det += factor.log_det
-        self.core = Cholesky(core, np.ones(len(core)))
-        self.log_det += self.core.log_det
+        whole = Cholesky(core, np.ones(len(core)))
+        self.log_det += whole.log_det
+        self.whiten = linalg.lapack.dtrtri(whole.lower, lower=1)[0]
+        self.shared = trmm(1.0, self.whiten, self.shared.T, lower=1, overwrite_b=1).T
 
     def solve(self, vector: np.ndarray) -> np.ndarray:
-        result = -self.solved @ self.core.solve(vector @ self.solved)
-        for block, inverse in zip(self.blocks, self.inverses):
-            result[block] += inverse @ vector[block]
+        result = -matmul(self.shared, matmul(vector, self.shared))
+        for block, half in zip(self.blocks, self.halves):
+            result[block] += matmul(matmul(half, vector[block]), half)
         return result
 
-    @cached_property
-    def whiten(self) -> np.ndarray:
-        """core⁻¹ = whiten' whiten, which is also the posterior covariance of the weights of V."""
-        return linalg.lapack.dtrtri(self.core.lower, lower=1)[0]
-
     def inverse_diagonal(self) -> np.ndarray:
-        diagonal = np.empty(len(self.solved))
-        for block, inverse in zip(self.blocks, self.inverses):
-            shared = self.solved[block] @ self.whiten.T
-            diagonal[block] = inverse.diagonal() - np.einsum("ij,ij->i", shared, shared)
+        diagonal = -np.einsum("ij,ij->i", self.shared, self.shared)
+        for block, half in zip(self.blocks, self.halves):
+            diagonal[block] += np.einsum("ij,ij->j", half, half)
         return diagonal

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .. import arguments
+from ..blas import matmul
 from ..errors import InputError
 
 SPACE, YEAR, DAY, SEASON = "space", "year", "day", "season"
@@ -208,9 +209,9 @@ def slopes_times(terms: Sequence[Term], a: Points, b: Points, vector: np.ndarray
         for term, left, right in varying:
             parts = term.exponents([x[rows] for x in left], right)
             block = term.block(parts)
-            columns.append(block @ vector)
+            columns.append(matmul(block, vector))
             columns += [
-                (block * _slope(name, part)) @ vector * (1 if name in (SPACE, YEAR) else 2)
+                matmul(block * _slope(name, part), vector) * (1 if name in (SPACE, YEAR) else 2)
                 for name, part in zip(term.inputs, parts)
             ]
         products[rows] = np.transpose(columns)

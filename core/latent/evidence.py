@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..blas import one_blas_thread
+from ..blas import matmul, one_blas_thread
 from ..progress import Progress
 from .blocks import Blocked, Partition
 from .covariance import Points, Term, contract, covariance
@@ -103,24 +103,24 @@ def blocked_gradient(
     factor, root, inducing = mode.factor, mode.root, partition.inducing_points(points)
     low_rank = operator.low_rank[:, : len(inducing)]
     # Between blocks M is of low rank: left right'.
-    shared = factor.solved @ factor.whiten.T * root[:, None]
+    shared = factor.shared * root[:, None]
     right = np.column_stack([shared, mode.weights, v])
     swapped = [*range(shared.shape[1]), -1, -2]
-    projected = right.T @ low_rank
+    projected = matmul(right.T, low_rank)
     gradient, among = np.zeros(1), np.zeros((len(inducing),) * 2)
-    for block, inverse in zip(partition.blocks, factor.inverses):
+    for block, half in zip(partition.blocks, factor.halves):
         operator.progress.check()
+        inverse = linalg.blas.dtrmm(1.0, half, half, lower=1, trans_a=1).T
         left = 0.5 * right[block][:, swapped]
-        within = left @ right[block].T
-        across = left @ projected - within @ low_rank[block]
+        within = matmul(left, right[block].T)
+        across = matmul(left, projected) - matmul(within, low_rank[block])
         within -= 0.5 * root[block, None] * inverse * root[block]
         if widening is not None:
             wide = np.flatnonzero(widening[block])
-            moves = root[block, None] * inverse[:, wide] - shared[block] @ (
-                shared[block[wide]].T / root[block[wide]]
-            )
-            within += moves * (0.5 * widening / root**2)[block[wide]] @ moves.T
-        among += low_rank[block].T @ across
+            moves = root[block, None] * inverse[:, wide]
+            moves -= matmul(shared[block], shared[block[wide]].T / root[block[wide]])
+            within += matmul(moves * (0.5 * widening / root**2)[block[wide]], moves.T)
+        among += matmul(low_rank[block].T, across)
         gradient = gradient + contract(terms, within, points[block])
-        gradient += 2 * contract(terms, across @ operator.whiten, points[block], inducing)
-    return gradient - contract(terms, operator.whiten.T @ among @ operator.whiten, inducing)
+        gradient += 2 * contract(terms, matmul(across, operator.whiten), points[block], inducing)
+    return gradient - contract(terms, matmul(matmul(operator.whiten.T, among), operator.whiten), inducing)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..blas import matmul
 from .covariance import Points
 from .prior import Prior
 
@@ -37,7 +38,7 @@ class Belief:
     def covariance(self, other: Belief | None = None) -> np.ndarray:
         matrix = self.prior.covariance(self.points, None if other is None else other.points)
         if len(self.root):
-            matrix -= self.root.T @ (self if other is None else other).root
+            matrix -= matmul(self.root.T, (self if other is None else other).root)
         return matrix
 
 
@@ -67,12 +68,12 @@ class Field:
         if not len(self.anchors) or not len(points):
             return Belief(prior, points, prior.mean(points), np.empty((len(self.anchors), len(points))))
         cross = prior.covariance(points, self.anchors)
-        mean = prior.mean(points) + cross @ self.weights
-        # In strips, to skip the zeros; and by numpy, which unlike scipy's dtrmm lets other threads run.
+        mean = prior.mean(points) + matmul(cross, self.weights)
+        # In strips, to skip the zeros. scipy's dtrmm would keep other threads waiting.
         root, height = np.empty(cross.shape[::-1]), max(len(self.anchors) // _STRIPS, 64)
         for start in range(0, len(root), height):
             end = start + height
-            np.matmul(self.shrink[start:end, :end], cross[:, :end].T, out=root[start:end])
+            root[start:end] = matmul(self.shrink[start:end, :end], cross[:, :end].T)
         return Belief(prior, points, mean, root)
 
     def by_day(self, days: np.ndarray) -> Belief:
@@ -82,5 +83,5 @@ class Field:
     def through_season(self, places: Points, season: Belief) -> tuple[np.ndarray, np.ndarray]:
         """`(days, places)` means and variances, for places + days triangular products, not places × days."""
         steady = self.at(places, self.prior.split()[0])
-        variance = steady.variance + season.variance[:, None] - 2 * season.root.T @ steady.root
+        variance = steady.variance + season.variance[:, None] - matmul(2 * season.root.T, steady.root)
         return steady.mean + season.mean[:, None], np.maximum(variance, 0)

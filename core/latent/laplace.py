@@ -12,6 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import linalg
 
+from ..blas import matmul
 from ..errors import InputError
 from ..progress import SILENT, Progress
 from .likelihood import Likelihood
@@ -77,7 +78,7 @@ class Dense:
     matrix: np.ndarray
 
     def times(self, vector: np.ndarray) -> np.ndarray:
-        return self.matrix @ vector
+        return matmul(self.matrix, vector)
 
     def factor(self, root: np.ndarray) -> Cholesky:
         return Cholesky(self.matrix, root)

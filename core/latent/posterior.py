@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from ..blas import matmul
 from ..progress import Progress
 from .covariance import Points
 from .field import Field
@@ -43,7 +44,7 @@ def choose_anchors(
         size = min(_PIVOTS_A_ROUND, len(chosen) // 2 + 8, len(basis) - len(chosen), np.count_nonzero(need))
         trial = rng.choice(len(points), size, replace=False, p=need / need.sum())
         known = basis[: len(chosen)]
-        rows = prior.covariance(points[trial], points) - known[:, trial].T @ known
+        rows = prior.covariance(points[trial], points) - matmul(known[:, trial].T, known)
         factor, order, rank, _ = linalg.lapack.dpstrf(rows[:, trial], tol=floor, lower=1)
         order = order[:rank] - 1
         new = linalg.solve_triangular(factor[:rank, :rank], rows[order], lower=True)
@@ -73,7 +74,7 @@ class _LowRank:
             yield slice(start, start + _ROWS)
 
     def times(self, vector: np.ndarray) -> np.ndarray:
-        return self.basis @ (vector @ self.basis) + self.rest * vector
+        return matmul(self.basis, matmul(vector, self.basis)) + self.rest * vector
 
     def factor(self, root: np.ndarray) -> _LowRankFactor:
         return _LowRankFactor(self, root)
@@ -86,13 +87,13 @@ class _LowRankFactor:
         core = np.zeros((self._basis.shape[1],) * 2)
         for rows in operator.chunks():
             scaled = self._basis[rows] * scale[rows, None]
-            core += scaled.T @ scaled
+            core += matmul(scaled.T, scaled)
         self.core = Cholesky(core, np.ones(len(core)))
         self.log_det = self.core.log_det + float(np.log(self._diagonal).sum())
 
     def solve(self, vector: np.ndarray) -> np.ndarray:
-        inner = self.core.solve((self._root * vector / self._diagonal) @ self._basis)
-        return (vector - self._root * (self._basis @ inner)) / self._diagonal
+        inner = self.core.solve(matmul(self._root * vector / self._diagonal, self._basis))
+        return (vector - self._root * matmul(self._basis, inner)) / self._diagonal
 
 
 def condition(

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from ..blas import matmul
 from .covariance import Points, Term, covariance
 
 
@@ -70,5 +71,5 @@ class Prior:
     def covariance(self, a: Points, b: Points | None = None) -> np.ndarray:
         matrix = covariance(self.terms, a, b)
         if self.slopes is not None:
-            matrix -= self._known(a)[0].T @ self._known(a if b is None else b)[0]
+            matrix -= matmul(self._known(a)[0].T, self._known(a if b is None else b)[0])
         return matrix

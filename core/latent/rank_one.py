@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..blas import matmul
 from ..progress import Progress
 from .field import Belief
 
@@ -81,7 +82,8 @@ class Ledger:
         """These pass over the large matrices, so they are kept."""
         if index not in self._columns:
             column = self._candidates[index : index + 1].covariance(self._candidates)[0]
-            self._columns[index] = column, np.ascontiguousarray(self._to_nodes[:, index]) @ self._to_nodes
+            to_nodes = np.ascontiguousarray(self._to_nodes[:, index])
+            self._columns[index] = column, matmul(to_nodes, self._to_nodes)
         return self._columns[index]
 
     def change(self, index: int, sign: int) -> None:
@@ -90,15 +92,15 @@ class Ledger:
         past, past_nodes, signs = self._with_candidates[:k], self._with_nodes[:k], self._signs[:k]
         first, first_product = self._first_columns(index)
         mix = signs * past[:, index]
-        column = first - mix @ past
+        column = first - matmul(mix, past)
         scale = 1 / np.sqrt(max(self._noise[index] + sign * column[index], 1e-9 * self._noise[index]))
         column = self._with_candidates[k] = column * scale
         self._before = self._variance, self._overlap
         self._variance = self._variance - sign * column**2
         if len(self._to_nodes):
             nodes = self._with_nodes[k] = (self._to_nodes[:, index] - mix @ past_nodes) * scale
-            product = self._product[k] = (first_product - mix @ self._product[:k]) * scale
-            now = product - (signs * (past_nodes @ nodes)) @ past
+            product = self._product[k] = (first_product - matmul(mix, self._product[:k])) * scale
+            now = product - matmul(signs * (past_nodes @ nodes), past)
             self._overlap = self._overlap - 2 * sign * column * now + column**2 * (nodes @ nodes)
         self._signs[k] = sign
         self._count += 1

@@ -50,7 +50,7 @@ from .workflow import (
     propose_for,
     save,
 )
-from .years import BackTest, YearsFit, fit_years, in_year
+from .years import BackTest, YearsFit, fit_years, in_each_year, in_year
 
 __all__ = [
     "EAST_WEST",
@@ -97,6 +97,7 @@ __all__ = [
     "fit",
     "fit_years",
     "grid_graph",
+    "in_each_year",
     "in_year",
     "infer",
     "load",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -120,8 +121,23 @@ def in_year(
     if model.spread is None or year == history.first:
         return model, history.survey_of(year)
     history = _with(model.fitted_detection, history)
-    survey = _round_forecast(history, year, model.spread.forecast(history, year, progress))
-    return replace(model, model=PottsModel.stated(), covariates=(), smooth=model.spread.departures), survey
+    forecast = model.spread.forecast(history, year, progress)
+    return _of_departures(model, model.spread), _round_forecast(history, year, forecast)
+
+
+def in_each_year(
+    model: StoredModel, history: History, progress: Progress
+) -> Iterator[tuple[StoredModel, Survey]]:
+    """`in_year` of a model with a `spread`, from the first year to the one after the last."""
+    yield in_year(model, history, history.first)
+    spread = arguments.instance("model.spread", model.spread, SpreadModel)
+    history = _with(model.fitted_detection, history)
+    for year, forecast in enumerate(spread.forecasts(history, history.last + 1, progress), history.first + 1):
+        yield _of_departures(model, spread), _round_forecast(history, year, forecast)
+
+
+def _of_departures(model: StoredModel, spread: SpreadModel) -> StoredModel:
+    return replace(model, model=PottsModel.stated(), covariates=(), smooth=spread.departures)
 
 
 def _with(detection: Detection | None, history: History) -> History:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ... import arguments
-from ...blas import one_blas_thread
+from ...blas import matmul, one_blas_thread
 from ...errors import InputError
 from ...latent.field import Belief
 from ...placement.balance import voronoi_balance
@@ -128,7 +128,9 @@ class Evaluator:
         self._progress.check()
         to_even, to_bright = sites.covariance(self._nodes.even), sites.covariance(self._nodes.bright)
         self._progress.check()
-        overlap = np.array([(part @ part.T).ravel() / part.shape[1] for part in np.hsplit(to_even, GROUPS)])
+        overlap = np.array(
+            [matmul(part, part.T).ravel() / part.shape[1] for part in np.hsplit(to_even, GROUPS)]
+        )
         before = self._even_variance.reshape(GROUPS, -1).mean(axis=1)
         likelihood, effort = self.scene.likelihood, self.scene.effort
         noise = 1 / likelihood.planned_precision(effort, np.minimum(sites.mean, LARGEST_LOG_COUNT))
@@ -146,7 +148,7 @@ class Evaluator:
             progress.update(start / total)
             rows = slice(start, min(start + size, total))
             true, y, found = survey(truth[rows], rows)
-            latent = before - found.reduction.reshape(len(y), -1) @ overlap.T
+            latent = before - matmul(found.reduction.reshape(len(y), -1), overlap.T)
             information = 0.5 * found.log_det
             if not likelihood.is_gaussian:
                 # log p(y | f) - log p(y), less a term of mean zero that takes out much of its noise.
@@ -181,9 +183,9 @@ class Evaluator:
         through = linalg.solve_triangular(self._shared_root, cross, lower=True)
         own, luck = spawn(np.random.default_rng(self._site_seed), 2)
         normals = _mirrored(own.standard_normal((len(sites), self._draws // 2)))
-        rest = jittered_root(cov - through.T @ through, 1e-8) @ normals
+        rest = matmul(jittered_root(cov - matmul(through.T, through), 1e-8), normals)
         uniforms = np.clip(luck.random((len(sites), self._draws, 2)).T, 1e-12, 1 - 1e-12)
-        return sites.mean + (through.T @ self._shared_normals + rest).T, uniforms
+        return sites.mean + (matmul(through.T, self._shared_normals) + rest).T, uniforms
 
     def _intensity_variance(self, tilted: Outcomes, to_bright: np.ndarray) -> np.ndarray:
         """Var(λ | y) = E[λ² | y] (1 - exp(-v)), whose plain average rests on rare huge counts.
@@ -193,7 +195,7 @@ class Evaluator:
         """
         lost = _lost(tilted, to_bright)
         variance = np.maximum(self._bright_variance - lost, 0)
-        share = special.softmax(2 * (tilted.weights @ to_bright - lost), axis=1)
+        share = special.softmax(2 * (matmul(tilted.weights, to_bright) - lost), axis=1)
         return self._by_group(share * -np.expm1(-variance))
 
     def _first_order(self, variance: np.ndarray) -> np.ndarray:
@@ -210,7 +212,7 @@ class Evaluator:
 
 def _lost(outcomes: Outcomes, to_nodes: np.ndarray) -> np.ndarray:
     """The variance that each survey takes from each node."""
-    return np.array([np.einsum("ij,ij->j", each @ to_nodes, to_nodes) for each in outcomes.reduction])
+    return np.array([np.einsum("ij,ij->j", matmul(each, to_nodes), to_nodes) for each in outcomes.reduction])
 
 
 def total_cv(scene: Scene, design: Design, rng: Seed = None, progress: Progress = SILENT) -> float:

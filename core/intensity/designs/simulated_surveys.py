@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from ...blas import matmul
 from ...jit import kernel
 from ...latent.likelihood import Likelihood
 from ...progress import Progress
@@ -54,7 +55,7 @@ def analyse(
         root = np.sqrt(curvature)
         residual = gradient - weights[active] + curvature * (around - latent[active])
         direction = root * _solve.or_else(_solve_stacked)(cov, root, residual / root)
-        change, length = direction @ cov, np.ones((len(active), 1))
+        change, length = matmul(direction, cov), np.ones((len(active), 1))
         for _ in range(_MOST_HALVINGS):
             trial = objective(active, weights[active] + length * direction, latent[active] + length * change)
             worse = ~(trial >= value[active] - 1e-8 * (1 + np.abs(value[active])))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from ...blas import matmul
 from ...latent.covariance import SPACE, YEAR, Term
 from ...latent.field import Belief
 from ...progress import Progress
@@ -69,7 +70,9 @@ def total_targets(
     if scene.is_log:
         tamed = scene.tamed(cov.diagonal()) / np.maximum(cov.diagonal(), 1e-300)
         mix = np.vstack([mix, jittered_root(cov, 1e-6).T * np.sqrt(tamed)])
-    return candidates, Mixtures(mix @ nodes.covariance(candidates), ((mix @ cov) * mix).sum(axis=1))
+    return candidates, Mixtures(
+        matmul(mix, nodes.covariance(candidates)), (matmul(mix, cov) * mix).sum(axis=1)
+    )
 
 
 class TotalError:
@@ -106,7 +109,7 @@ class TotalError:
             min(draws, _MOST_DRAWS),
         )
         cov, cross, likelihood = sites.covariance(), sites.covariance(self._nodes), scene.likelihood
-        half = (jittered_root(cov, 1e-8) @ rng.standard_normal((len(sites), draws // 2))).T
+        half = matmul(jittered_root(cov, 1e-8), rng.standard_normal((len(sites), draws // 2))).T
         truth = sites.mean + np.stack([half, -half], axis=1).reshape(-1, len(sites))
         if not likelihood.is_gaussian:
             truth = np.minimum(truth, LARGEST_LOG_COUNT - np.log(scene.effort))
@@ -114,7 +117,7 @@ class TotalError:
         errors, variance = [], self._cov.diagonal()
         for one in y:
             found = analyse(likelihood, scene.effort, sites.mean, cov, one[None], self._progress)
-            left = self._cov - cross.T @ (found.reduction[0] @ cross)
+            left = self._cov - matmul(cross.T, matmul(found.reduction[0], cross))
             moves = found.weights[0] @ cross + (scene.tamed(left.diagonal()) - scene.tamed(variance)) / 2
             errors.append(self._squared_error(left, moves))
         return np.array(errors)

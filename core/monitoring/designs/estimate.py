@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from ... import arguments
+from ...blas import matmul
 from ...errors import InputError
 from ...seeds import Seed, generator
 from ..model.effects.tilted import log_likelihood
@@ -90,7 +91,7 @@ def _draws(correction: Correction, counts: np.ndarray, number: int, rng: np.rand
     """`(number, n)` expected counts in the first year."""
     prior, own = correction.prior, correction.prior.cells_of(0)
     root = np.linalg.cholesky(correction.log_covariance(0)[own, own])
-    draws = np.exp(correction.log_means(own) + rng.standard_normal((number, prior.transects)) @ root.T)
+    draws = np.exp(correction.log_means(own) + matmul(rng.standard_normal((number, prior.transects)), root.T))
     if prior.passing is None:
         return draws
     shapes, visits = 1 / prior.passing, np.zeros((2, prior.transects))

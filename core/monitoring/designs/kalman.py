@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from ...blas import matmul
 from .moments import Moments
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
@@ -29,17 +30,18 @@ class Correction:
     inverse: np.ndarray
 
     def log_means(self, wanted: slice) -> np.ndarray:
-        return self.prior.log_mean[wanted] + self.shift @ self.prior.log_covariance[self.cells, wanted]
+        return self.prior.log_mean[wanted] + matmul(self.shift, self.prior.log_covariance[self.cells, wanted])
 
     def log_variances(self, wanted: slice) -> np.ndarray:
         cross = self.prior.log_covariance[self.cells, wanted]
-        weighted = self.inverse.reshape(len(self.inverse) * len(cross), len(cross)) @ cross
+        weighted = matmul(self.inverse.reshape(len(self.inverse) * len(cross), len(cross)), cross)
         explained = np.einsum("skn,kn->sn", weighted.reshape(len(self.inverse), *cross.shape), cross)
         return np.diag(self.prior.log_covariance)[wanted] - explained
 
     def log_covariance(self, draw: int) -> np.ndarray:
         cross = self.prior.log_covariance[self.cells]
-        return self.prior.log_covariance - cross.T @ self.inverse[draw % len(self.inverse)] @ cross
+        weighted = matmul(self.inverse[draw % len(self.inverse)], cross)
+        return self.prior.log_covariance - matmul(cross.T, weighted)
 
 
 def _linearised(
@@ -86,7 +88,7 @@ def correct_to_mode(prior: Moments, cells: np.ndarray, counts: np.ndarray) -> Co
         shift[moving] = np.linalg.solve(_innovation_covariance(covariance, weights), working[..., None])[
             ..., 0
         ]
-        step = centre + shift[moving] @ covariance - logs[moving]
+        step = centre + matmul(shift[moving], covariance) - logs[moving]
         logs[moving] = np.clip(logs[moving] + np.clip(step, -longest_fall, 1.0), -100.0, _HIGHEST_LOG)
         moving = moving[(step**2).max(axis=1) > _TOLERANCE]  # the error left is about the step squared
         if not len(moving):
@@ -102,7 +104,7 @@ def correct_to_mean(at_mode: Correction, counts: np.ndarray) -> Correction:
     """
     prior, cells = at_mode.prior, at_mode.cells
     covariance, dispersion = prior.log_covariance[np.ix_(cells, cells)], prior.dispersion[cells]
-    logs = np.clip(prior.log_mean[cells] + at_mode.shift @ covariance, -100.0, _HIGHEST_LOG)
+    logs = np.clip(prior.log_mean[cells] + matmul(at_mode.shift, covariance), -100.0, _HIGHEST_LOG)
     variances = (
         np.einsum("sij,ij->si", at_mode.inverse, covariance) / _linearised(counts, logs, dispersion)[1]
     )

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...blas import matmul
 from ...progress import SILENT, Progress
 from .moments import Moments
 
@@ -55,7 +56,7 @@ class _Year:
             for start in range(0, self.size, _BLOCK):
                 progress.check()
                 self._gram[start : start + _BLOCK] = (
-                    cross[start : start + _BLOCK] @ cross.T / moments.transects
+                    matmul(cross[start : start + _BLOCK], cross.T) / moments.transects
                 )
 
     def gram(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -74,13 +75,13 @@ class _Year:
         cross = self._covariance[d]
         cross[np.arange(len(d)), d] += self._mean[d]
         inverse = np.linalg.inv(cross[:, d])
-        slopes = inverse @ cross
+        slopes = matmul(inverse, cross)
         if self._gram is None:
             gram = np.outer(self._total[d], self._total)
             residual = np.outer(self._total[d], self._total - self._total[d] @ slopes)
         else:
             gram = self.gram(d[:, None], every)
-            residual = gram - gram[:, d] @ slopes
+            residual = gram - matmul(gram[:, d], slopes)
         return _Given(inverse, cross, slopes, gram, residual)
 
     def leftovers(
@@ -138,9 +139,9 @@ class ClosedForm:
             noise, signal = year.leftovers(given, every, every)
             noise = np.maximum(noise, self._floor[every])
             pivots = np.diag(inverse)[:, None]
-            loss = ((inverse @ gram[:, cells[counts]]) * inverse).sum(axis=1)[:, None] / pivots
+            loss = (matmul(inverse, gram[:, cells[counts]]) * inverse).sum(axis=1)[:, None] / pivots
             freed = slopes**2 / pivots
-            regained = signal + 2 * slopes * (inverse @ residual) / pivots + freed * loss
+            regained = signal + 2 * slopes * matmul(inverse, residual) / pivots + freed * loss
             gains[counts, : year.size] += regained / (noise + freed)
             gains[counts] -= loss
             gains[~counts, : year.size] += signal / noise

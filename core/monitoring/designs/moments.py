@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ...blas import matmul
 from ...progress import SILENT, Progress
 from ...threads import parallel_map
 from ..model.forecast import LOWEST_LOG_MEAN, Forecast
@@ -67,15 +68,15 @@ class Moments:
         residuals *= np.sqrt(log_variance / np.maximum((residuals**2).sum(axis=0), 1e-200))
         shared = forecast.shared[:, np.ptp(forecast.shared, axis=0) > 0]
         basis = np.linalg.qr(shared - shared.mean(axis=0))[0] if shared.size else shared
-        loadings = basis.T @ residuals
-        residuals -= basis @ loadings
-        covariance, taper = loadings.T @ loadings, _taper(forecast)
+        loadings = matmul(basis.T, residuals)
+        residuals -= matmul(basis, loadings)
+        covariance, taper = matmul(loadings.T, loadings), _taper(forecast)
 
         def add_from(start: int) -> None:
             """A block of rows from the diagonal on, and its mirror image."""
             progress.check()
             cells, end = np.arange(start, years * size) % size, start + _BLOCK
-            block = residuals[:, start:end].T @ residuals[:, start:]
+            block = matmul(residuals[:, start:end].T, residuals[:, start:])
             block *= taper[np.ix_(cells[:_BLOCK], cells)]
             covariance[start:end, start:] += block
             covariance[end:, start:end] += block[:, _BLOCK:].T

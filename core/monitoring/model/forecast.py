@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ... import arguments
+from ...blas import matmul
 from ...errors import InputError, first_few
 from ...progress import SILENT, Progress
 from ...seeds import Seed, generator
@@ -158,7 +159,7 @@ def _published_futures(
     for group, factor in () if ranges is None else factors_by_range(points, ranges):
         for chunk in np.array_split(group, -(-len(group) * leaps * size**2 // _PRODUCTS_BETWEEN_CHECKS)):
             progress.check()
-            noise[chunk] = (noise[chunk].reshape(-1, size) @ factor.T).reshape(len(chunk), leaps, size)
+            noise[chunk] = matmul(noise[chunk].reshape(-1, size), factor.T).reshape(len(chunk), leaps, size)
     noise *= np.sqrt(model.noise_variance[parents])[:, None, None]
 
     last = years_to_last_count(model.counts[columns])

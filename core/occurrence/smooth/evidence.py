@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ...blas import matmul
 from ...latent.evidence import blocked_gradient
 from ...latent.expectation_propagation import StandIns
 from ...progress import Progress
@@ -112,7 +113,7 @@ class Evidence:
         )
         squares = overview.mean**2 + np.sum(overview.whiten**2, axis=0)
         wide = np.flatnonzero(posterior.widening)
-        moves = mode.factor.solved[wide] @ overview.whiten.T @ overview.whiten
+        moves = matmul(mode.factor.shared[wide], overview.whiten)
         squares += (posterior.widening / mode.root**2)[wide] @ moves**2
         by_group = np.bincount(model.effects.groups[1], 0.5 * (squares[len(layout.inducing) :] - 1))
         gradient[FIELD : parameters.detection.start] = by_group[len(_FIXED_VARIANCES) :]

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, special
 
+from ...blas import matmul
 from ...progress import Progress
 from ...seeds import spawn
 from .mapping import SmoothMap, map_sites
@@ -43,15 +44,15 @@ def count_variance(
         belief, own = field.at(sites), stand_for * patchwork.shares(patch, sites)
         covariance, z = belief.covariance(), special.ndtri(occupied[sites].clip(1e-12, 1 - 1e-12))
         # The first term's shared part is summed over the whole area, by the caller.
-        pairs, spread = covariance - belief.shared.T @ belief.shared, slope[sites] / density(z)
+        pairs, spread = covariance - matmul(belief.shared.T, belief.shared), slope[sites] / density(z)
         correlation = np.clip(covariance * np.outer(spread, spread), -1, 1)
         np.fill_diagonal(pairs, -np.sum(belief.shared**2, axis=0) * slope[sites] / stand_for)
         np.fill_diagonal(covariance, 0)
-        variance = own @ pairs @ stand_for
+        variance = matmul(own, pairs) @ stand_for
         for order in range(2, _TERMS + 1):
             covariance *= correlation
             hermite = special.eval_hermitenorm(order - 1, z)
-            variance += (own * hermite) @ covariance @ (stand_for * hermite) / special.factorial(order)
+            variance += matmul(own * hermite, covariance) @ (stand_for * hermite) / special.factorial(order)
         return float(variance) * count / (count - 1), field.from_weights @ (belief.shared @ own)
 
     parts = patchwork.each(work, progress.part(0, 0.5))

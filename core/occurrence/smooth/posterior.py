@@ -15,7 +15,7 @@ from scipy import linalg
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from ...blas import one_blas_thread
+from ...blas import matmul, one_blas_thread
 from ...latent.covariance import Points, covariance
 from ...latent.expectation_propagation import StandIns, propagate
 from ...latent.field import Belief, Field
@@ -52,7 +52,7 @@ class SiteBelief(Belief):
         return super().variance + np.einsum("ij,ij->j", self.shared, self.shared)
 
     def covariance(self, other: Any = None) -> np.ndarray:
-        return super().covariance(other) + self.shared.T @ (self if other is None else other).shared
+        return super().covariance(other) + matmul(self.shared.T, (self if other is None else other).shared)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class PatchField:
         columns = whole.model.effects.at(whole.survey, sites)
         level = columns @ self.effect_means + whole.model.offset(whole.survey, sites)
         belief = self.field.at(Points.in_space(whole.positions[sites]))
-        shared = self.shared_by_root @ belief.root + self.shared_by_column @ columns.T
+        shared = matmul(self.shared_by_root, belief.root) + self.shared_by_column @ columns.T
         return SiteBelief(belief.prior, belief.points, belief.mean + level, belief.root, shared)
 
     def moments(self, sites: np.ndarray, progress: Progress) -> np.ndarray:
@@ -92,11 +92,11 @@ class PatchField:
             part = sites[start : start + step]
             columns = whole.model.effects.at(whole.survey, part)
             cross = whole.model.covariance_at(cdist(anchors, whole.positions[part]).astype(np.float32))
-            root = shrink @ cross
-            shared = by_root @ root + self.shared_by_column @ columns.T
+            root = matmul(shrink, cross)
+            shared = matmul(by_root, root) + self.shared_by_column @ columns.T
             left = np.maximum(sum(whole.model.variances) - np.einsum("ij,ij->j", root, root), 0)
             level = columns @ self.effect_means + whole.model.offset(whole.survey, part)
-            moments[0, start : start + step] = level + self.field.weights @ cross
+            moments[0, start : start + step] = level + matmul(self.field.weights, cross)
             moments[1, start : start + step] = left + np.einsum("ij,ij->j", shared, shared)
         return moments
 
@@ -140,7 +140,8 @@ class Posterior:
                     self.model, self.layout, self._before, start, _OVERVIEW_TOLERANCE, progress
                 )
             self._stand_ins, self.converged = overview.posterior.stand_ins, overview.posterior.converged
-            self.shared_mean, self.shared_covariance = overview.mean, overview.whiten.T @ overview.whiten
+            self.shared_mean = overview.mean
+            self.shared_covariance = matmul(overview.whiten.T, overview.whiten)
             self._inducing_root = linalg.inv(overview.operator.whiten)
 
     def under(self, model: SmoothModel, progress: Progress) -> Posterior:
@@ -166,9 +167,9 @@ class Posterior:
         inducing, points, count = self.layout.inducing[tied], self.layout.points[rows], len(tied)
         among = covariance(terms, inducing) + JITTER * sum(self.model.variances) * np.eye(count)
         whiten = linalg.lapack.dtrtri(linalg.cholesky(among, lower=True), lower=1)[0]
-        through = covariance(terms, points, inducing) @ whiten.T
+        through = matmul(covariance(terms, points, inducing), whiten.T)
         loadings = np.column_stack([through, self.layout.columns[rows] @ root])
-        rest = covariance(terms, points) - through @ through.T
+        rest = covariance(terms, points) - matmul(through, through.T)
         offset = self.layout.columns[rows] @ level + self.model.total_deviation * self.layout.forecast[rows]
 
         def whitened(stand_ins: StandIns) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -176,7 +177,7 @@ class Posterior:
             scale, shrink = np.sqrt(stand_ins.precision), np.empty((0, 0))
             if len(rows):
                 shrink = linalg.lapack.dtrtri(Cholesky(rest, scale).lower, lower=1)[0] * scale
-            return shrink, shrink @ loadings, shrink @ (stand_ins.values - offset)
+            return shrink, matmul(shrink, loadings), matmul(shrink, stand_ins.values - offset)
 
         def settle() -> _Settled:
             stand_ins, precision, shift = self._stand_ins[rows], np.eye(size), np.zeros(size)
@@ -185,7 +186,7 @@ class Posterior:
             if not len(rows):
                 return _Settled(precision, shift, stand_ins, (np.empty(0), np.empty(0)))
             carried = linalg.solve(precision, loadings.T, assume_a="pos")
-            prior, mean = Dense(rest + loadings @ carried), offset + shift @ carried
+            prior, mean = Dense(rest + matmul(loadings, carried)), offset + shift @ carried
             found = propagate(prior, mean, self.results[rows].tilt, stand_ins, _TOLERANCE)
             return _Settled(precision, shift, found.stand_ins, (found.cavity_mean, found.cavity_variance))
 
@@ -193,22 +194,24 @@ class Posterior:
         if self.is_exact:
             to_patch = np.eye(len(self.shared_mean))[-size:]
         else:
-            to_patch = linalg.block_diag(whiten @ self._inducing_root[tied], np.eye(len(level)))
+            to_patch = linalg.block_diag(matmul(whiten, self._inducing_root[tied]), np.eye(len(level)))
         if key not in self._settled:
             self._settled[key] = settle()
         precision, shift, stand_ins, cavity = self._settled[key]
         shrink, seen, values = whitened(stand_ins)
-        lower = linalg.cholesky(precision + seen.T @ seen, lower=True)
+        lower = linalg.cholesky(precision + matmul(seen.T, seen), lower=True)
         spread = linalg.lapack.dtrtri(lower, lower=1)[0]
         weights = spread.T @ (spread @ (shift + values @ seen))
-        shrink = np.block([[whiten, np.zeros((count, len(rows)))], [-seen[:, :count] @ whiten, shrink]])
+        shrink = np.block(
+            [[whiten, np.zeros((count, len(rows)))], [matmul(-seen[:, :count], whiten), shrink]]
+        )
         anchors = Points.in_space(np.vstack([inducing.positions, points.positions]))
         field = Field(
-            Prior(terms), anchors, np.append(weights[:count], values - seen @ weights) @ shrink, shrink
+            Prior(terms), anchors, matmul(np.append(weights[:count], values - seen @ weights), shrink), shrink
         )
-        by_root = np.column_stack([spread[:, :count], -spread @ seen.T])
+        by_root = np.column_stack([spread[:, :count], matmul(-spread, seen.T)])
         # Without an overview, the patch's own whitened weights stand in for its weights.
-        from_weights = to_patch.T if self.is_exact else to_patch.T @ lower
+        from_weights = to_patch.T if self.is_exact else matmul(to_patch.T, lower)
         effects = level + root @ weights[count:]
         return PatchField(
             self, field, effects, by_root, spread[:, count:] @ root.T, from_weights, rows, *cavity
@@ -218,8 +221,9 @@ class Posterior:
         self, to_patch: np.ndarray, seen: np.ndarray, values: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The precision and shift of a patch's weights without its own results, which it adds exactly."""
-        own = seen.T @ seen
-        strengths, directions = linalg.eigh(linalg.inv(to_patch @ self.shared_covariance @ to_patch.T) - own)
+        own = matmul(seen.T, seen)
+        overall = matmul(matmul(to_patch, self.shared_covariance), to_patch.T)
+        strengths, directions = linalg.eigh(linalg.inv(overall) - own)
         # The overview is approximate, and taking the results out must leave at least the prior.
         precision = (directions * np.maximum(strengths, 1)) @ directions.T
         return precision, (precision + own) @ (to_patch @ self.shared_mean) - values @ seen

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
+from ...blas import matmul
 from ...progress import Progress
 from ..smooth.effects import Effects
 from ..smooth.model import SmoothModel
@@ -62,7 +65,9 @@ class Layout:
         self, columns: tuple[np.ndarray, ...], coefficients: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Of staying occupied and of being colonised."""
-        shared, stay, arrive = (each @ coefficients[part] for each, part in zip(columns, self.slices[1:]))
+        shared, stay, arrive = (
+            matmul(each, coefficients[part]) for each, part in zip(columns, self.slices[1:])
+        )
         return shared + stay, shared + arrive
 
 
@@ -90,6 +95,10 @@ class SpreadModel:
     def forecast(self, history: History, year: int, progress: Progress) -> np.ndarray:
         return forecast(self.layout, self.coefficients, self.year_sd, history, year, progress)
 
+    def forecasts(self, history: History, last: int, progress: Progress) -> Iterator[np.ndarray]:
+        """That of each year after the first, for the work of the `last` one's alone."""
+        return _forecasts(self.layout, self.coefficients, self.year_sd, history, last, progress)
+
 
 def forecast(
     layout: Layout,
@@ -101,6 +110,18 @@ def forecast(
     sites: np.ndarray | None = None,
 ) -> np.ndarray:
     """The chance that each site, or each of these, is occupied in the `last` year, from earlier years."""
+    return deque(_forecasts(layout, coefficients, year_sd, history, last, progress, sites), maxlen=1)[0]
+
+
+def _forecasts(
+    layout: Layout,
+    coefficients: np.ndarray,
+    year_sd: float,
+    history: History,
+    last: int,
+    progress: Progress,
+    sites: np.ndarray | None = None,
+) -> Iterator[np.ndarray]:
     positions = history.survey.located().positions(np.arange(history.survey.graph.size))
     sites = np.arange(len(positions)) if sites is None else sites
     habitat = layout.habitat(history, sites)
@@ -120,4 +141,4 @@ def forecast(
         )
         stay, arrive = (special.expit(each[:, None] + year_sd * _LUCK) @ _CHANCE_OF_LUCK for each in logits)
         chance = occupied * stay + (1 - occupied) * arrive
-    return chance
+        yield chance

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize, special
 
+from ...blas import matmul
 from ...placement.neighbours import median_spacing
 from ...progress import Progress
 from ..smooth.effects import Effects
@@ -114,7 +115,7 @@ class Chains:
             for part, columns, pull in zip(
                 self.layout.slices[1:], self.columns[turn - 1], (staying + arriving, staying, arriving)
             ):
-                gradient[part] += pull @ columns
+                gradient[part] += matmul(pull, columns)
             of_luck[turn - 1], later = np.sum(staying + arriving), slope * (stay[turn] - arrive[turn])
         gradient[self.layout.slices[0]] = (
             (own[0] + later * passed_on[0]) * before[0] * (1 - before[0])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ....core.occurrence import Rate, Rates, YearsFit, in_year, occupied_interval, predict
+from ....core.occurrence import Rate, Rates, YearsFit, in_each_year, occupied_interval, predict
 from ....core.progress import Progress
 from ...layers.occurrence.study import Study
 from .. import plots
@@ -53,13 +53,13 @@ def years_report(
     study: Study, fit: YearsFit, detection_given: bool, rng: np.random.Generator, progress: Progress
 ) -> Report:
     """It maps every year, which takes about as long as the fit."""
-    history, rows = study.history, []
+    history = study.history
+    rows: list[tuple[int, ...]] = []
     if history is None:
         raise ValueError("This report needs years.")
     years = range(history.first, history.last + 2)
-    for turn, year in enumerate(years):
-        progress.update(turn / len(years))
-        model, survey = in_year(study.stored, history, year, progress.quiet())
+    for year, (model, survey) in zip(years, in_each_year(study.stored, history, progress.quiet())):
+        progress.update(len(rows) / len(years))
         mapped = predict(model, survey, rng, progress=progress.quiet())
         low, high = occupied_interval(model, survey, mapped, rng, progress.quiet())
         rows.append(

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, stats
 
+from ....blas import matmul
 from . import hyperparameters as hyper
 from . import site_prior
 from .gaussian import Gaussian, Panel, regional_parts
@@ -93,9 +94,9 @@ def draw_group(
     misses = gaussian.misses - base - drift - blips - sites[:, None]
     errors = rng.standard_normal((int(panel.counted.sum()), count))
     misses[panel.counted] -= errors / np.sqrt(gaussian.weights[panel.counted])[:, None]
-    pulls = gaussian.local @ misses
+    pulls = matmul(gaussian.local, misses)
     sites += gaussian.site_means[:, None] + gaussian.site_variances[:, None] * pulls.sum(axis=1)
-    drift += variances * (gaussian.memory @ pulls)
+    drift += variances * matmul(gaussian.memory, pulls)
     blips += gaussian.blip_variances[:, None, None] * pulls
     sites = _skewed(gaussian, fitted.values, sites, base + drift + blips, rng)
     weights = shared[p:-length].reshape(-1, length, count)

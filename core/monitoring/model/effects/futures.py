@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ....blas import matmul
 from ....progress import Progress
 from ...history import CountHistory
 from ..uncounted import top_log_rate
@@ -85,7 +86,7 @@ def run_on(
 
     def regional(index: int) -> np.ndarray:
         sds = (np.exp(values[:, index, None]) * np.sqrt(model.pattern_variances))[parents]
-        return (sds * rng.standard_normal(sds.shape)) @ patterns.T
+        return matmul(sds * rng.standard_normal(sds.shape), patterns.T)
 
     steady, log_means = np.empty((2, len(parents), horizon, len(columns)))
     capped = np.zeros(len(columns))

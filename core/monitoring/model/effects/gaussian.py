@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from ....blas import matmul
 from . import hyperparameters as hyper
 from .regional import Patterns
 from .tilted import StandIns
@@ -57,13 +58,13 @@ class Panel:
     def to_sites(self, shared: np.ndarray) -> np.ndarray:
         """What `(d, S)` shared effects add to the log rates, `(n, T, S)`."""
         size, years, p = self.covariates.shape
-        added = (self.loadings @ shared[p:].reshape(self.loadings.shape[1], -1)).reshape(size, years, -1)
+        added = matmul(self.loadings, shared[p:].reshape(self.loadings.shape[1], -1)).reshape(size, years, -1)
         return added + self.covariates @ shared[:p] if p else added
 
     def to_shared(self, table: np.ndarray) -> np.ndarray:
         """The transpose of `to_sites`."""
         size, years, columns = table.shape
-        weights = (self.loadings.T @ table.reshape(size, years * columns)).reshape(-1, columns)
+        weights = matmul(self.loadings.T, table.reshape(size, years * columns)).reshape(-1, columns)
         return np.vstack([np.tensordot(self.covariates, table, ((0, 1), (0, 1))), weights])
 
 
@@ -115,7 +116,7 @@ class Gaussian:
     def _shared_precision(self) -> np.ndarray:
         panel = self.panel
         (size, years, p), columns = panel.covariates.shape, panel.loadings.shape[1]
-        blocks = (panel.pairs.T @ self.local.reshape(size, -1)).reshape(columns, columns, years, years)
+        blocks = matmul(panel.pairs.T, self.local.reshape(size, -1)).reshape(columns, columns, years, years)
         blocks[np.arange(columns), np.arange(columns)] += self.prior_precisions
         precision = np.empty((p + columns * years,) * 2)
         precision[p:, p:] = blocks.transpose(0, 2, 1, 3).reshape(columns * years, -1)
@@ -127,9 +128,9 @@ class Gaussian:
 
     def solve(self, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The stand-ins' inverse covariance times `(n, T, S)` tables, and the shared effects they imply."""
-        pull = self.panel.to_shared(self.local @ table)
+        pull = self.panel.to_shared(matmul(self.local, table))
         shared = linalg.cho_solve((self.factor, True), pull, check_finite=False)
-        return self.local @ (table - self.panel.to_sites(shared)), shared
+        return matmul(self.local, table - self.panel.to_sites(shared)), shared
 
     def curvatures(self) -> tuple[np.ndarray, np.ndarray]:
         """Each site's block of the stand-ins' inverse covariance; each pattern's posterior covariance."""
@@ -138,9 +139,10 @@ class Gaussian:
         lower = linalg.lapack.dpotri(self.factor, lower=1)[0]
         covariance = lower + np.tril(lower, -1).T
         blocks = covariance[p:, p:].reshape(columns, years, columns, years).transpose(0, 2, 1, 3)
-        at_sites = (panel.pairs @ blocks.reshape(columns**2, -1)).reshape(size, years, years)
+        at_sites = matmul(panel.pairs, blocks.reshape(columns**2, -1)).reshape(size, years, years)
         if p:
             halved = np.vstack([covariance[:p, :p] / 2, covariance[p:, :p]])
             cross = panel.to_sites(halved) @ panel.covariates.transpose(0, 2, 1)
             at_sites += cross + cross.transpose(0, 2, 1)
-        return self.local - self.local @ at_sites @ self.local, blocks[np.arange(columns), np.arange(columns)]
+        own = self.local - matmul(matmul(self.local, at_sites), self.local)
+        return own, blocks[np.arange(columns), np.arange(columns)]

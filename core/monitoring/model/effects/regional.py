@@ -8,6 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.spatial.distance import cdist
 
+from ....blas import matmul
 from ..correlation import coarse_to_fine
 from ..settings import Priors
 
@@ -44,12 +45,15 @@ class Patterns:
         size = min(_WEIGHTS // years, MOST_PATTERNS, len(knots) - 1)
         centring = np.eye(len(knots)) - 1 / len(knots)
         typical = np.exp(-5 * distances / width)
-        strengths, vectors = np.linalg.eigh(centring @ typical @ centring)
+        strengths, vectors = np.linalg.eigh(matmul(matmul(centring, typical), centring))
         strengths, vectors = strengths[-size:], vectors[:, -size:]
-        values = (np.exp(-5 * cdist(positions, knots) / width) - typical.mean(axis=0)) @ vectors / strengths
+        values = (
+            matmul(np.exp(-5 * cdist(positions, knots) / width) - typical.mean(axis=0), vectors) / strengths
+        )
         log_ranges = np.linspace(np.log(width / 200), np.log(5 * width), _RUNGS)
         variances = [
-            (vectors * (np.exp(-distances / reach) @ vectors)).sum(axis=0) for reach in np.exp(log_ranges)
+            (vectors * matmul(np.exp(-distances / reach), vectors)).sum(axis=0)
+            for reach in np.exp(log_ranges)
         ]
         return cls(
             values - values[seen].mean(axis=0),

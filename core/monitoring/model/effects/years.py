@@ -9,8 +9,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
+from ....blas import matmul
 from .hyperparameters import YEAR_SD_MEAN
 
 # About one year in twenty-five has a shock, lasting or not, and a typical one halves or doubles the counts.
@@ -83,7 +84,7 @@ class YearChain:
         return variances
 
     def _evaluate(self, sds: np.ndarray) -> tuple[float, np.ndarray]:
-        covariance = self._rows * self._variances(sds) @ self._rows.T
+        covariance = matmul(self._rows * self._variances(sds), self._rows.T)
         covariance.flat[:: self._years + 1] += 1
         factor = lapack.dpotrf(covariance, lower=1)[0]
         white = lapack.dtrtrs(factor, self._seen, lower=1)[0]
@@ -103,20 +104,24 @@ class YearChain:
                 self._sds, self._evidence, self._factor = sds, evidence, factor
 
     def _move_shocks(self) -> None:
-        """Each in turn. Few of them change, so all the odds are found at once, and again after a change."""
-        thresholds, start = self._rng.logistic(size=len(self._shocked)), 1
-        while start < len(self._shocked):
-            weighed = lapack.dpotrs(self._factor, self._rows, lower=1)[0]
-            sign = np.where(self._shocked, -1.0, 1.0)
-            widened = np.maximum(1 + sign * self._added * (weighed * self._rows).sum(axis=0), 1e-12)
-            odds = (sign * self._added * (self._seen @ weighed) ** 2 / widened - np.log(widened)) / 2
-            odds += sign * self._prior_odds
-            changing = start + np.flatnonzero((odds > thresholds)[start:])
-            if not len(changing):
-                return
-            self._shocked[changing[0]] ^= True
+        """Each in turn. Few change, so all the odds are found at once, and updated after a change."""
+        signs = np.where(self._shocked, -1.0, 1.0)
+        needed = 2 * (self._rng.logistic(size=len(signs)) - signs * self._prior_odds)
+        white = matmul(lapack.dtrtri(self._factor, lower=1)[0], self._rows)
+        among, changes = matmul(white.T, white), signs * self._added
+        pulls, start = lapack.dtrtrs(self._factor, self._seen, lower=1)[0] @ white, 1
+        while True:
+            widened = np.maximum(1 + changes * among.diagonal(), 1e-12)
+            taken = changes * pulls**2 / widened - np.log(widened) > needed
+            taken[:start] = False
+            if not taken[first := taken.argmax()]:
+                break
+            self._shocked[first] ^= True
+            column, share = among[first].copy(), changes[first] / widened[first]
+            pulls -= share * pulls[first] * column
+            among, start = blas.dger(-share, column, column, a=among.T, overwrite_a=1).T, first + 1
+        if start > 1:
             self._evidence, self._factor = self._evaluate(self._sds)
-            start = changing[0] + 1
 
     def _effects(self) -> np.ndarray:
         variances = self._variances(self._sds)

@@ -10,6 +10,7 @@ from nextsite.core.occurrence import (
     Request,
     design,
     fit_years,
+    in_each_year,
     in_year,
     load,
     occupied_interval,
@@ -132,3 +133,6 @@ def test_old_finds_give_way_to_new_empty_searches_across_a_gap_of_years():
     assert last < 0.03
     with pytest.raises(InputError, match="can give 2014 to 2022"):
         in_year(model, history, 2023)
+    in_one_pass = [own.forecast for _, own in in_each_year(model, history, SILENT)]
+    singly = [in_year(model, history, year)[1].forecast for year in range(2014, 2023)]
+    np.testing.assert_equal(in_one_pass, singly)
