@@ -1,61 +1,116 @@
-"""A short way through a set of sites."""
+"""Short ways through a set of sites, shared out among crews and days."""
 
 from __future__ import annotations
 
-import numpy as np
+import math
+from typing import Callable
 
-from ..jit import kernel
+import numpy as np
+from scipy.spatial.distance import cdist
+
 from ..progress import SILENT, Progress
 
+# The distances from one place, by its index, to every place.
+Distances = Callable[[int], np.ndarray]
 # 2-opt settles in about ten passes; the limit only guards against cycling on ties.
 _MOST_PASSES = 50
 
 
-def short_route(positions: np.ndarray, progress: Progress = SILENT) -> np.ndarray:
-    """The order of an open route by straight lines: nearest neighbour, improved by 2-opt."""
+def straight_lines(positions: np.ndarray) -> Distances:
     positions = np.ascontiguousarray(positions, dtype=float)
-    if len(positions) < 3:
-        return np.arange(len(positions))
-    left = np.ones(len(positions), dtype=bool)
-    order = [int(np.argmax(np.linalg.norm(positions - positions.mean(axis=0), axis=1)))]
-    for _ in range(len(positions) - 1):
+    return lambda place: cdist(positions[place : place + 1], positions)[0]
+
+
+def short_route(positions: np.ndarray, progress: Progress = SILENT) -> np.ndarray:
+    """The order of an open route by straight lines."""
+    return in_short_order(np.arange(len(positions)), straight_lines(positions), None, progress)
+
+
+def in_short_order(
+    stops: np.ndarray, distances: Distances, base: int | None = None, progress: Progress = SILENT
+) -> np.ndarray:
+    """The `stops` by nearest neighbour, improved by 2-opt: a round trip from `base`, or an open route."""
+    if len(stops) < 2:
+        return stops
+    # An open route is a round trip from a base that is no way from anywhere.
+    home = np.append(np.zeros(len(stops)) if base is None else distances(base)[stops], 0)
+
+    def row(stop: int) -> np.ndarray:
         progress.check()
-        left[order[-1]] = False
-        order.append(
-            int(np.argmin(np.where(left, np.sum((positions - positions[order[-1]]) ** 2, axis=1), np.inf)))
-        )
-    route = np.array(order)
+        return home if stop == len(stops) else np.append(distances(stops[stop])[stops], home[stop])
+
+    first = row(0)[:-1].argmax() if base is None else home[:-1].argmin()
+    tour, legs = _nearest_neighbours(row, len(stops), int(first))
     for _ in range(_MOST_PASSES):
-        reversals = 0
-        for first in range(0, len(route), 500):
-            progress.check()
-            reversals += _untangle(positions, route, first, min(first + 500, len(route)))
-        if not reversals:
+        if not _untangle(row, tour, legs):
             break
-    return route
+    order = tour[1:-1]
+    return stops[order[::-1] if home[order[-1]] < home[order[0]] else order]
 
 
-@kernel
-def _leg(positions: np.ndarray, route: np.ndarray, a: int, b: int) -> float:
-    """Beyond either end of the route there is nothing to travel."""
-    if a < 0 or b >= len(route):
-        return 0.0
-    total = 0.0
-    for axis in range(positions.shape[1]):
-        total += (positions[route[a], axis] - positions[route[b], axis]) ** 2
-    return np.sqrt(total)
+def _nearest_neighbours(row: Distances, base: int, first: int) -> tuple[np.ndarray, np.ndarray]:
+    """A tour from `base`, which is the last place, and back; and the length of each leg."""
+    tour, legs, barred = [base, first], [row(base)[first]], np.zeros(base + 1)
+    barred[base] = np.inf
+    for _ in range(base - 1):
+        barred[tour[-1]] = np.inf
+        onward = row(tour[-1]) + barred
+        tour.append(int(onward.argmin()))
+        legs.append(onward[tour[-1]])
+    return np.array([*tour, base]), np.array([*legs, row(base)[tour[-1]]])
 
 
-@kernel
-def _untangle(positions: np.ndarray, route: np.ndarray, begin: int, end: int) -> int:
-    """Reverse each stretch that starts between `begin` and `end` where that shortens the route."""
-    reversals = 0
-    for first in range(begin, end):
-        for last in range(first + 1, len(route)):
-            before = _leg(positions, route, first - 1, first) + _leg(positions, route, last, last + 1)
-            after = _leg(positions, route, first - 1, last) + _leg(positions, route, first, last + 1)
-            if after < before * (1 - 1e-9):
-                for step in range((last - first + 1) // 2):
-                    route[first + step], route[last - step] = route[last - step], route[first + step]
-                reversals += 1
-    return reversals
+def _untangle(row: Distances, tour: np.ndarray, legs: np.ndarray) -> bool:
+    """After each leg, reverse the stretch that shortens the tour most. Says whether any did."""
+    changed, following = False, row(tour[0])
+    for leg in range(len(legs) - 2):
+        here, following = following, row(tour[leg + 1])
+        while True:
+            gains = legs[leg + 2 :] - here[tour[leg + 2 : -1]] - following[tour[leg + 3 :]]
+            last = leg + 2 + int(gains.argmax())
+            if not gains[last - leg - 2] + legs[leg] > 1e-9 * (legs[leg] + legs[last]):
+                break
+            legs[leg], legs[last] = here[tour[last]], following[tour[last + 1]]
+            legs[leg + 1 : last] = legs[leg + 1 : last][::-1].copy()
+            tour[leg + 1 : last + 1] = tour[leg + 1 : last + 1][::-1].copy()
+            changed, following = True, row(tour[leg + 1])
+    return changed
+
+
+def share_out(
+    stops: np.ndarray,
+    distances: Distances,
+    crews: int = 1,
+    per_day: int | None = None,
+    base: int | None = None,
+    keep_order: bool = False,
+    progress: Progress = SILENT,
+) -> dict[tuple[int, int], np.ndarray]:
+    """The stops of each crew and day, both from 0: one tour, cut into even shares.
+
+    With `keep_order`, earlier stops fall on earlier days, and only the crews' shares go by distance.
+    """
+
+    def shortened(some: np.ndarray) -> np.ndarray:
+        return in_short_order(some, distances, base, progress)
+
+    if keep_order:
+        turn = {stop: place for place, stop in enumerate(stops.tolist())}
+        return {
+            (crew, day): np.array(sorted(share, key=turn.__getitem__))
+            for day, todays in enumerate(even_shares(stops, per_day and per_day * crews))
+            for crew, share in enumerate(np.array_split(shortened(todays) if crews > 1 else todays, crews))
+            if len(share)
+        }
+    trips = {
+        (crew, day): todays
+        for crew, share in enumerate(np.array_split(shortened(stops), crews))
+        for day, todays in enumerate(even_shares(share, per_day))
+    }
+    # With no base, each day goes on from where the last one ended.
+    return trips if base is None or len(trips) == 1 else {key: shortened(own) for key, own in trips.items()}
+
+
+def even_shares(items: np.ndarray, most: int | None) -> list[np.ndarray]:
+    """As few runs as hold `most` items each, and as even as they can be."""
+    return np.array_split(items, math.ceil(len(items) / (most or len(items)))) if len(items) else []

@@ -41,10 +41,10 @@ class Report:
         """Another report, whole and folded away, so that one file can be sent."""
         self.blocks.append({"kind": "annex", "text": title, "page": page})
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-        """Numbers are rounded for reading; None is left blank."""
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]], to_fill_in: bool = False) -> None:
+        """Numbers are rounded for reading; None is left blank. A table `to_fill_in` is ruled for a pen."""
         cells = [[(readable(value), not isinstance(value, str)) for value in row] for row in rows]
-        self.blocks.append({"kind": "table", "header": header, "rows": cells})
+        self.blocks.append({"kind": "table", "header": header, "rows": cells, "to_fill_in": to_fill_in})
 
     def figure(self, figure: Any, caption: str) -> None:
         """A matplotlib figure from `plots.new_figure`."""

@@ -26,6 +26,7 @@ GUIDES = [
     "which-tool",
     "validation",
     "formats",
+    "field-sheets",
 ]
 # Its listings are parts of files, not programs.
 RUNNABLE = [page for page in PAGES if page.name != "architecture.md"]

@@ -154,7 +154,7 @@ def by_state(layer: Any, by: str, kinds: Sequence[tuple[str, str, str, float]], 
         QgsRendererCategory(value, _symbol(layer, colour, size), name) for value, name, colour, size in kinds
     ]
     layer.setRenderer(QgsCategorizedSymbolRenderer(by, entries))
-    layer.setLabeling(QgsVectorLayerSimpleLabeling(_labels(layer, label)))
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(label_settings(layer, label)))
     layer.setLabelsEnabled(True)
     timeline.play_sites(layer)
     layer.setDisplayExpression('"site_id"')
@@ -176,9 +176,17 @@ def _pick_list(layer: Any, field: str, blank: str, values: Mapping[str, Any]) ->
     )
 
 
-def _labels(layer: Any, expression: str) -> QgsPalLayerSettings:
+def text_format(points: float, bold: bool = False) -> QgsTextFormat:
     text = QgsTextFormat()
-    text.setSize(7)
+    font = text.font()
+    font.setBold(bold)
+    text.setFont(font)
+    text.setSize(points)
+    return text
+
+
+def label_settings(layer: Any, expression: str, points: float = 7, bold: bool = False) -> QgsPalLayerSettings:
+    text = text_format(points, bold)
     halo = text.buffer()
     halo.setEnabled(True)
     halo.setSize(0.6)

@@ -35,7 +35,8 @@ def test_a_route_is_shorter_than_rank_order_and_replacements_come_last(sites):
 def test_gdal_reads_the_waypoints_where_the_sites_are(sites):
     path = run("exportfieldsheet", SITES=sites, ORDER=1, GPX=TEMPORARY)["GPX"]
     waypoints = QgsVectorLayer(f"{path}|layername=waypoints", "waypoints", "ogr")
-    assert column_of(waypoints, "name") == column_of(sites, "site_id")
+    assert column_of(waypoints, "name") == column_of(sites, "label")
+    assert column_of(waypoints, "cmt") == column_of(sites, "site_id")
     assert xy_of(waypoints) == pytest.approx(
         np.column_stack([column_of(sites, "lon"), column_of(sites, "lat")]), abs=1e-7
     )
@@ -57,7 +58,9 @@ def test_the_filled_in_sheet_comes_straight_back_as_survey_data(tmp_path, sites,
 
 def test_site_names_stay_text_in_all_three_files():
     names = ["=1+1", "007", "<b>Å & ø</b>", "MAR-1", "Plain"]
-    layer = vector("Point", [g_point(0, col) for col in range(5)], site_id=names, rank=[1, 2, 3, 4, 5])
+    layer = vector(
+        "Point", [g_point(0, col) for col in range(5)], site_id=names, label=names, rank=[1, 2, 3, 4, 5]
+    )
     results = run("exportfieldsheet", SITES=layer, ORDER=1, GPX=TEMPORARY, REPORT=TEMPORARY)
     assert [row["site_id"] for row in read(results["CSV"])] == ["'=1+1", "'007", names[2], "'MAR-1", "Plain"]
     assert [

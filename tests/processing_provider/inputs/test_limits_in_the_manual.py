@@ -35,7 +35,11 @@ LIMITS = {
     "`estimatefromsample`": [
         f"processing_provider.layers.sampling.results.MAX_{name}" for name in ("CLASSES", "GROUPS", "YEARS")
     ],
-    "`exportfieldsheet`": ["processing_provider.runs.exportfieldsheet.MAX_ROUTED"],
+    "`exportfieldsheet`": [
+        "processing_provider.layers.field.trips.MAX_ROUTED",
+        "processing_provider.layers.field.trips.MAX_DETOURED",
+        "processing_provider.layers.field.pdf.MAX_PAGES",
+    ],
 }
 
 
