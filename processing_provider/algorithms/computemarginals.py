@@ -36,11 +36,13 @@ def declare() -> list[kinds.Parameter]:
             "Its standard deviation, from 0 to 0.5. It is high where the map knows little.",
             main=False,
         ),
-        kinds.raster_output(
-            "OUTPUT_YEARS",
-            "Probability in every year",
-            "A band for each year up to the one that is mapped, for the temporal controller.",
-            main=False,
+        kinds.on_request(
+            kinds.raster_output(
+                "OUTPUT_YEARS",
+                "Probability in every year",
+                "A band for each year up to the one that is mapped, for the temporal controller.",
+                main=False,
+            )
         ),
         kinds.features_output(
             "OUTPUT_SITES",

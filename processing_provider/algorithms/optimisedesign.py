@@ -23,7 +23,7 @@ def declare() -> list[Parameter]:
         kinds.preferring(
             kinds.choice(
                 "CRITERION",
-                "What the survey should improve",
+                "What the survey should improve (latent variance: the whole map)",
                 "Error of the total: how much there is. Latent variance: a map of the same relative "
                 "accuracy everywhere. Intensity variance: a map that is accurate where most of the "
                 "population is. Information: learn most about the pattern as a whole.",

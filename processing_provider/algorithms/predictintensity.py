@@ -35,11 +35,14 @@ def declare() -> list[Parameter]:
             "For unit effort, with a band for each time step. Where little is known it is that of "
             "like ground elsewhere: look at the variance beside it.",
         ),
-        kinds.raster_output(
-            "LOG_MEAN",
-            "Mean of the log intensity",
-            "Its exponential is the median intensity. For a Gaussian model, the mean of the value itself.",
-            main=False,
+        kinds.on_request(
+            kinds.raster_output(
+                "LOG_MEAN",
+                "Mean of the log intensity",
+                "Its exponential is the median intensity. For a Gaussian model, the mean of the value "
+                "itself.",
+                main=False,
+            )
         ),
         kinds.raster_output(
             "LOG_VARIANCE",

@@ -21,8 +21,11 @@ _BASES = [
 def declare() -> list[Parameter]:
     return [
         *intensity.design_inputs(),
-        kinds.integer(
-            "N", "Number of sites", "Legacy sites and replacements come on top.", low=1, required=True
+        kinds.preferring(
+            kinds.integer(
+                "N", "Number of sites", "Legacy sites and replacements come on top.", low=1, required=True
+            ),
+            30,
         ),
         kinds.raster(
             "WEIGHT",

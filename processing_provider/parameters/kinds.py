@@ -132,6 +132,12 @@ def preferring(parameter: Parameter, value: Any) -> Parameter:
     return parameter
 
 
+def on_request(output: Parameter) -> Parameter:
+    """An output that few runs need, which a dialog therefore skips until it is given a destination."""
+    output.setCreateByDefault(False)
+    return output
+
+
 def flag(name: str, label: str, help: str, default: bool) -> Parameter:
     return _make(QgsProcessingParameterBoolean, name, label, help, defaultValue=default)
 
@@ -162,6 +168,8 @@ def features(name: str, label: str, help: str, types: Sequence[Any], *, required
 
 def layer(name: str, label: str, help: str, types: Sequence[Any], *, required: bool = False) -> Parameter:
     """A layer that may be a raster or a vector."""
+    if TABLE in types:  # QGIS ignores this type here. Only a list of every layer holds the tables.
+        types = []
     return _make(QgsProcessingParameterMapLayer, name, label, help, types=types, optional=not required)
 
 

@@ -60,9 +60,9 @@ DIALOG_TERMS: dict[str, str] = {
 
 
 def area() -> list[Parameter]:
-    """Read by `layers.occurrence.units.read_units`."""
+    """Read by `layers.occurrence.study.read_units`."""
     return [
-        *shared.area((RASTER, POLYGONS, POINTS, TABLE)),
+        *shared.area(),
         kinds.choice(
             "UNITS",
             "Sites to map",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 from . import kinds
@@ -17,7 +16,7 @@ DIALOG_TERMS: dict[str, str] = {
 }
 
 
-def area(types: Sequence[Any] = (RASTER, POLYGONS, POINTS, TABLE)) -> list[Parameter]:
+def area() -> list[Parameter]:
     """Read by `layers.rasters.area.read_region`."""
     return [
         kinds.layer(
@@ -25,7 +24,7 @@ def area(types: Sequence[Any] = (RASTER, POLYGONS, POINTS, TABLE)) -> list[Param
             "Study area",
             "A raster, whose grid is used; polygons with a cell size; or points on a regular lattice. "
             "Other layers are aligned to it, and the outputs take its CRS.",
-            types,
+            (RASTER, POLYGONS, POINTS, TABLE),
             required=True,
         ),
         kinds.number(
@@ -102,6 +101,6 @@ def model_output() -> Parameter:
     return kinds.file_output("MODEL", "Fitted model", help_text, "JSON files (*.json)")
 
 
-def report_output(*, main: bool = False) -> Parameter:
+def report_output() -> Parameter:
     help_text = "One self-contained HTML file: the answer, plots, tables and the settings used."
-    return kinds.file_output("REPORT", "Report", help_text, "HTML files (*.html)", main=main)
+    return kinds.file_output("REPORT", "Report", help_text, "HTML files (*.html)", main=False)

@@ -32,6 +32,16 @@ def new_figure(rows: int = 1, cols: int = 1, *, height: float = 3.4) -> tuple[An
     return figure, axes
 
 
+def new_panels(count: int, columns: int, row_height: float) -> tuple[Any, list[Any]]:
+    """A figure of `count` axes, with at most so many `columns`."""
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    figure, axes = new_figure(rows, columns, height=row_height * rows)
+    for spare in axes[count:]:
+        spare.set_visible(False)
+    return figure, axes[:count]
+
+
 def literal(text: str) -> str:
     """A user's text as a label: matplotlib would read dollar signs as mathematics."""
     return text.replace("$", r"\$")
@@ -65,6 +75,12 @@ def draw_grid(axes: Any, grid: Grid, values: np.ndarray, label: str, **options: 
     image = axes.imshow(values[::step, ::step], extent=(west, east, south, north), **options)
     colour_bar(axes, image, label)
     as_map(axes, grid.ground, (south + north) / 2)
+
+
+def log_scale() -> Any:
+    from matplotlib.colors import LogNorm
+
+    return LogNorm()
 
 
 def colour_bar(axes: Any, artist: Any, label: str) -> None:

@@ -1,4 +1,4 @@
-"""A report: one offline HTML file that opens with its answer and ends with the settings used."""
+"""A report: one offline HTML file. A manager reads its answer, map and outlook; the checks come after."""
 
 from __future__ import annotations
 
@@ -37,6 +37,16 @@ class Report:
     def points(self, texts: Sequence[str]) -> None:
         self.blocks.append({"kind": "points", "texts": texts})
 
+    def outlook(self, unknown: Iterable[str], next_steps: Iterable[str]) -> None:
+        """What follows the answer and its map in every report. Empty texts are left out."""
+        for heading, texts in (("What remains unknown", unknown), ("What to do next", next_steps)):
+            self.heading(heading)
+            self.points([text for text in texts if text])
+
+    def technical(self) -> None:
+        """Begins the part for the analyst."""
+        self.blocks.append({"kind": "part", "text": "Technical checks"})
+
     def annex(self, title: str, page: str) -> None:
         """Another report, whole and folded away, so that one file can be sent."""
         self.blocks.append({"kind": "annex", "text": title, "page": page})
@@ -68,6 +78,11 @@ def readable(value: Any) -> str:
     return f"{value:.3g}" if abs(value) < 999.5 or abs(value) >= 1e12 else f"{value:,.0f}"
 
 
+def rounded(value: float) -> str:
+    """Three significant digits, however large, for an estimate that a manager will quote."""
+    return readable(float(f"{value:.3g}"))
+
+
 def distance(metres: float) -> str:
     return f"{readable(metres / 1000)} km" if metres >= 1000 else f"{readable(float(metres))} m"
 
@@ -75,7 +90,7 @@ def distance(metres: float) -> str:
 def area(square_metres: float, typical: float) -> str:
     """In the unit that suits a `typical` area, so that the ends of an interval share one."""
     unit, size = ("km²", 1e6) if typical >= 1e6 else ("ha", 1e4) if typical >= 1e4 else ("m²", 1)
-    return f"{readable(square_metres / size)} {unit}"
+    return f"{rounded(square_metres / size)} {unit}"
 
 
 def render(

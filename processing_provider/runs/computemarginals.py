@@ -15,7 +15,7 @@ from ..layers.occurrence.maps import write_marginals, write_years
 from ..layers.occurrence.network import Network
 from ..layers.occurrence.study import Study, in_one_year, read_study
 from ..layers.occurrence.units import Cells
-from ..reports.occurrence.map import map_report
+from ..reports.occurrence.map import Mapped, map_report
 from ..reports.report import write_report
 
 
@@ -42,13 +42,11 @@ def run(job: Job) -> Figures:
     for doubt in doubts:
         progress.warn(doubt)
     low, high = occupied_interval(model, survey, marginals, job.rng, progress.part(0.7, 0.9))
-    correct, occupied = marginals.expected_correct(miss_cost), marginals.occupied.sum(dtype=float)
-    when = "" if study.year is None else f" in {study.year}"
-    answer = (
-        f"About {occupied:,.0f} of the {size:,} sites are occupied{when} (95% interval {low:,.0f} to "
-        f"{high:,.0f}). The map is expected to have {size - correct:,.0f} wrong ({1 - correct / size:.1%})."
+    mapped, correct = Mapped(study, marginals, low, high), marginals.expected_correct(miss_cost)
+    progress.info(
+        f"{mapped.in_words()} The map is expected to have {size - correct:,.0f} sites wrong "
+        f"({1 - correct / size:.1%})."
     )
-    progress.info(answer)
     deviation = None
     if (
         isinstance(study.units, Network)
@@ -59,11 +57,11 @@ def run(job: Job) -> Figures:
     write_marginals(job, study.units, marginals.probabilities, marginals.best_map(miss_cost), deviation)
     if job.outputs.wants("OUTPUT_YEARS"):
         _map_every_year(job, whole, study.year)
-    write_report(job, lambda: map_report(study, marginals, deviation, (occupied, low, high), answer, doubts))
+    write_report(job, lambda: map_report(mapped, deviation, miss_cost, doubts))
     return {
         "EXPECTED_CORRECT": correct,
         "EXPECTED_ERROR": 1 - correct / size,
-        "EXPECTED_OCCUPIED": occupied,
+        "EXPECTED_OCCUPIED": mapped.count,
         "OCCUPIED_LOW": low,
         "OCCUPIED_HIGH": high,
         "OCCUPIED_AREA": marginals.occupied @ study.units.areas() if isinstance(study.units, Cells) else None,

@@ -12,6 +12,7 @@ from ..job import Figures, Job
 from ..layers.occurrence.study import Study, gives_detection, read_study
 from ..layers.rasters.raster import is_raster, read_raster
 from ..reports.occurrence.fit import detection_in_words, fit_report, pattern_in_words
+from ..reports.occurrence.map import Mapped
 from ..reports.occurrence.years import rates_in_words, years_report
 from ..reports.report import write_report
 
@@ -33,7 +34,7 @@ def run(job: Job) -> Figures:
     years = _fit_years(job, study, wanted)
     if years is None:
         anisotropy, pattern = Anisotropy(job.choice("ANISOTROPY")), Pattern(job.choice("PATTERN"))
-        progress = job.progress.part(0.05, 0.95)
+        progress = job.progress.part(0.05, 0.8 if job.outputs.wants("REPORT") else 0.95)
         result: PatternFit = fit(
             survey, job.rng, anisotropy, complete, progress, pattern=pattern, fit_detection=wanted
         )
@@ -59,7 +60,10 @@ def run(job: Job) -> Figures:
     )
     job.outputs.text("MODEL", stored.dumps())
     if years is None:
-        write_report(job, lambda: fit_report(study, result, complete, not wanted))
+        mapping = job.progress.part(0.8, 0.98)
+        write_report(
+            job, lambda: fit_report(Mapped.of(study, job.rng, mapping), result, complete, not wanted)
+        )
     else:
         write_report(
             job, lambda: years_report(study, years, not wanted, job.rng, job.progress.part(0.6, 0.98))

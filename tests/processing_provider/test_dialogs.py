@@ -19,7 +19,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.gui import QgsGui, QgsProcessingGui
-from qgis.PyQt.QtWidgets import QDialog
+from qgis.PyQt.QtWidgets import QComboBox, QDialog
 
 from nextsite.processing_provider import algorithms
 from nextsite.processing_provider.handover.checks import is_blank
@@ -91,6 +91,24 @@ def test_a_list_of_fields_follows_a_vector_and_survives_a_raster(
     assert fields.parameterValue() == chosen
     layers.setParameterValue(str(example / "depth.tif"), context)
     assert is_blank(fields.parameterValue())
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "name"),
+    [("drawsample", "FRAME"), ("predictintensity", "AREA"), ("fithmrf", "FINDS"), ("intensityround", "AREA")],
+)
+def test_an_input_that_takes_points_or_a_table_lists_them(provider, algorithm, name):
+    for kind in ("Point", "None"):
+        QgsProject.instance().addMapLayer(QgsVectorLayer(kind, kind, "memory"))
+    wrapper = QgsGui.processingGuiRegistry().createParameterWidgetWrapper(
+        provider.algorithm(algorithm).parameterDefinition(name), QgsProcessingGui.WidgetType.Standard
+    )
+    context = QgsProcessingContext()
+    widget = wrapper.createWrappedWidget(context)
+    box = widget.findChild(QComboBox)
+    listed = {box.itemText(row).split(" ")[0] for row in range(box.count())}
+    QgsProject.instance().clear()
+    assert {"Point", "None"} <= listed
 
 
 def model_with_vector_features():

@@ -6,17 +6,38 @@ import numpy as np
 
 from ....core.intensity import Comparison, Criterion, Design, Entry, Equivalent, Evaluator, Scene
 from .. import plots
+from ..accuracy import margin
 from ..report import Report, readable
-from .words import add_map, axis_label, information_meaning, measure, shown, with_error
+from .words import (
+    add_map,
+    axis_label,
+    design_unknowns,
+    information_meaning,
+    measure,
+    promise,
+    shown,
+    with_error,
+)
 
 _LATENT = Criterion.LATENT_VARIANCE
+_CLEARLY_LESS = 0.95
 
 
 def evaluation_report(
     evaluator: Evaluator, design: Design, own: Entry, comparison: Comparison | None, season: np.ndarray | None
 ) -> Report:
     scene, before = evaluator.scene, (*evaluator.before, evaluator.total_before)
-    answer = (
+    total, cell = promise(
+        scene, (evaluator.total_before, own.scores.total.value), (before[_LATENT], own.scores.latent.value)
+    )
+    report = Report(
+        "Evaluation of a survey design",
+        f"These {len(design)} sites should give {total}. They should give {cell}.",
+    )
+    add_map(report, scene, design, season)
+    report.outlook(design_unknowns(scene), _next_steps(own, comparison))
+    report.technical()
+    summary = (
         f"These {len(design)} sites are expected to lower the average {measure(scene, _LATENT)} from "
         f"{readable(before[_LATENT])} to {with_error(own.scores.latent)}, or by "
         f"{1 - own.scores.latent.value / before[_LATENT]:.0%}."
@@ -25,19 +46,15 @@ def evaluation_report(
     rows = [[axis_label(scene, each), before[each], shown(own.scores, each)] for each in Criterion]
     rows[Criterion.TOTAL][1] = f"{evaluator.total_before:.1%}"
     if comparison is not None:
-        answer += (
+        summary += (
             f" By that measure the design ranks {comparison.rank(_LATENT)} of {len(comparison.entries)}, "
             f"and it takes {_sites(comparison.equivalents[_LATENT])} plain Halton sites to do as well."
         )
         header += [f"Rank of {len(comparison.entries)}", "Plain Halton sites that do as well"]
         for each, row in zip(Criterion, rows):
             row += [comparison.rank(each), _sites(comparison.equivalents[each])]
-    answer += f" The CV of the total falls from {evaluator.total_before:.1%} to {own.scores.total.value:.1%}."
-    if comparison is not None and comparison.for_total is not None:
-        answer += f" A design for the total would reach {comparison.for_total.scores.total.value:.1%}."
-    report = Report("Evaluation of a survey design", answer)
+    report.paragraph(summary)
     report.table(header, rows)
-    add_map(report, scene, design, season)
     if comparison is not None:
         _add_comparison(report, scene, comparison)
     report.heading("What the figures mean")
@@ -58,6 +75,29 @@ def evaluation_report(
         "whose variances and length scales are taken as known."
     )
     return report
+
+
+def _next_steps(own: Entry, comparison: Comparison | None) -> list[str]:
+    if comparison is None:
+        return [
+            "To see whether other sites would do better, run this again with 'Compare with other designs'."
+        ]
+    steps = [
+        f"For the map, this design ranks {comparison.rank(_LATENT)} of the {len(comparison.entries)} that "
+        f"were compared, and is as good as {_sites(comparison.equivalents[_LATENT])} evenly spread sites."
+    ]
+    if comparison.rank(_LATENT) > 1:
+        steps[0] += " If the map is the aim, 'Optimise a design' can choose sites for it."
+    if comparison.for_total is not None:
+        best = comparison.for_total.scores.total.value
+        steps.append(
+            f"If the total is the aim, 'Optimise a design' would give it to {margin(best)} with as many "
+            "sites."
+            if best < _CLEARLY_LESS * own.scores.total.value
+            else "If the total is the aim, keep this design. One that was optimised for it does little "
+            "better, if at all."
+        )
+    return steps
 
 
 def _sites(equivalent: Equivalent) -> str:

@@ -23,9 +23,11 @@ from ....core.intensity import (
 )
 from ...layers.intensity.samples import Surveyed
 from .. import plots
+from ..accuracy import Z95
 from ..report import Report, distance, readable
 
 _LEAST_COVERAGE = 0.85
+_FEWEST_RANKED = 50
 
 
 def doubts(model: Model, left_out: Score, validation: Score | None) -> list[str]:
@@ -62,18 +64,29 @@ def fit_report(
     fit: Fit, surveyed: Surveyed, left_out: Score, validation: Score | None, alerts: Sequence[str]
 ) -> Report:
     model = fit.model
-    tested, which = (
-        (left_out, "samples, each left out in turn,")
-        if validation is None
-        else (validation, "held-out samples")
+    report = Report("Intensity model", _answer(model, left_out), alerts)
+    _add_samples(report, model, surveyed)
+    report.outlook(
+        [
+            "The average is of the sampled places. If they were chosen because they are rich, the area as a "
+            "whole holds less.",
+            "The samples of all years are averaged together, so the average says nothing of a trend."
+            * (len(np.unique(model.samples.points.year)) > 1),
+            "A fit knows no study area, so it gives no total.",
+        ],
+        [
+            "Give this model to 'Predict intensity' for the map, and for the total with its interval.",
+            "Give it to 'Optimise a design' or 'Draw a balanced design' to plan the next survey.",
+        ],
     )
-    answer = (
+    report.technical()
+    tested = validation or left_out
+    report.paragraph(
         f"A {model.likelihood.family.title} model was fitted to {len(model.samples):,} samples. Places about "
-        f"{distance(model.range)} apart share half of their lasting spatial effect. Of the {which} "
+        f"{distance(model.range)} apart share half of their lasting spatial effect. Of the "
+        f"{'samples, each left out in turn,' if validation is None else 'held-out samples,'} "
         f"{tested.coverage:.0%} fall within their 90% prediction intervals."
     )
-    report = Report("Intensity model", answer, alerts)
-    _add_samples(report, model, surveyed)
     _add_effects(report, model)
     _add_checks(report, left_out, validation)
     if fit.family_scores:
@@ -97,6 +110,31 @@ def fit_report(
     return report
 
 
+def _answer(model: Model, left_out: Score) -> str:
+    """A fit knows no study area, so it can speak only of the samples."""
+    values, effort = model.samples.values, model.samples.effort
+    rate = float(values.sum() / effort.sum())
+    scatter = np.sum((values - rate * effort) ** 2) * len(values) / max(len(values) - 1, 1)
+    reach = Z95 * float(np.sqrt(scatter) / effort.sum())
+    is_amount = not model.likelihood.is_gaussian and rate > 0
+    low, high = rate * np.exp([-reach / rate, reach / rate]) if is_amount else (rate - reach, rate + reach)
+    answer = (
+        f"The {len(values):,} samples gave an average of {readable(rate)} for one unit of effort (95% "
+        f"interval {readable(low)} to {readable(high)})."
+    )
+    tested = left_out.samples
+    if not is_amount or len(tested) < _FEWEST_RANKED or not tested.values.any():
+        return answer
+    best = np.argsort(-left_out.expected / tested.effort, kind="stable")[: len(tested) // 5]
+    times = (
+        tested.values[best].sum() / tested.effort[best].sum() / (tested.values.sum() / tested.effort.sum())
+    )
+    return (
+        f"{answer} The fifth of the places that the model expected to be richest, without seeing their own "
+        f"results, gave {times:.1f} times the average."
+    )
+
+
 def _add_samples(report: Report, model: Model, surveyed: Surveyed) -> None:
     figure, (axes,) = plots.new_figure(height=4.4)
     rate = surveyed.samples.values / surveyed.samples.effort
@@ -106,11 +144,9 @@ def _add_samples(report: Report, model: Model, surveyed: Surveyed) -> None:
     size = float(np.clip(12_000 / len(rate), 2, 20))
     axes.scatter(*xy[~shown].T, s=size, marker="x", c="#bbbbbb", linewidths=0.6)
     if shown.any():
-        from matplotlib.colors import LogNorm
-
         order = np.flatnonzero(shown)[np.argsort(rate[shown])]
-        dots = axes.scatter(*xy[order].T, s=size, c=rate[order], norm=None if gaussian else LogNorm())
-        plots.colour_bar(axes, dots, f"{'Value' if gaussian else 'Count'} for unit effort")
+        dots = axes.scatter(*xy[order].T, s=size, c=rate[order], norm=None if gaussian else plots.log_scale())
+        plots.colour_bar(axes, dots, "Result for one unit of effort")
     plots.as_map(axes, surveyed.ground, float(xy[:, 1].mean()))
     report.figure(figure, "The samples." + ("" if shown.all() else " Grey crosses are zeros."))
 
@@ -120,9 +156,8 @@ def _add_effects(report: Report, model: Model) -> None:
     if not found:
         return
     report.heading("Effects")
-    cols = min(len(found), 2 if len(found) == 4 else 3)
-    rows = -(-len(found) // cols)
-    figure, panels = plots.new_figure(rows, cols, height=2.4 * rows)
+    cols = 2 if len(found) == 4 else 3
+    figure, panels = plots.new_panels(len(found), cols, 2.4)
     for index, (effect, axes) in enumerate(zip(found, panels)):
         _draw_effect(axes, effect)
         axes.set_xlabel(plots.literal(effect.name))
@@ -130,8 +165,6 @@ def _add_effects(report: Report, model: Model) -> None:
             axes.set_ylabel(
                 "Effect on the value" if model.likelihood.is_gaussian else "Effect on log intensity"
             )
-    for axes in panels[len(found) :]:
-        axes.set_visible(False)
     reading = "" if model.likelihood.is_gaussian else " A rise of 0.7 doubles the count."
     report.figure(
         figure,

@@ -9,13 +9,23 @@ import numpy as np
 
 from ....core.intensity import Criterion, Goal, Growth, Optimised, Scene
 from .. import plots
+from ..accuracy import Z95, margin
 from ..report import Report, readable
-from .words import add_map, axis_label, information_meaning, measure, shown
+from .words import (
+    add_map,
+    axis_label,
+    cell_error,
+    design_unknowns,
+    information_meaning,
+    measure,
+    promise,
+    shown,
+)
 
 _NOT_A_SAMPLE = (
-    "An optimised design is not a probability sample. It has no design weights, and the plain average of "
-    "its counts is biased: analyse it with a model. If a total must stand without a model, use the "
-    "rejection design."
+    "An optimised design is not a probability sample, so the plain average of its counts is biased. Add the "
+    "results to the old samples, and run 'Fit an intensity model' again. If a total must stand without a "
+    "model, use 'Draw a balanced design' instead."
 )
 _EVEN = "As many evenly spread sites would"
 _MOST_OF_THE_GAIN = 0.9
@@ -30,21 +40,29 @@ def optimised_report(
     cv: float,
 ) -> Report:
     criterion, several = goal.criterion, len(species) > 1
-    report = Report("Optimised survey design", _answer(scene, best, goal, species, cv), [_NOT_A_SAMPLE])
+    report = Report("Optimised survey design", _answer(scene, best, goal, species, cv))
     add_map(report, scene, best.sites.first(best.count), season, best.legacy)
-    report.heading("How many samples are enough?")
     gains = best.gain[: best.count]
     enough = int(np.searchsorted(np.cumsum(gains), _MOST_OF_THE_GAIN * gains.sum())) + 1
-    report.paragraph(
-        f"The first {enough} of the {best.count} sites bring about {_MOST_OF_THE_GAIN:.0%} of the gain. Any "
-        "leading run of ranks is a sound design, so the survey can stop where the curve is flat enough for "
-        "you."
+    report.outlook(
+        design_unknowns(scene),
+        [
+            f"Sample the sites in rank order. The first {enough} of the {best.count} bring about "
+            f"{_MOST_OF_THE_GAIN:.0%} of the gain, and the survey is sound wherever it stops.",
+            _NOT_A_SAMPLE,
+        ],
     )
+    report.heading("How many samples are enough?")
+    figure, (alone,) = plots.new_figure(height=2.6)
+    _draw_margins(alone, species[0][1])
+    report.figure(
+        figure,
+        "The accuracy of the total against the number of new sites."
+        + " This design did not aim at the total." * (criterion != Criterion.TOTAL),
+    )
+    report.technical()
+    report.paragraph(_by_its_criterion(scene, best.count, criterion, species[0][1], cv))
     for index, (name, curve) in enumerate(species):
-        if criterion != Criterion.TOTAL and not index:
-            figure, (alone,) = plots.new_figure(height=2.6)
-            _draw_growth(alone, curve, Criterion.TOTAL)
-            report.figure(figure, "The error of the total, which this design did not aim at.")
         figure, axes = plots.new_figure(1, 1 if index else 2, height=3.0)
         _draw_growth(axes[0], curve, criterion)
         if not index:
@@ -75,26 +93,51 @@ def _answer(
     scene: Scene, best: Optimised, goal: Goal, species: Sequence[tuple[str, Growth]], cv: float
 ) -> str:
     name, curve = species[0]
-    value, even = (scores[best.count].by(goal.criterion).value for scores in (curve.optimised, curve.halton))
+    own, even = curve.optimised[best.count], curve.halton[best.count]
     cost = f", costing {readable(float(best.cost[: best.count].sum()))}," if goal.cost else ""
     legacy = f" and the {len(best.legacy)} legacy sites" if len(best.legacy) else ""
-    what = measure(scene, goal.criterion)
-    if goal.criterion == Criterion.INFORMATION:
+    total, cell = promise(scene, (curve.total_before, cv), (curve.before[0], own.latent.value))
+    if goal.criterion == Criterion.TOTAL:
+        aim, other, rival = total, cell, margin(_even_cv(curve, best.count, cv))
+    else:
+        aim, other, rival = cell, total, cell_error(scene, even.latent.value)
+    whose = f"For '{name}', the first of {len(species)} species, these" if len(species) > 1 else "These"
+    return (
+        f"{whose} {best.count} sites{cost}{legacy} should give {aim}. {_EVEN} give {rival}. The chosen sites "
+        f"should also give {other}."
+    )
+
+
+def _even_cv(curve: Growth, count: int, cv: float) -> float:
+    """Scaled to the `cv` of the output, which comes from a simulation of its own."""
+    return cv * curve.halton[count].total.value / curve.optimised[count].total.value
+
+
+def _by_its_criterion(scene: Scene, count: int, criterion: Criterion, curve: Growth, cv: float) -> str:
+    value, even = (scores[count].by(criterion).value for scores in (curve.optimised, curve.halton))
+    what = measure(scene, criterion)
+    if criterion == Criterion.INFORMATION:
         outcome = f"bring {readable(value)} nats of {what}. {_EVEN} bring {readable(even)}"
-    elif goal.criterion == Criterion.TOTAL:
+    elif criterion == Criterion.TOTAL:
         outcome = (
             f"lower the {what} from {curve.total_before:.1%} to {cv:.1%}. "
-            f"{_EVEN} lower it to {even * cv / value:.1%}"
+            f"{_EVEN} lower it to {_even_cv(curve, count, cv):.1%}"
         )
     else:
-        before = curve.before[goal.criterion]
+        before = curve.before[criterion]
         outcome = (
             f"lower the average {what} by {1 - value / before:.0%}, from {readable(before)} to "
             f"{readable(value)}. {_EVEN} lower it by {1 - even / before:.0%}"
         )
-    total = f" They leave the total with a CV of {cv:.1%}." * (goal.criterion != Criterion.TOTAL)
-    whose = f"For '{name}', the first of {len(species)} species, these" if len(species) > 1 else "These"
-    return f"{whose} {best.count} sites{cost}{legacy} are expected to {outcome}.{total}"
+    return f"The sites are expected to {outcome}."
+
+
+def _draw_margins(axes: Any, curve: Growth) -> None:
+    for label, scores in (("These sites", curve.optimised), ("Evenly spread sites", curve.halton)):
+        cvs = [curve.total_before, *(each.total.value for each in scores.values())]
+        axes.plot([0, *scores], 100 * Z95 * np.array(cvs), marker="o", markersize=3, label=label)
+    axes.set(xlabel="Number of new sites", ylabel="The total, to ± (%)", xlim=(0, None), ylim=(0, None))
+    axes.legend(fontsize=8, frameon=False)
 
 
 def _draw_growth(axes: Any, curve: Growth, criterion: Criterion) -> None:
@@ -104,11 +147,7 @@ def _draw_growth(axes: Any, curve: Growth, criterion: Criterion) -> None:
         ).T
         sizes = list(scores)
         if criterion == Criterion.TOTAL:
-            sizes, value, error = (
-                [0, *sizes],
-                100 * np.append(curve.total_before, value),
-                np.zeros(len(sizes) + 1),
-            )
+            value, error = 100 * value, 0 * error
         (line,) = axes.plot(sizes, value, marker="o", markersize=3, label=label)
         axes.fill_between(
             sizes, value - 2 * error, value + 2 * error, color=line.get_color(), alpha=0.2, lw=0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ....core.intensity import Criterion, Design, Estimate, Scene, Scores
 from ...layers.intensity.scene import calendar_days
 from .. import plots
+from ..accuracy import FACTOR_MEANS, margin, typical_error
 from ..report import Report, readable
 
 _MAP_CELLS = 20_000
@@ -29,6 +31,31 @@ def axis_label(scene: Scene, criterion: Criterion) -> str:
     if criterion == Criterion.TOTAL:
         return name
     return f"{name.capitalize()} (nats)" if criterion == Criterion.INFORMATION else f"Average {name}"
+
+
+def cell_error(scene: Scene, variance: float) -> str:
+    """How far a typical cell is out, from the average variance of the field."""
+    return typical_error(variance) if scene.is_log else f"±{readable(math.sqrt(variance))}"
+
+
+def promise(scene: Scene, cv: tuple[float, float], variance: tuple[float, float]) -> tuple[str, str]:
+    """What a survey should give of the total and of the map. Each pair is before it and after it."""
+    cell = "density" if scene.is_log else "value"
+    return (
+        f"the total to {margin(cv[1])}, against {margin(cv[0])} without them",
+        f"a typical cell's {cell} to {cell_error(scene, variance[1])}, against "
+        f"{cell_error(scene, variance[0])} without them",
+    )
+
+
+def design_unknowns(scene: Scene) -> list[str]:
+    return [
+        "The accuracy of the total is the reach of its 95% interval, and that of a cell is its typical "
+        f"error. {FACTOR_MEANS}",
+        "These figures assume that the model is right. Real surveys often gain less.",
+        "No samples stand behind these figures, only the prior that was stated."
+        * (not len(scene.field.anchors)),
+    ]
 
 
 def information_meaning(scene: Scene) -> str:
@@ -61,10 +88,11 @@ def _draw_intensity(axes: Any, scene: Scene) -> None:
     values = np.full(cells.shape, np.nan)
     if known.any():
         values[known] = scene.moments(grid.centres(cells[known]))[0].mean(axis=0)
-    label = ("Mean log intensity" if scene.is_log else "Mean value") + (
-        ", over the season" * (scene.steps > 1)
-    )
-    plots.draw_grid(axes, grid, values, label, alpha=0.85)
+    label = "Typical result for one unit of effort" + ", over the season" * (scene.steps > 1)
+    if scene.is_log and known.any():
+        plots.draw_grid(axes, grid, np.exp(values), label, alpha=0.85, norm=plots.log_scale())
+    else:
+        plots.draw_grid(axes, grid, values, label, alpha=0.85)
 
 
 def add_map(

@@ -12,6 +12,7 @@ from ....core.monitoring import Criterion, Forecast, TransectDesign
 from ....core.progress import Progress
 from ...layers.monitoring.counts import Counts
 from .. import plots
+from ..accuracy import Z95, margin
 from ..report import Report, readable
 from .maps import centres, dot_size, draw_network
 from .totals import with_interval
@@ -26,10 +27,6 @@ _RIVALS = {
     "none": "No survey",
 }
 _MOST_LABELS = 60
-_NOT_RANDOM = (
-    "They are not a random sample: estimate the total by fitting the model again with their counts, never by "
-    "scaling up their mean."
-)
 
 
 @dataclass(frozen=True)
@@ -51,15 +48,22 @@ class Planned:
     def error(self, rival: str) -> float:
         return math.sqrt(self.design.rivals[rival].score.mse)
 
+    def accuracy(self, error: float) -> str:
+        """A root mean square error as the reach of a 95% interval."""
+        if self.criterion != Criterion.TOTAL:
+            return f"±{readable(Z95 * error)}"
+        return margin(error / self.forecast.totals.mean.mean())
+
 
 def design_report(planned: Planned, cautions: Sequence[str], progress: Progress) -> Report:
     report = Report("Transects to survey", _answer(planned), cautions)
     for section in (
         _map if planned.counts.transects.placed.any() else _ranking,
-        _rivals,
+        _outlook,
         _curve,
-        _forecast,
         _visits,
+        _rivals,
+        _forecast,
     ):
         progress.check()
         section(report, planned)
@@ -70,19 +74,35 @@ def _answer(planned: Planned) -> str:
     years, sizes = planned.forecast.years, sorted({len(visits) for visits in planned.design.visits})
     number = f"{sizes[0]:,}" if len(sizes) == 1 else f"{sizes[0]:,} to {sizes[-1]:,}"
     when = f"in {years[0]}" if len(years) == 1 else f"each year from {years[0]} to {years[-1]}"
+    own, random, without = (
+        planned.accuracy(planned.error(each)) for each in ("chosen", "median_random", "none")
+    )
     return (
-        f"Visit {number} of the {len(planned.counts.history.ids):,} transects {when}. The estimate of "
-        f"{planned.subject} should then be off by about {readable(planned.error('chosen'))} (root mean "
-        f"square), against {readable(planned.error('median_random'))} with transects picked at random. The "
-        f"forecast total for {years[0]} is {with_interval(planned.forecast.totals, 0)}."
+        f"Visit {number} of the {len(planned.counts.history.ids):,} transects {when}. That should give "
+        f"{planned.subject} to {own}, against {random} with transects picked at random, and {without} with "
+        f"no survey. The forecast total for {years[0]} is {with_interval(planned.forecast.totals, 0)}."
+    )
+
+
+def _outlook(report: Report, planned: Planned) -> None:
+    report.outlook(
+        [
+            "The accuracy is the reach of the 95% interval to expect once the counts are in. It assumes that "
+            "the model is right, and that every chosen transect is counted.",
+            "The transects that are not visited will be estimated from their own past and from the others.",
+        ],
+        [
+            "Count the chosen transects, and write each count in the field 'result'. 'Export a field sheet' "
+            "puts them on a GPS and on paper.",
+            "Then run 'Fit dynamic count model' with the new counts. The transects are not a random sample, "
+            "so never estimate the total by scaling up their mean.",
+        ],
     )
 
 
 def _map(report: Report, planned: Planned) -> None:
     transects, years = planned.counts.transects, planned.forecast.years
-    columns = min(len(years), 2)
-    lines = -(-len(years) // columns)
-    figure, panels = plots.new_figure(lines, columns, height=4.8 if columns == 1 else 3.2 * lines)
+    figure, panels = plots.new_panels(len(years), 2, 4.8 if len(years) == 1 else 3.2)
     xy, means = centres(transects), planned.forecast.transects.mean
     for ahead, (axes, visits) in enumerate(zip(panels, planned.design.visits)):
         draw_network(axes, transects, means[ahead], "Forecast count", vmin=0, vmax=means.max())
@@ -93,9 +113,7 @@ def _map(report: Report, planned: Planned) -> None:
             if np.isfinite(point).all():
                 axes.annotate(str(rank), point, xytext=(6, 5), textcoords="offset points", fontsize=7)
         axes.set_title(str(years[ahead]), fontsize=9)
-    for axes in panels[len(years) :]:
-        axes.set_visible(False)
-    report.figure(figure, f"Ringed transects are to be visited. {_NOT_RANDOM}")
+    report.figure(figure, "Ringed transects are to be visited.")
 
 
 def _ranking(report: Report, planned: Planned) -> None:
@@ -106,12 +124,13 @@ def _ranking(report: Report, planned: Planned) -> None:
     colours = np.where(np.isin(order, planned.design.visits[0]), plots.RED, plots.GREY)
     axes.bar(1 + np.arange(len(order)), means[order], color=colours)
     axes.set(xlabel="Transects, from the highest forecast", ylabel="Forecast count")
-    report.figure(figure, f"Red transects are to be visited in {planned.forecast.years[0]}. {_NOT_RANDOM}")
+    report.figure(figure, f"Red transects are to be visited in {planned.forecast.years[0]}.")
 
 
 def _rivals(report: Report, planned: Planned) -> None:
     design = planned.design
-    report.heading("How good is this plan?")
+    report.technical()
+    report.heading("Beside other designs")
     own, randoms = math.sqrt(design.rivals["chosen"].closed_form), np.sqrt(design.random_errors)
     figure, (axes,) = plots.new_figure(height=2.6)
     low, high = min(own, randoms.min()), max(own, randoms.max())
@@ -151,31 +170,24 @@ def _curve(report: Report, planned: Planned) -> None:
     report.heading("Would fewer transects do?")
     sizes, errors = design.curve_sizes, np.sqrt(np.maximum(design.curve_errors, 0))
     own = int(np.searchsorted(sizes, planned.size))
+    if errors[own]:  # the curve is by the closed form, and must pass through the simulated answer
+        errors = errors * planned.error("chosen") / errors[own]
     figure, (axes,) = plots.new_figure(height=2.8)
-    axes.plot(sizes, errors, "o-", ms=3)
-    axes.plot(sizes[own], errors[own], "o", color=plots.RED, ms=8, label="This plan")
-    axes.set(xlabel="Transects visited in a year", ylabel="Expected error (root mean square)", ylim=(0, None))
+    is_total = planned.criterion == Criterion.TOTAL
+    reach = Z95 * errors * (100 / planned.forecast.totals.mean.mean() if is_total else 1)
+    axes.plot(sizes, reach, "o-", ms=3)
+    axes.plot(sizes[own], reach[own], "o", color=plots.RED, ms=8, label="This plan")
+    label = "The total, to ± (%)" if is_total else "A transect's count, to ±"
+    axes.set(xlabel="Transects visited in a year", ylabel=label, ylim=(0, None))
     axes.xaxis.get_major_locator().set_params(integer=True)
     axes.legend(fontsize=8, frameon=False)
-    report.figure(
-        figure, "The error, by the closed form, if only the leading ranks are visited, or further ones."
-    )
+    report.figure(figure, "The accuracy if only the leading ranks are visited, or further ones.")
     shown = sorted(
         {int(np.abs(sizes - share * planned.size).argmin()) for share in (0.25, 0.5, 0.75, 1, 1.5, 2)}
     )
-    rows = [
-        (
-            int(sizes[k]),
-            errors[k],
-            f"{errors[k] / errors[own] - 1:+.0%}" if k != own else "",
-            design.curve_costs[k],
-        )
-        for k in shown
-    ]
-    width = 4 if planned.priced else 3
-    report.table(
-        ["Transects", "Error", "Against this plan", "Cost a year"][:width], [row[:width] for row in rows]
-    )
+    rows = [(int(sizes[k]), planned.accuracy(errors[k]), design.curve_costs[k]) for k in shown]
+    width = 3 if planned.priced else 2
+    report.table(["Transects", "Accuracy", "Cost a year"][:width], [row[:width] for row in rows])
 
 
 def _forecast(report: Report, planned: Planned) -> None:
@@ -211,6 +223,6 @@ def _visits(report: Report, planned: Planned) -> None:
         for ahead, (visits, spares) in enumerate(zip(design.visits, design.replacements))
         for rank, row in enumerate([*visits, *spares], start=1)
     ]
-    header = ["Year", "Rank", "Transect", "Last counted", "Forecast", "2.5%", "97.5%", "Cost"]
+    header = ["Year", "Rank", "Transect", "Last counted", "Forecast", "Low", "High", "Cost"]
     width = 8 if planned.priced else 7
     report.table(header[:width], [row[:width] for row in rows])

@@ -13,7 +13,14 @@ from ...layers.monitoring.counts import Counts
 from .. import plots
 from ..report import Report, readable
 from .maps import draw_network
-from .totals import network_section, regions_section, trend_sentences, with_interval, year_name
+from .totals import (
+    add_totals_chart,
+    network_section,
+    regions_section,
+    trend_sentences,
+    with_interval,
+    year_name,
+)
 
 _NAMES = {
     "intercept": "Intercept (log count)",
@@ -32,6 +39,7 @@ _NAMES = {
     "sd_regional_blip": "S.d. of a passing regional year",
 }
 _MOST_TRACES = 12
+_LONG_UNCOUNTED = 3
 
 
 @dataclass(frozen=True)
@@ -50,9 +58,13 @@ def fit_report(fitted: Fitted, cautions: Sequence[str], progress: Progress) -> R
         Report("Counts through the years", _answer(fitted), cautions),
         len(fitted.counts.history.years),
     )
+    add_totals_chart(report, fitted.series[0], past)
+    _maps(report, fitted)
+    _outlook(report, fitted)
     network_section(report, fitted.series[0], past)
     regions_section(report, fitted.series[1:], past)
-    for section in (_goodness, _maps, _posterior):
+    report.technical()
+    for section in (_goodness, _posterior):
         progress.check()
         section(report, fitted)
     return report
@@ -72,6 +84,28 @@ def _answer(fitted: Fitted) -> str:
     if fitted.fit.model.converged:
         return answer
     return f"The fit did not converge, so every figure here is rough, and no trend is stated. {answer}"
+
+
+def _outlook(report: Report, fitted: Fitted) -> None:
+    history, trend = fitted.counts.history, fitted.series[0].trend
+    size, counted = len(history.ids), int(history.counted[:, -1].sum())
+    stale = int(np.sum(fitted.forecast.years_uncounted >= _LONG_UNCOUNTED))
+    report.outlook(
+        [
+            f"{counted:,} of the {size:,} transects were counted in {year_name(history.years[-1])}. The "
+            "others are estimated from their own past and from the rest of the network." * (counted < size),
+            "The total is an index of the population, not its size. It leaves out what observers miss, and "
+            "what lives between the transects.",
+            "The counts cannot yet tell a rise from a fall." * bool(trend and trend.verdict == "uncertain"),
+        ],
+        [
+            "Do not publish these figures until the fit has converged. The warnings below say what to change."
+            * (not fitted.fit.model.converged),
+            f"Plan {year_name(history.plan_year)} with 'Choose transects to survey' and this model.",
+            f"{stale:,} transect(s) have not been counted for {_LONG_UNCOUNTED} years or more. Visit them, "
+            "or take them out of the layer if they are retired." * bool(stale),
+        ],
+    )
 
 
 def _goodness(report: Report, fitted: Fitted) -> None:
@@ -108,20 +142,26 @@ def _maps(report: Report, fitted: Fitted) -> None:
     transects, forecast = fitted.counts.transects, fitted.forecast
     if not transects.placed.any():
         return
-    report.heading("The transects")
     figure, (left, right) = plots.new_figure(1, 2)
     draw_network(left, transects, forecast.transects.mean[0], f"Forecast for {forecast.years[0]}")
-    if isinstance(fitted.fit.model, EffectsModel):
-        visits = fitted.counts.history.counted.sum(axis=1)
-        draw_network(right, transects, visits, "Years counted", cmap="Greys", vmin=0)
-        meaning = "how often each was counted. The model fills in the other years."
-    else:
-        draw_network(right, transects, forecast.ar, "Persistence", cmap="PuOr_r", vmin=-1, vmax=1)
-        meaning = (
-            "the autoregressive coefficient. Near 1, a transect stays as far above or below the trend as it "
-            "was; near 0, last year's count says little about the next."
-        )
-    report.figure(figure, f"Left: the expected count. Right: {meaning}")
+    draw_network(
+        right, transects, fitted.counts.history.counted.sum(axis=1), "Years counted", cmap="Greys", vmin=0
+    )
+    report.figure(figure, "Left: the count to expect on each transect. Right: how often each was counted.")
+
+
+def _persistence(report: Report, fitted: Fitted) -> None:
+    if not fitted.counts.transects.placed.any():
+        return
+    figure, (axes,) = plots.new_figure()
+    draw_network(
+        axes, fitted.counts.transects, fitted.forecast.ar, "Persistence", cmap="PuOr_r", vmin=-1, vmax=1
+    )
+    report.figure(
+        figure,
+        "The autoregressive coefficient. Near 1, a transect stays as far above or below the trend as it was; "
+        "near 0, last year's count says little about the next.",
+    )
 
 
 def _shown(parameter: Parameter) -> tuple[str, np.ndarray]:
@@ -151,6 +191,7 @@ def _posterior(report: Report, fitted: Fitted) -> None:
         )
     else:
         _chains(report, fit)
+        _persistence(report, fitted)
 
 
 def _chains(report: Report, fit: DynamicFit) -> None:
@@ -171,13 +212,10 @@ def _chains(report: Report, fit: DynamicFit) -> None:
 
     worst = sorted(fit.parameters.values(), key=lambda parameter: parameter.ess)[:_MOST_TRACES]
     shown = [parameter for parameter in fit.parameters.values() if any(parameter is own for own in worst)]
-    lines = -(-len(shown) // 3)
-    figure, panels = plots.new_figure(lines, 3, height=1.7 * lines)
+    figure, panels = plots.new_panels(len(shown), 3, 1.7)
     for axes, parameter in zip(panels, shown):
         name, trace = _shown(parameter)
         steps = np.arange(0, trace.shape[1], max(trace.shape[1] // 400, 1))
         axes.plot(steps, trace[:, steps].T, lw=0.5, alpha=0.7)
         axes.set_title(plots.literal(name), fontsize=9)
-    for axes in panels[len(shown) :]:
-        axes.set_visible(False)
     report.figure(figure, "Draws by iteration, a colour for each chain. They should overlap, with no drift.")

@@ -65,8 +65,8 @@ def _draw_series(axes: Any, years: np.ndarray, values: Estimate, past: int) -> N
     axes.ticklabel_format(useOffset=False)
 
 
-def network_section(report: Report, network: Indices, past: int) -> None:
-    years, totals, index = network.years, network.totals, network.index
+def add_totals_chart(report: Report, network: Indices, past: int) -> None:
+    years, totals = network.years, network.totals
     figure, (axes,) = plots.new_figure()
     _draw_series(axes, years, totals, past)
     axes.bar(years[:past], network.counted[:past], color=plots.GREY, alpha=0.35, label="Counted")
@@ -80,9 +80,14 @@ def network_section(report: Report, network: Indices, past: int) -> None:
     axes.legend(fontsize=8, frameon=False, ncol=5, loc="upper left")
     report.figure(
         figure,
-        "The total is the count to expect if every transect were visited once with its usual effort. Animals "
-        "that are present but not detected are not in it. The bars are the sums of all visits.",
+        "The total is the count to expect if every transect were visited once with its usual effort. The "
+        "bars are the sums of all visits.",
     )
+
+
+def network_section(report: Report, network: Indices, past: int) -> None:
+    years, totals, index = network.years, network.totals, network.index
+    report.heading("The years")
     rows = [
         (
             str(year) if t < past else f"{year} (forecast)",
@@ -92,8 +97,8 @@ def network_section(report: Report, network: Indices, past: int) -> None:
         )
         for t, year in enumerate(years)
     ]
-    header = ["Year", "Transects visited", "Counted", "Total", "2.5%", "97.5%"]
-    report.table([*header, f"Index ({year_name(network.base_year)} = 1)", "2.5%", "97.5%"], rows)
+    header = ["Year", "Transects visited", "Counted", "Total", "Low", "High"]
+    report.table([*header, f"Index ({year_name(network.base_year)} = 1)", "Low", "High"], rows)
     if network.trend:
         report.paragraph(
             "The trend is the slope of the log totals, and its classes are TRIM's. An increase or a decrease "
@@ -119,21 +124,17 @@ def regions_section(report: Report, regions: Sequence[Indices], past: int) -> No
     ]
     year = year_name(regions[0].years[past - 1])
     report.table(
-        ["Region", "Transects", f"Total in {year}", "2.5%", "97.5%", "Index", "Trend a year", "Class"], rows
+        ["Region", "Transects", f"Total in {year}", "Low", "High", "Index", "Trend a year", "Class"], rows
     )
     if any(own.trend and _is_fragile(own.trend) for own in regions):
         report.paragraph("* The totals swing so much between years that this need not be a lasting change.")
     shown = sorted(regions, key=lambda own: -own.totals.mean[:past].mean())[:_MOST_PANELS]
-    columns = min(len(shown), 3)
-    lines = -(-len(shown) // columns)
-    figure, panels = plots.new_figure(lines, columns, height=2.0 * lines)
+    figure, panels = plots.new_panels(len(shown), 3, 2.0)
     for axes, own in zip(panels, shown):
         _draw_series(axes, own.years[:past], own.totals, past)
         axes.set_ylim(0, None)
         axes.locator_params(axis="x", nbins=4)
         axes.set_title(plots.literal(str(own.region)), fontsize=9)
-    for axes in panels[len(shown) :]:
-        axes.set_visible(False)
     which = "each region" if len(shown) == len(regions) else f"the {len(shown)} regions with the most"
     report.figure(
         figure,

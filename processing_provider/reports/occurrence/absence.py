@@ -65,6 +65,16 @@ def plan_in_words(standard: Standard, plan: Plan, counted: int, has_costs: bool)
     )
 
 
+def _unknowns(standard: Standard) -> list[str]:
+    return [
+        f"No survey can prove absence. This one is for an infestation of {standard.in_words}, and may well "
+        "miss a smaller one.",
+        f"A search is taken to find what is there {standard.detection:.0%} of the time. If it does so less "
+        "often, the confidence is lower than stated.",
+        "If the risk map is wrong, the confidence may be too high." * standard.risk_based,
+    ]
+
+
 def plan_report(standard: Standard, plan: Plan, answer: str, alerts: Sequence[str]) -> Report:
     report, units, chance = (
         Report("Survey for absence", answer, alerts),
@@ -75,13 +85,21 @@ def plan_report(standard: Standard, plan: Plan, answer: str, alerts: Sequence[st
     figure = map_of_sites(
         units, chance, "Chance of being infested", float(chance.max()) * (1 if standard.risk_based else 3)
     )
-    size = np.clip(3000 / max(len(sites), 1), 2, 20) * visits / max(np.median(visits) if len(sites) else 1, 1)
+    size = np.clip(3000 / max(len(sites), 1), 2, 30) * visits / max(np.median(visits) if len(sites) else 1, 1)
     if len(sites):
-        figure.axes[0].scatter(*units.xy(sites).T, s=size, c="white", edgecolors=plots.BLACK, linewidths=0.3)
+        figure.axes[0].scatter(*units.xy(sites).T, s=size, c=plots.RED, edgecolors="white", linewidths=0.4)
     report.figure(
         figure,
         "The planned sites, larger for more visits, over each site's chance of being part of the "
         "infestation.",
+    )
+    report.outlook(
+        _unknowns(standard),
+        [
+            "Make the searches in rank order, and write each result in the field 'result'. 'Export a field "
+            "sheet' puts them on a GPS and on paper." * bool(plan.base),
+            "Give the results to 'Assess absence', which words the claim that they support.",
+        ],
     )
     if plan.base:
         report.heading("What more or fewer searches would give")
@@ -130,6 +148,34 @@ def freedom_report(
     standard: Standard, years: Years, freedom: Freedom, answer: str, alerts: Sequence[str]
 ) -> Report:
     report = Report("Evidence of absence", answer, alerts)
+    if years.finds.any():
+        report.outlook(
+            ["These searches show that the pest is there, but not how far it has spread."],
+            [
+                "Delimit the outbreak: run 'Plan a survey for absence' on a buffer round the finds.",
+                "To map it, give these records to 'Fit occurrence model'.",
+            ],
+        )
+    else:
+        report.figure(
+            map_of_sites(
+                standard.units,
+                freedom.hiding,
+                "Chance of being infested",
+                max(float(freedom.hiding.max()), 1e-12),
+            ),
+            "Where an infestation could still hide: each site's chance of being infested, if there is an "
+            "infestation that the searches missed.",
+        )
+        report.outlook(
+            _unknowns(standard),
+            [
+                "To be surer, search where this map is highest. 'Plan a survey for absence' says how many "
+                "more searches a given confidence needs.",
+                "If the pest can still arrive, repeat the survey each year to keep the claim.",
+            ],
+        )
+    report.technical()
     report.table(
         ["Year", "Searches", "Finds", "Sensitivity", "Absent, before the survey", "Absent, after it"],
         [
@@ -146,18 +192,6 @@ def freedom_report(
     )
     report.paragraph(
         "The sensitivity is the chance that a year's searches would have found an infestation of the design "
-        "prevalence. A smaller one may be present: no survey can rule that out."
+        "prevalence."
     )
-    if not years.finds.any():
-        report.heading("Where could an infestation still hide?")
-        report.figure(
-            map_of_sites(
-                standard.units,
-                freedom.hiding,
-                "Chance of being infested",
-                max(float(freedom.hiding.max()), 1e-12),
-            ),
-            "Each site's chance of being infested, if there is an infestation that the searches missed. The "
-            "next survey does most where this is highest.",
-        )
     return report

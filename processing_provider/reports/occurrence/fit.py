@@ -12,6 +12,7 @@ from ....core.occurrence import Detection, HeldOutCheck, Pattern, PatternFit, Sc
 from ...layers.occurrence.study import Study
 from .. import plots
 from ..report import Report, distance
+from .map import Mapped, add_map, next_steps, unknowns
 from .potts import describe_convergence, describe_potts, odds, potts_in_words
 from .smooth import describe_smooth
 
@@ -19,10 +20,27 @@ from .smooth import describe_smooth
 _NO_BETTER = 0.005
 
 
-def fit_report(study: Study, fit: PatternFit, complete: bool, detection_given: bool) -> Report:
-    report, smooth = Report("Occurrence model", _answer(study, fit), fit.doubts), study.stored.smooth
+def fit_report(mapped: Mapped, fit: PatternFit, complete: bool, detection_given: bool) -> Report:
+    study, smooth = mapped.study, mapped.study.stored.smooth
+    report = Report("Occurrence model", _answer(mapped), fit.doubts)
+    add_map(report, mapped)
+    is_poor = fit.check is not None and fit.check.log_score < fit.check.flat_log_score + _NO_BETTER
+    report.outlook(
+        [
+            "So far, the model predicts a search no better than the area's average does." * bool(is_poor),
+            *unknowns(mapped),
+        ],
+        ["Give this model to 'Map occurrence' to get the map as a layer.", *next_steps(mapped)],
+    )
+    report.technical()
     report.figure(_survey_map(study), "The results that the model was fitted to.")
     report.heading("What the model learned")
+    pattern = (
+        f"A result tells of other sites up to about {distance(smooth.range)} away"
+        if smooth
+        else potts_in_words(study, fit.potts)
+    )
+    report.paragraph(f"{pattern}. {pattern_in_words(fit)}")
     if smooth is None:
         describe_potts(report, study, fit.potts)
     else:
@@ -53,21 +71,12 @@ def fit_report(study: Study, fit: PatternFit, complete: bool, detection_given: b
     return report
 
 
-def _answer(study: Study, fit: PatternFit) -> str:
-    survey, smooth = study.survey, study.stored.smooth
-    finds = np.count_nonzero(survey.seen > 0)
-    basis = f"From {survey.visits.sum():,} searches and {finds:,} finds among {study.units.size:,} sites"
+def _answer(mapped: Mapped) -> str:
+    survey = mapped.study.survey
+    searches, finds = survey.visits.sum(), np.count_nonzero(survey.seen > 0)
     if not finds:
-        return f"{basis}, the species is rare or absent."
-    pattern = (
-        f"a result tells of other sites up to about {distance(smooth.range)} away"
-        if smooth
-        else potts_in_words(study, fit.potts)
-    )
-    answer = f"{basis}, {pattern}. {pattern_in_words(fit)}"
-    if fit.check is not None and fit.check.log_score < fit.check.flat_log_score + _NO_BETTER:
-        answer += " So far, the model predicts a search no better than the area's average does."
-    return answer
+        return f"{searches:,} searches found nothing, so the species is rare or absent. {mapped.in_words()}"
+    return f"{mapped.in_words()} This rests on {searches:,} searches, and on finds at {finds:,} sites."
 
 
 def pattern_in_words(fit: PatternFit) -> str:

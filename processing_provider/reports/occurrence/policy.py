@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from ....core.occurrence.policy import Outcome, SearchProblem, Training
-from ...layers.occurrence.units import Cells, Units
+from ...layers.occurrence.units import Units
 from .. import plots
 from ..report import Report
-from .policy_words import advantage, aim_label, aim_of, doubts, verdict, with_error
+from .map import map_of_sites
+from .policy_words import advantage, aim_label, aim_of, doubts, is_worth_it, verdict, with_error
 
 _COLOURS = plots.RED, plots.BLUE, plots.ORANGE, plots.GREEN
 
@@ -26,6 +27,29 @@ def _outcomes(training: Training) -> dict[str, Outcome]:
 
 def policy_report(training: Training, problem: SearchProblem, units: Units) -> Report:
     report = Report("Search policy", verdict(training, problem), doubts(training, problem))
+    figure = map_of_sites(units, 100 * training.outcome.searched, "Campaigns (%)", None)
+    if problem.start is not None:
+        figure.axes[0].plot(*problem.start, "*", color=plots.RED, markersize=11, markeredgecolor="white")
+    report.figure(
+        figure,
+        "Where the policy searches: the share of the simulated campaigns that visit each site."
+        + " The star is the start." * (problem.start is not None),
+    )
+    report.outlook(
+        [
+            "The campaigns were played on maps that were drawn from the model. Real maps fit a model less "
+            "well, so expect more errors in the field, under every strategy.",
+            "The figures are averages over many campaigns. A single one may do better or worse.",
+        ],
+        [
+            "Keep to the default strategy of 'Propose next searches', which needs no training."
+            * (not is_worth_it(training, problem)),
+            "To follow the policy, run 'Propose next searches' with the strategy 'Trained policy', this "
+            "policy file, the same area and model, and all results so far. It gives the next site and the "
+            "budget left.",
+        ],
+    )
+    report.technical()
     report.heading("Beside the other strategies")
     exact = " The policy's own figures are exact." if training.outcome.chances is not None else ""
     report.figure(
@@ -34,10 +58,7 @@ def policy_report(training: Training, problem: SearchProblem, units: Units) -> R
         f"the same costs and moves. Bars reach two standard errors each way.{exact}",
     )
     _table(report, training, problem)
-    report.paragraph(
-        "± is one standard error. The maps were drawn from the model, with α and β taken as known. Real maps "
-        "fit a model less well, so expect more errors in the field, under every strategy."
-    )
+    report.paragraph("Each ± in the table is one standard error. α and β are taken as known.")
     report.heading("Learning curve")
     if len(training.curve):
         report.figure(
@@ -47,16 +68,6 @@ def policy_report(training: Training, problem: SearchProblem, units: Units) -> R
         )
     else:
         report.paragraph("An exact method has no learning curve: it compares every possibility.")
-    report.heading("Where it searches")
-    start = "" if problem.start is None else " The star is the start."
-    report.figure(
-        _searched(training, problem, units), f"The share of the campaigns that search each site.{start}"
-    )
-    report.heading("Following it")
-    report.paragraph(
-        "Run 'Propose next searches' with the strategy 'Trained policy', this policy file, the same area and "
-        "model, and all results so far. It gives the next site and the budget left."
-    )
     return report
 
 
@@ -117,18 +128,4 @@ def _curve(training: Training, problem: SearchProblem) -> Any:
     axes.ticklabel_format(axis="y", useOffset=False)
     figure.legend(fontsize=8, frameon=False, loc="upper center", ncol=3)
     axes.set_title(" ")  # room for the legend
-    return figure
-
-
-def _searched(training: Training, problem: SearchProblem, units: Units) -> Any:
-    figure, (axes,) = plots.new_figure()
-    share, label = 100 * training.outcome.searched, "Campaigns (%)"
-    if isinstance(units, Cells):
-        plots.draw_grid(axes, units.grid, units.band(share), label, vmin=0)
-    else:
-        xy = units.xy(np.arange(units.size))
-        plots.colour_bar(axes, axes.scatter(*xy.T, c=share, s=18, vmin=0), label)
-        plots.as_map(axes, units.ground, float(xy[:, 1].mean()))
-    if problem.start is not None:
-        axes.plot(*problem.start, "*", color=plots.RED, markersize=11, markeredgecolor="white")
     return figure

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ....core.occurrence.policy import Criterion, Outcome, SearchProblem, Training
+from ..accuracy import Z95
 from ..report import readable
 
-_RIVAL = "untrained value of information"
+_RIVAL = "the default strategy"
 
 
 def aim_of(problem: SearchProblem) -> str:
@@ -52,10 +53,11 @@ def with_error(value: float, error: float) -> str:
 def verdict(training: Training, problem: SearchProblem) -> str:
     """What the policy achieves, and whether training was worth it."""
     outcome, sites = training.outcome, problem.stake.sum()
-    value = with_error(training.policy.value, training.policy.value_se)
+    share, reach = training.policy.value / sites, Z95 * training.policy.value_se / sites
+    ends = f" (95% interval {share - reach:.1%} to {min(share + reach, 1):.1%})" * bool(reach >= 0.0005)
     result = (
-        f"The policy is expected to map {value} of {sites:,.0f} sites correctly "
-        f"({training.policy.value / sites:.1%}), with {readable(outcome.mean('searches'))} searches"
+        f"The policy is expected to map {share:.1%} of the {sites:,.0f} sites correctly{ends}, with "
+        f"{readable(outcome.mean('searches'))} searches"
     )
     priced = problem.cost is not None or problem.class_costs is not None
     result += f" at a cost of {readable(outcome.mean('cost'))}." if priced else "."
@@ -68,7 +70,7 @@ def _worth(training: Training, problem: SearchProblem) -> str:
             f"Training was not worth it: it found nothing better than {_RIVAL}, so the policy is just that."
         )
     lead, error = advantage(training.outcome, training.untrained, problem)
-    amount, better = with_error(abs(lead), error), lead > 0
+    amount, better = with_error(abs(lead), Z95 * error), lead > 0
     if problem.target is not None:
         difference = f"costs {amount} {'less' if better else 'more'} than {_RIVAL}"
     elif aim_of(problem) == "correct":

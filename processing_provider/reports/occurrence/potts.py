@@ -26,7 +26,7 @@ def potts_in_words(study: Study, fit: Fit) -> str:
     pattern = next(
         words for limit, words in _PATCHINESS if beta * (2 if study.survey.graph.diagonals else 1) < limit
     )
-    return f"occurrence is {pattern}: a neighbour that is occupied, not empty, {odds(2 * beta)}"
+    return f"Occurrence is {pattern}: a neighbour that is occupied, not empty, {odds(2 * beta)}"
 
 
 def describe_potts(report: Report, study: Study, fit: Fit) -> None:

@@ -57,9 +57,7 @@ def describe_smooth(report: Report, study: Study, model: SmoothModel) -> None:
 
 def _effects(study: Study, model: SmoothModel) -> Any:
     covariates, terms = study.stored.covariates, np.asarray(study.survey.covariates)
-    columns = min(len(covariates), _PANELS_IN_A_ROW)
-    rows = -(-len(covariates) // columns)
-    figure, panels = plots.new_figure(rows, columns, height=2.4 * rows)
+    figure, panels = plots.new_panels(len(covariates), _PANELS_IN_A_ROW, 2.4)
     first = 0
     for axes, covariate in zip(panels, covariates):
         fixed = slice(2 + first, 2 + first + covariate.width)
@@ -82,7 +80,7 @@ def _effects(study: Study, model: SmoothModel) -> Any:
             axes.plot(along, chance)
         axes.set(xlabel=plots.literal(covariate.name))
         first += covariate.width
-    top = max(axes.get_ylim()[1] for axes in panels[: len(covariates)])
+    top = max(axes.get_ylim()[1] for axes in panels)
     for number, axes in enumerate(panels):
-        axes.set(ylim=(0, top), ylabel="" if number % columns else "Chance", visible=number < len(covariates))
+        axes.set(ylim=(0, top), ylabel="" if number % _PANELS_IN_A_ROW else "Chance")
     return figure

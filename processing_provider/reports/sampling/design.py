@@ -22,38 +22,42 @@ def design_report(job: Job, layer: FrameLayer, plan: Plan, drawn: Drawn, evennes
     sd = 0.5 if plan.sd is None else plan.sd
     margin = margin_of_error(frame, plan.counts, sd, confidence)
     what = (
-        f"{100 * margin:.1f} percentage points of a share" if is_share else f"{readable(margin)} of the mean"
+        f"a share to ±{100 * margin:.1f} percentage points"
+        if is_share
+        else f"the mean to ±{readable(margin)}"
     )
     report = Report(
         "Probability sample",
         f"{drawn.count:,} sites were drawn from a frame of {extent(frame.measure.sum(), frame.unit)}. "
-        f"Expect the estimate to come within {what}, with {100 * confidence:g}% confidence.",
+        f"They should give {what}, with {100 * confidence:g}% confidence.",
         [warning for warning in job.warnings if "stand for" in warning],
     )
     _map(report, frame, drawn, job.integer("REPLACEMENTS"), job.integer("PANELS"))
+    report.outlook(
+        [
+            "No expected value was given, so the accuracy is that of a share of one half, the hardest case."
+            * (plan.sd is None),
+            "The accuracy assumes that every site, in every panel, gives a result. It takes no credit for "
+            "the even spread of the sites, so it will often be better.",
+            "The estimates will say nothing of what the frame leaves out.",
+        ],
+        [
+            "Write each measurement in the field 'result'. Never move a site or delete its row. If you may "
+            "have to stop early, visit the sites in rank order.",
+            "Where a site is refused, unreachable or unsuitable (no part of the population), write that word "
+            "in 'status', and take the next replacement of its stratum by rank.",
+            "Then give the layer to 'Estimate from a probability sample'.",
+        ],
+    )
+    report.heading("How many sites are enough?")
+    _curve(report, frame, plan, sd, confidence, 100 if is_share else 1)
+    report.technical()
     at_random = balance(frame, drawn, 0, int(np.clip(1000 // drawn.count, 1, 20)))[1]
     report.paragraph(
         f"The sites were drawn by the local pivotal method. Their spatial balance is {evenness:.2f}, where 0 "
         f"is perfectly even and plain random sites give about {at_random:.2f}."
     )
     _strata(report, layer, drawn)
-    report.heading("How many sites are enough?")
-    _curve(report, frame, plan, sd, confidence, 100 if is_share else 1)
-    report.paragraph(
-        (
-            "With no expected value given, this is for a share of one half, the hardest case. "
-            * (plan.sd is None)
-        )
-        + "The margin takes no credit for spatial balance or for a size that follows the measurement, so "
-        "it will often be smaller. It assumes that every site, in every panel, gives a result."
-    )
-    report.heading("In the field")
-    report.paragraph(
-        "Write each measurement in 'result'. Where a site is refused, unreachable or unsuitable (no part "
-        "of the population), write that word in 'status' and take the next replacement of its stratum by "
-        "rank. Never move a site or delete its row. If you may have to stop early, visit the sites in rank "
-        "order. Then give the layer to 'Estimate from a probability sample'."
-    )
     return report
 
 

@@ -61,7 +61,7 @@ def _answer(job: Job, results: Results, rows: list[Row]) -> str:
 
     def told(one: Estimate) -> str:
         limits = _interval(one, results.unit)
-        return _shown(one, one.value, results.unit) + (f" ({level}: {limits})" if limits else "")
+        return _shown(one, one.value, results.unit) + (f" ({level} {limits})" if limits else "")
 
     when = f" in {last.year}" if last.year else ""
     mean, total = (headline(results, rows, statistic) for statistic in ("mean", "total"))
@@ -91,7 +91,10 @@ def estimates_report(job: Job, results: Results, rows: list[Row]) -> Report:
     report = Report("Estimates from a probability sample", answer, alerts)
     shown = [row for row in rows if (row.estimate.of, last.sample.classes) != ("no", YES_OR_NO)]
     levels = [row for row in shown if row.since is None]
+    if results.is_placed:
+        _map(report, results, last)
     _plot(report, results, [row for row in levels if row.estimate.statistic in ("mean", "share")])
+    _outlook(report, job, results, rows)
     _table(report, "Estimates", results, [row for row in levels if row.estimate.statistic != "percentile"])
     _table(report, "Change", results, [row for row in shown if row.since is not None])
     _table(
@@ -100,10 +103,9 @@ def estimates_report(job: Job, results: Results, rows: list[Row]) -> Report:
         results,
         [r for r in levels if r.estimate.statistic == "percentile" and not r.group],
     )
+    report.technical()
     report.heading("What the estimates stand for")
-    _coverage(report, job, results, rows)
-    if results.is_placed:
-        _map(report, results, last)
+    _coverage(report, job, results)
     report.heading("Method")
     is_local = job.choice("VARIANCE") == Variance.LOCAL
     report.paragraph(
@@ -116,10 +118,38 @@ def estimates_report(job: Job, results: Results, rows: list[Row]) -> Report:
         )
         + ". Intervals are wider than the normal ones: they allow for few sites and for skew"
         + ", and for the noise that local means hide" * is_local
-        + ". They cover the luck of the draw, and not errors of measurement that go one way or gaps in the "
-        "frame."
+        + "."
     )
     return report
+
+
+def _outlook(report: Report, job: Job, results: Results, rows: list[Row]) -> None:
+    last = results.surveys[-1]
+    found, total = coverage(job, last)[0], headline(results, rows, "total")
+    unknown = [
+        "The intervals allow for the luck of the draw. They do not allow for errors of measurement that go "
+        "one way, or for what the frame leaves out."
+    ]
+    steps = []
+    if found.missed and total is not None and job.choice("NONRESPONSE") == 0:
+        whole = _shown(total, total.value * (1 + found.missed / found.surveyed), results.unit)
+        unknown.append(
+            "A replacement keeps up the number of sites, but tells nothing of the ground that was refused or "
+            f"unreachable. If that ground is like the rest, the {total.statistic} with it would be about "
+            f"{whole}. To make that assumption throughout, change {job.label('NONRESPONSE')}."
+        )
+    if found.missed:
+        steps.append("Try again to reach the sites that were refused or unreachable, since they may differ.")
+    if found.unvisited:
+        steps.append("Survey the strata where no site was tried.")
+    done = int(np.sum(last.sample.status == Status.DONE))
+    steps.append(
+        f"To halve the width of the intervals, survey about four times as many sites: {4 * done:,} instead "
+        f"of {done:,}. Fewer will do if that is much of the frame."
+    )
+    if len(results.surveys) == 1:
+        steps.append("To measure change, survey the same sites again in a later year.")
+    report.outlook(unknown, steps)
 
 
 def _table(report: Report, title: str, results: Results, rows: Sequence[Row]) -> None:
@@ -164,7 +194,7 @@ def _plot(report: Report, results: Results, rows: Sequence[Row]) -> None:
     report.figure(figure, "The estimates and their intervals.")
 
 
-def _coverage(report: Report, job: Job, results: Results, rows: list[Row]) -> None:
+def _coverage(report: Report, job: Job, results: Results) -> None:
     lines = []
     for survey in results.surveys:
         found, counts = (
@@ -178,14 +208,6 @@ def _coverage(report: Report, job: Job, results: Results, rows: list[Row]) -> No
         )
     header = ["Survey", "Surveyed", "Refused or unreachable", "Unsuitable", "Not tried", "Replacements used"]
     report.table(header, lines)
-    found, total = coverage(job, results.surveys[-1])[0], headline(results, rows, "total")
-    if found.missed and total is not None and job.choice("NONRESPONSE") == 0:
-        whole = _shown(total, total.value * (1 + found.missed / found.surveyed), results.unit)
-        report.paragraph(
-            "A replacement keeps up the number of sites, but tells nothing of the ground that was refused or "
-            f"unreachable. If that ground is like the rest, the {total.statistic} with it would be about "
-            f"{whole}. To make that assumption throughout, change {job.label('NONRESPONSE')}."
-        )
 
 
 def _map(report: Report, results: Results, survey: Survey) -> None:

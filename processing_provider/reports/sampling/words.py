@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..report import distance, readable
+from ..report import area, distance, readable
 
 
 def extent(amount: float, unit: str) -> str:
@@ -10,8 +10,7 @@ def extent(amount: float, unit: str) -> str:
     if unit == "m":
         return distance(amount)
     if unit == "m2":
-        size, name = (1e6, "km²") if amount >= 1e6 else (1e4, "ha") if amount >= 1e4 else (1, "m²")
-        return f"{readable(amount / size)} {name}"
+        return area(amount, amount)
     return f"{readable(float(amount))} {'units' if unit else 'in the unit of the weights'}"
 
 

@@ -67,7 +67,7 @@ def test_its_map_beats_the_potts_field_and_says_how_little_it_knows(sparse):
         chance, deviation = values_of(each["OUTPUT"]), values_of(each["OUTPUT_SD"])
         assert not deviation[chance == 1].any()
         assert 0.02 < deviation.mean() < 0.4
-    assert f"About {mapped['EXPECTED_OCCUPIED']:,.0f} of the 2,500 sites" in text_of(mapped["REPORT"])
+    assert f"That is {mapped['EXPECTED_OCCUPIED']:,.0f} of the 2,500 cells" in text_of(mapped["REPORT"])
 
 
 def test_the_published_field_is_one_choice_away_with_the_same_alpha_and_beta(sparse):
