@@ -1,6 +1,6 @@
 """The speed of the occurrence workflow, as ratios within one run. Compilation is left out.
 
-python benchmarks/occurrence_speed.py kernels [PEER_PYTHON] | runs | smooth [ROWS COLS SEARCHES N NO_NUMBA]
+python benchmarks/occurrence_speed.py kernels [PEER_PYTHON] | runs
 """
 
 import sys
@@ -9,15 +9,13 @@ from pathlib import Path
 
 import numba
 import numpy as np
-from bench_support import best_time, in_new_process, in_peer, race
+from bench_support import best_time, in_peer, race
 from headless import start_qgis
-from scipy import ndimage
 from simulated import FIRE_ANTS, OCCURRENCE_RUNS, searches, surveyed
 
 from nextsite.core.occurrence.potts import belief_propagation
 from nextsite.core.occurrence.potts import belief_propagation_lattice as lattice
 from nextsite.core.occurrence.potts.mcmc import Chain
-from support.layers import raster
 from support.running import run
 
 PGMAX = """
@@ -137,31 +135,5 @@ def runs():
             print(f"  {task}: {seconds:.2f} s, {seconds / sweep:.0f} sweeps", flush=True)
 
 
-def smooth(rows=737, cols=962, count=35_000, proposed=1000, numba_off="0"):
-    """The default from fit to proposal, each step in a new QGIS, on a map with patches of two sizes."""
-    rng, shape = np.random.default_rng(0), (int(rows), int(cols))
-    truth = sum(width * ndimage.gaussian_filter(rng.normal(size=shape), width) for width in (3, 20)) > 0.2
-    searched = np.zeros(shape, dtype=bool)
-    searched.ravel()[rng.choice(searched.size, int(count), replace=False)] = True
-    maps = {
-        "AREA": np.ones(shape),
-        "SEARCHED": searched,
-        "FINDS": searched & truth & (rng.random(shape) < 0.8),
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        layers = {
-            name: raster(Path(folder, f"{name}.tif"), values.astype(np.uint8))
-            for name, values in maps.items()
-        }
-        layers.update(MODEL=str(Path(folder, "model.json")), SEED=0)
-        for algorithm, settings in (
-            ("fithmrf", {}),
-            ("computemarginals", {}),
-            ("proposeadaptivesample", {"N": int(proposed)}),
-        ):
-            done = in_new_process((algorithm, {**layers, **settings}), NEXTSITE_NO_NUMBA=numba_off)
-            print(f"{algorithm}: {done.seconds:.1f} s, {done.gigabytes:.2f} GB", flush=True)
-
-
 if __name__ == "__main__":
-    {"kernels": kernels, "runs": runs, "smooth": smooth}[sys.argv[1]](*sys.argv[2:])
+    {"kernels": kernels, "runs": runs}[sys.argv[1]](*sys.argv[2:])

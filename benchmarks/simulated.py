@@ -10,6 +10,7 @@ from nextsite.core.occurrence import PottsModel, simulate
 from support import potts
 from support.layers import point_layer, raster, vector
 from support.monitoring import simulated_survey
+from support.spread import invasion
 
 FIRE_ANTS = 737, 962
 WEST, NORTH, CELL = 400_000, 6_700_000, 50
@@ -92,6 +93,63 @@ def searches(folder, inside):
         name: raster(Path(folder, f"{name}.tif"), values.astype(np.uint8), place)
         for name, values in {"AREA": inside, "SEARCHED": searched, "FINDS": found}.items()
     }
+
+
+def patchy(folder, shape, count):
+    """AREA, SEARCHED and FINDS, on a map with patches of two sizes."""
+    rng = np.random.default_rng(0)
+    truth = sum(width * ndimage.gaussian_filter(rng.normal(size=shape), width) for width in (3, 20)) > 0.2
+    searched = np.zeros(shape, dtype=bool)
+    searched.ravel()[rng.choice(searched.size, count, replace=False)] = True
+    found = searched & truth & (rng.random(shape) < 0.8)
+    maps = {"AREA": np.ones(shape), "SEARCHED": searched, "FINDS": found}
+    return {name: _on_grid(folder, name, values.astype(np.uint8)) for name, values in maps.items()}
+
+
+def _on_grid(folder, name, values):
+    Path(folder).mkdir(exist_ok=True)
+    return raster(Path(folder, f"{name}.tif"), values, (WEST, CELL, 0, NORTH, 0, -CELL))
+
+
+def _visits(folder, shape, cells, found, years):
+    row, col = np.divmod(cells, shape[1])
+    xy = np.column_stack([WEST + (col + 0.5) * CELL, NORTH - (row + 0.5) * CELL])
+    return {
+        "AREA": _on_grid(folder, "area", np.ones(shape, np.uint8)),
+        "SURVEYS": _saved(point_layer(xy, result=found.astype(int), year=years), folder / "visits.gpkg"),
+        "YEAR_FIELD": "year",
+    }
+
+
+def invaded(folder, shape):
+    """Five years of searches of a fifth of the cells, while a front moves east."""
+    maps, rng = invasion(0, shape, 5, share=0.01)[1][:-1], np.random.default_rng(0)
+    year, cells = np.nonzero(rng.random(maps.shape) < 0.2)
+    return _visits(folder, shape, cells, maps[year, cells] & (rng.random(len(cells)) < 0.8), 2015 + year)
+
+
+def pest_free(folder, side):
+    """Ten years of empty searches, one for every 40 cells, and a RISK."""
+    rng, count = np.random.default_rng(0), side**2 // 40
+    cells, years = rng.integers(side**2, size=count), rng.integers(2010, 2020, count)
+    risk = _on_grid(folder, "risk", np.exp(smooth_field(rng, side, 5)).astype("f4"))
+    return {**_visits(folder, (side, side), cells, np.zeros(count), years), "RISK": risk}
+
+
+def frames(folder, size):
+    """So many points, a tenth as many lines and polygons, four times the cells, and a fiftieth as results."""
+    rng, side = np.random.default_rng(0), round((4 * size) ** 0.5)
+    xy, cells = rng.random((size, 2)) * 100_000 + [WEST, NORTH], np.ones((side, side), np.uint8)
+    paths = [f"{x} {y}, {x + 90} {y + 20}, {x + 30} {y + 80}, {x} {y}" for x, y in xy[: size // 10]]
+    count = size // 50
+    layers = {
+        "points": point_layer(xy),
+        "lines": vector("LineString", [f"LINESTRING({path})" for path in paths]),
+        "polygons": vector("Polygon", [f"POLYGON(({path}))" for path in paths]),
+        "results": point_layer(xy[:count], result=rng.gamma(2, size=count), weight=np.full(count, 50.0)),
+    }
+    files = {"cells": _on_grid(folder, "cells", cells)}
+    return files | {name: _saved(layer, folder / f"{name}.gpkg") for name, layer in layers.items()}
 
 
 def rivers(side, count):

@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..latent.covariance import YEAR, Points, slopes_times
 from ..latent.field import Belief
 from ..placement.areas import ground_areas
+from ..placement.sequences import systematic
 from ..progress import SILENT, Progress
 from ..seeds import Seed, generator
 from ..threads import parallel_map
@@ -158,8 +159,7 @@ def _picked(
     chance = np.ones(len(xy))
     if len(xy) > count:
         chance = np.minimum(chances[order] * (count / chances.sum()), 1)
-    steps = np.floor(np.cumsum(chance) + rng.random())
-    taken = np.diff(steps, prepend=0) > 0
+    taken = systematic(chance, rng)
     return order[taken], 1 / chance[taken]
 
 

@@ -100,3 +100,8 @@ def spread_order(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 def fair_order(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A `spread_order` in which each point is exactly as likely as any other to take each rank."""
     return np.roll(spread_order(points, rng), rng.integers(max(len(points), 1)))
+
+
+def systematic(chances: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The indices of a systematic sample: spread evenly through the order, each with its chance up to 1."""
+    return np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + rng.random()), prepend=0))

@@ -42,14 +42,20 @@ class Stratum:
         )
 
 
+def largest_remainder(quota: np.ndarray, total: int) -> np.ndarray:
+    """Quotas that sum to `total`, as whole numbers that do too. The largest fractions are rounded up."""
+    sizes = np.floor(quota).astype(np.int64)
+    sizes[np.argsort(sizes - quota, kind="stable")[: total - sizes.sum()]] += 1
+    return sizes
+
+
 def allocate(total: int, shares: np.ndarray) -> np.ndarray:
     """Whole numbers that sum to `total`, by largest remainder.
 
     If there are enough to go round, every positive share gets at least one.
     """
     quota = np.round(total * shares / shares.sum(), 9)
-    sizes = np.floor(quota).astype(np.int64)
-    sizes[np.argsort(sizes - quota, kind="stable")[: total - sizes.sum()]] += 1
+    sizes = largest_remainder(quota, total)
     if total >= np.count_nonzero(shares):
         for empty in np.flatnonzero((sizes == 0) & (shares > 0)):
             sizes[np.argmax(np.where(sizes > 1, sizes - quota, -np.inf))] -= 1

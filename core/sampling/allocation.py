@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from .. import arguments
 from ..errors import InputError, first_few
+from ..placement.strata import largest_remainder
 from .frames import Frame
 from .pivotal import inclusion_probabilities
 
@@ -75,10 +76,7 @@ def allocate(frame: Frame, count: int, shares: Any = None, least: int = 2) -> np
     for _ in range(80):
         middle = (low * high) ** 0.5
         low, high = (middle, high) if np.clip(middle * shares, fewest, most).sum() < count else (low, middle)
-    quota = np.clip(high * shares, fewest, most).round(7)
-    sizes = np.floor(quota).astype(np.int64)
-    sizes[np.argsort(sizes - quota, kind="stable")[: count - sizes.sum()]] += 1
-    return sizes
+    return largest_remainder(np.clip(high * shares, fewest, most).round(7), count)
 
 
 def checked_counts(frame: Frame, count: Any) -> np.ndarray:

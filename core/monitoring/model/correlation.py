@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import islice
 
 import numpy as np
 from scipy import linalg, sparse
@@ -12,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from ...placement.neighbours import median_spacing
+from ...placement.neighbours import farthest_first, median_spacing
 from ...progress import SILENT, Progress
 from .settings import Priors
 
@@ -71,14 +72,10 @@ def exact_precision(distances: np.ndarray, range_metres: float) -> Precision:
     return Precision(rows, inverse, 2 * np.log(np.diag(factor)).sum())
 
 
-def coarse_to_fine(points: np.ndarray) -> np.ndarray:
-    """An order in which each point is the farthest from those before it."""
-    order = [int(np.argmin(np.linalg.norm(points - points.mean(axis=0), axis=1)))]
-    nearest = np.full(len(points), np.inf)
-    while len(order) < len(points):
-        nearest = np.minimum(nearest, np.linalg.norm(points - points[order[-1]], axis=1))
-        order.append(int(np.argmax(nearest)))
-    return np.array(order)
+def coarse_to_fine(points: np.ndarray, most: int | None = None) -> np.ndarray:
+    """An order from the middle, in which each point is the farthest from those before it."""
+    middle = int(np.argmin(np.linalg.norm(points - points.mean(axis=0), axis=1)))
+    return np.array(list(islice(farthest_first(points, [middle]), most)))
 
 
 class Vecchia:
@@ -127,7 +124,7 @@ class RangeLadder:
         self.points = points
         self._priors = priors
         self.is_exact = len(points) <= EXACT_LIMIT
-        outline = points if self.is_exact else points[coarse_to_fine(points)[:EXACT_LIMIT]]
+        outline = points if self.is_exact else points[coarse_to_fine(points, EXACT_LIMIT)]
         self._distances = cdist(outline, outline)
         self.width = float(self._distances.max())
         self.median = priors.range_median or self.width / 5

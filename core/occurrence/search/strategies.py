@@ -8,6 +8,7 @@ from typing import Callable
 
 import numpy as np
 
+from ...placement.neighbours import farthest_first
 from ...progress import Progress
 from ..graph import Graph
 from ..potts.inference import class_worth
@@ -95,7 +96,7 @@ def regular(
     On a network: each site farthest from the last.
     """
     if graph.inside is None:
-        return Ranking(_farthest_first(positions(candidates), count, rng))
+        return Ranking(_spread_out(positions(candidates), count, rng))
     row, col = (axis[candidates] for axis in np.nonzero(graph.inside))
     spacing, offset = max(1.0, (len(candidates) / count) ** 0.5), rng.random(2)
     if round(spacing) <= spacing * 1.02:
@@ -123,12 +124,8 @@ def _coarse_to_fine(row: np.ndarray, col: np.ndarray) -> np.ndarray:
     return order
 
 
-def _farthest_first(positions: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    scores, gap = np.zeros(len(positions)), np.full(len(positions), np.inf)
-    site = int(rng.integers(len(positions)))
-    for rank in range(min(2 * count, len(positions))):
+def _spread_out(positions: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    scores, order = np.zeros(len(positions)), farthest_first(positions, [int(rng.integers(len(positions)))])
+    for rank, site in zip(range(2 * count), order):
         scores[site] = 1 / (rank + 1)
-        gap = np.minimum(gap, np.linalg.norm(positions - positions[site], axis=1))
-        gap[site] = -1
-        site = int(np.argmax(gap))
     return scores

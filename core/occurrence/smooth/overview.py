@@ -6,12 +6,14 @@ It gives the fit its evidence, and each patch of the map what is known from beyo
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from ...latent.blocks import Blocked, Partition, split_in_space
 from ...latent.covariance import Points, covariance
 from ...latent.expectation_propagation import Propagated, StandIns, propagate
+from ...placement.neighbours import farthest_first
 from ...progress import Progress
 from ..survey import Survey
 from .model import SmoothModel, forecast_probits
@@ -88,13 +90,9 @@ def _thinned(positions: np.ndarray) -> np.ndarray:
 
 def _spread(positions: np.ndarray, count: int, chosen: np.ndarray) -> np.ndarray:
     """`chosen`, and up to `count` of the positions, each the farthest from those before it."""
-    gap, points = np.full(len(positions), np.inf), list(chosen)
-    for point in points:
-        gap = np.minimum(gap, np.sum((positions - point) ** 2, axis=1))
-    while len(points) < len(chosen) + count and gap.max(initial=0) > 0:
-        points.append(positions[np.argmax(gap)])
-        gap = np.minimum(gap, np.sum((positions - points[-1]) ** 2, axis=1))
-    return np.reshape(points, (-1, positions.shape[1]))
+    pool = np.vstack([chosen, positions])
+    points = pool[list(islice(farthest_first(pool, range(len(chosen))), len(chosen) + count))]
+    return points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from typing import Callable, TypeVar
 import numpy as np
 
 from ...blas import one_blas_thread
+from ...placement.sequences import systematic
 from ...progress import Progress
 from ...threads import parallel_map
 
@@ -111,5 +112,5 @@ def sample_by_weight(
             chance = np.minimum(
                 chance * max(1, (count - np.sum(chance == 1)) / max(chance[chance < 1].sum(), 1e-9)), 1
             )
-    drawn = np.flatnonzero(np.diff(np.floor(np.cumsum(np.append(rng.random(), chance)))))
+    drawn = systematic(chance, rng)
     return drawn, chance[drawn]

@@ -39,7 +39,7 @@ class Patterns:
     def of(cls, positions: np.ndarray, seen: np.ndarray, years: int, priors: Priors) -> Patterns:
         """`seen` marks the transects that have a count."""
         places = np.unique(positions[seen].round(2), axis=0)
-        knots = places[coarse_to_fine(places)[:_KNOTS]]
+        knots = places[coarse_to_fine(places, _KNOTS)]
         distances = cdist(knots, knots)
         width = float(distances.max())
         size = min(_WEIGHTS // years, MOST_PATTERNS, len(knots) - 1)
