@@ -1,4 +1,4 @@
-"""Runs all three workflows in headless QGIS on the example project, and draws a map of each result."""
+"""Runs every workflow in headless QGIS on the example project, and draws a map of each result."""
 
 from __future__ import annotations
 
@@ -106,7 +106,7 @@ class Demo:
 def occurrence(demo: Demo) -> None:
     print("Occurrence map: an invasive plant in a reserve")
     reserve, searches = demo.layer("reserve"), demo.layer("searches")
-    inputs = {"AREA": reserve, "CELL_SIZE": 200, "SURVEYS": searches, "SEED": 0}
+    inputs = {"AREA": reserve, "CELL_SIZE": 200, "SURVEYS": searches, "DETECTION": 0.8, "SEED": 0}
     fitted = demo.run(
         "fithmrf", **inputs, MODEL=demo.file("plant_model.json"), REPORT=demo.file("plant_model.html")
     )
@@ -121,21 +121,56 @@ def occurrence(demo: Demo) -> None:
         REPORT=demo.file("plant_sheet.html"),
         **sheets,
     )
-    title = f"40 searches that should put right about {sites['EXPECTED_GAIN']:.0f} cells of the plant's map"
+    title = (
+        "About {EXPECTED_OCCUPIED:.0f} cells are occupied ({OCCUPIED_LOW:.0f} to {OCCUPIED_HIGH:.0f}). "
+        "40 more searches should correct {EXPECTED_GAIN:.0f} cells."
+    ).format_map(mapped | sites)
     demo.draw("occurrence", title, [sites["OUTPUT"], searches, mapped["OUTPUT"]], reserve)
+
+
+def spread(demo: Demo) -> None:
+    print("Spread: five years of searches for a beetle, and the plan for the sixth")
+    reserve, searches = demo.layer("reserve"), demo.layer("beetle_searches")
+    inputs = {"AREA": reserve, "CELL_SIZE": 200, "SURVEYS": searches, "YEAR_FIELD": "year", "SEED": 0}
+    outputs = {"MODEL": demo.file("beetle_model.json"), "REPORT": demo.file("beetle_model.html")}
+    fitted = demo.run("fithmrf", **inputs, DETECTION=0.8, **outputs)
+    inputs.update(MODEL=fitted["MODEL"], YEAR=2025)
+    mapped = demo.run("computemarginals", **inputs, OUTPUT=demo.loaded("beetle_forecast.tif"))
+    sites = demo.run("proposeadaptivesample", **inputs, N=40, OUTPUT=demo.loaded("beetle_sites.gpkg"))
+    title = (
+        f"The beetle spreads about {fitted['SPREAD']:.0f} m a year. The forecast for 2025 has 40 searches."
+    )
+    demo.draw("spread", title, [sites["OUTPUT"], mapped["OUTPUT"]], reserve)
+
+
+def absence(demo: Demo) -> None:
+    print("Absence: showing that a pest has not reached the reserve")
+    reserve = demo.layer("reserve")
+    outputs = {"OUTPUT": demo.loaded("pest_sites.gpkg"), "REPORT": demo.file("pest_plan.html")}
+    standard = {"PREVALENCE": 0.02, "DETECTION": 0.8}
+    plan = demo.run("planabsencesurvey", AREA=reserve, CELL_SIZE=200, **standard, SEED=0, **outputs)
+    title = (
+        "{SEARCHES} searches have a {SENSITIVITY:.0%} chance of finding a pest that is in 2% of the cells."
+    )
+    demo.draw("absence", title.format_map(plan), [plan["OUTPUT"], reserve], reserve)
 
 
 def intensity(demo: Demo) -> None:
     print("Intensity survey: fish larvae off a ragged coast")
     depth, land = demo.layer("depth"), demo.layer("land")
     hauls = {"SURVEYS": demo.layer("hauls"), "COUNT_FIELD": "count", "EFFORT_FIELD": "volume"}
+    # The dialogs start on these two choices. A script that leaves them out gets those of version 0.1.
+    automatic, error_of_total = 4, 3
     outputs = {"MODEL": demo.file("larvae_model.json"), "REPORT": demo.file("larvae_model.html")}
-    model = demo.run("fitlgcp", **hauls, COVARIATES=[depth], **outputs)["MODEL"]
-    inputs = {"AREA": depth, "EXCLUDE": land, "MODEL": model, "COVARIATES": [depth]}
+    model = demo.run("fitlgcp", **hauls, COVARIATES=[depth], LIKELIHOOD=automatic, **outputs)["MODEL"]
+    inputs = {"AREA": depth, "EXCLUDE": land, "MODEL": model, "COVARIATES": [depth], "SEED": 0}
     mapped = demo.run("predictintensity", **inputs, OUTPUT=demo.loaded("larvae_density.tif"))
-    design = {"N": 40, "REPLACEMENTS": 5, "MIN_DISTANCE": 800, "SEED": 0}
-    sites = demo.run("rejectiondesign", **inputs, **design, OUTPUT=demo.loaded("larvae_sites.gpkg"))
-    title = "40 hauls and 5 replacements, denser where larvae are expected, and none on land"
+    design = {"N": 40, "REPLACEMENTS": 5, "MIN_DISTANCE": 800, "CRITERION": error_of_total}
+    sites = demo.run("optimisedesign", **inputs, **design, OUTPUT=demo.loaded("larvae_sites.gpkg"))
+    title = (
+        f"The total has a standard error of {mapped['TOTAL_CV']:.1%}. "
+        f"40 more hauls should bring that down to {sites['TOTAL_CV']:.1%}."
+    )
     demo.draw("intensity", title, [sites["OUTPUT"], land, mapped["OUTPUT"]], depth)
 
 
@@ -148,11 +183,23 @@ def monitoring(demo: Demo) -> None:
     fitted = demo.run("fitdynamicmodel", **inputs, **outputs, FORECAST=demo.loaded("duck_forecast.gpkg"))
     outputs = {"OUTPUT": demo.loaded("duck_transects.gpkg"), "REPORT": demo.file("duck_transects.html")}
     plan = demo.run("ekftransectdesign", **inputs, MODEL=fitted["MODEL"], N=10, **outputs)
-    errors = plan["MSE"] ** 0.5, plan["RANDOM_MSE"] ** 0.5
-    title = "10 transects that give the total to ±{:.0f} broods, where 10 at random give ±{:.0f}".format(
-        *errors
+    title = (
+        f"These 10 transects give the total a standard error of {plan['MSE'] ** 0.5:.0f} broods, "
+        f"and 10 at random {plan['RANDOM_MSE'] ** 0.5:.0f}."
     )
     demo.draw("monitoring", title, [plan["OUTPUT"], fitted["FORECAST"]], transects)
+
+
+def sampling(demo: Demo) -> None:
+    print("Probability sample: the mean depth of the sea, without a model")
+    depth = demo.layer("depth")
+    sites = demo.run("drawsample", FRAME=depth, N=40, SEED=0, OUTPUT=demo.loaded("depth_sample.gpkg"))[
+        "OUTPUT"
+    ]
+    # The sites keep the raster's value, which stands in for what a crew would measure.
+    found = demo.run("estimatefromsample", SAMPLE=sites, VALUE_FIELD="value", REPORT=demo.file("depth.html"))
+    title = "40 balanced random sites put the mean depth at {MEAN:.0f} m ({MEAN_LOW:.0f} to {MEAN_HIGH:.0f})."
+    demo.draw("sampling", title.format_map(found), [sites, demo.layer("land"), depth], depth)
 
 
 def main(folder: Path) -> None:
@@ -164,7 +211,7 @@ def main(folder: Path) -> None:
     print("Simulated survey data")
     demo = Demo(folder.resolve())
     print()
-    for workflow in (occurrence, intensity, monitoring):
+    for workflow in (occurrence, spread, absence, intensity, monitoring, sampling):
         workflow(demo)
     demo.project.write(demo.file("results.qgz"))
     print(f"The layers, reports and maps are in {demo.folder}. Open results.qgz there to see them in QGIS.")
