@@ -115,11 +115,12 @@ class History(QWidget):
         self.table, self.chart = QTableWidget(0, 6), AccuracyChart()
         self.summary, self._key = plain_label(), plain_label()
         self._key.setText(tr("Without and with each round. Solid is reached; dashed is expected."))
-        self._key.setEnabled(False)
+        self._key.setStyleSheet("font-style: italic")
         self.table.setHorizontalHeaderLabels(
             [tr(name) for name in ("Round", "Year", "Sites", "Done", "Missed", "Cost")]
         )
-        self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.table.horizontalHeader().setStretchLastSection(True)
         self.table.verticalHeader().hide()
         self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         layout = QVBoxLayout(self)
@@ -145,6 +146,7 @@ class History(QWidget):
         )
         self.table.scrollToBottom()
         self.chart.show_outcomes(outcomes)
+        points = sum(1 + (before is not None) for _, before, *_ in self.chart.strokes)
         for widget in (self.chart, self._key):
-            widget.setVisible(bool(self.chart.strokes))
+            widget.setVisible(points > 1)
         self.summary.setText(outlook(outcomes[-1], worth))

@@ -8,7 +8,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.core import QgsProject
 
 from ..core.errors import InputError
 from ..processing_provider.handover.sources import file_of
@@ -59,23 +59,21 @@ def save_edits(campaign: Campaign) -> None:
             )
 
 
-def show_sites(campaign: Campaign) -> Any:
-    """The project's layer of the campaign's sites, brought up to date or added."""
+def reload_sites(campaign: Campaign) -> list[Any]:
+    """It must follow every write, even to another table, or an open layer can no longer read the file."""
     layers = sites_layers(campaign)
     for layer in layers:
         layer.reload()
         layer.updateFields()
         layer.updateExtents()
         layer.triggerRepaint()
+    return layers
+
+
+def show_sites(campaign: Campaign) -> Any:
+    """The project's layer of the campaign's sites, brought up to date or added."""
+    layers = reload_sites(campaign)
     return layers[0] if layers else _add(campaign.sites_layer(), "sites", 0)
-
-
-def open_map(path: Path) -> Any:
-    return (
-        QgsRasterLayer(str(path), path.stem)
-        if path.suffix == ".tif"
-        else QgsVectorLayer(str(path), path.stem)
-    )
 
 
 def show_map(campaign: Campaign, layer: Any) -> None:

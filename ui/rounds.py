@@ -11,7 +11,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingUtils, QgsVectorLayer, QgsWkbTypes
+from qgis.core import QgsProcessingUtils, QgsRasterLayer, QgsVectorLayer, QgsWkbTypes
 
 from ..core.errors import InputError
 from ..core.progress import Progress
@@ -21,6 +21,7 @@ from .campaign import Answer, Campaign, Round
 from .campaign.sites import digest
 from .campaign.store import today
 from .runner import private_copy
+from .workflows import accuracy
 from .workflows.base import Finding, Plan, Situation, Step, Steps, Workflow
 
 SHEETS = {"PDF": ".pdf", "REPORT": ".html", "CSV": ".csv", "GPX": ".gpx"}
@@ -38,6 +39,25 @@ class Draft:
     def sites(self) -> int:
         """Those that a crew is asked to visit. A replacement stands in for each that is already missed."""
         return sum(each["use"] == "base" for each in self.plan.sites.getFeatures()) if self.plan else 0
+
+    @property
+    def promise(self) -> str:
+        """What the plan should give, and whether that pays."""
+        if (plan := self.plan) is None:
+            return ""
+        figures, values = (plan.measure, plan.accuracy, plan.expected), self.now.values
+        pays = accuracy.verdict(*figures, self.sites * (values["VISIT_COST"] or 0), values["POINT_VALUE"])
+        return f"{accuracy.promise(*figures)} {pays}".strip()
+
+    def map_in(self, folder: Path, prefix: str = "") -> Any:
+        """A layer of the finding's map, from the copy of its file that is in this folder."""
+        if self.finding is None or (drawn := self.finding.map) is None:
+            return None
+        path = folder / f"{prefix}{Path(drawn.path).name}"
+        layer = (QgsRasterLayer if path.suffix == ".tif" else QgsVectorLayer)(str(path), drawn.name)
+        if drawn.style is not None:
+            drawn.style(layer)
+        return layer if layer.isSpatial() else None
 
     def discard(self) -> None:
         # Windows cannot delete a file that is still open. QGIS empties its own folder on closing.
@@ -60,7 +80,7 @@ def situation(
 def draft_round(workflow: Workflow, now: Situation) -> Steps:
     finding = yield from workflow.assess(now)
     plan = yield from workflow.design(now, finding)
-    return Draft(now, finding, replace(plan, sites=private_copy(plan.sites)))
+    return Draft(now, finding, plan)
 
 
 def draft_answer(workflow: Workflow, now: Situation) -> Steps:

@@ -22,9 +22,10 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 from ..core.errors import NextSiteError
 from ..processing_provider.faults import message_for
 from ..processing_provider.handover.compat import is_null
+from ..processing_provider.handover.loading import take_style
 from ..processing_provider.handover.sources import VectorSource
 from ..processing_provider.parameters.kinds import tr
-from .workflows.base import Step, Steps
+from .workflows.base import Step, Steps, StyledMap
 
 
 def private_copy(value: Any) -> Any:
@@ -82,12 +83,7 @@ class Runner(QObject):
         self._task: Any = None
         self._log = _Log(said)
         self._log.progressChanged.connect(self.progressed)
-        # One for each step, since a task replaces its context's record of the layers to load.
-        self._contexts: list[QgsProcessingContext] = []
-
-    @property
-    def warnings(self) -> list[str]:
-        return list(dict.fromkeys(self._log.warnings))
+        self._context: Any = None
 
     def start(self) -> None:
         self._advance(None)
@@ -99,14 +95,6 @@ class Runner(QObject):
             self._task.cancel()
             if wait and self._task is not None:  # one that had not begun has ended by now
                 self._task.waitForFinished(0)
-
-    def apply_style(self, destination: str, layer: QgsMapLayer) -> None:
-        """Give a layer the name and style that the algorithm chose for this output."""
-        context = next(each for each in self._contexts if each.willLoadLayerOnCompletion(destination))
-        details = context.layerToLoadOnCompletionDetails(destination)
-        layer.setName(details.name)
-        if details.postProcessor() is not None:
-            details.postProcessor().postProcessLayer(layer, context, self._log)
 
     def _advance(self, results: Any) -> None:
         try:
@@ -122,11 +110,10 @@ class Runner(QObject):
 
     def _run(self, step: Step) -> None:
         algorithm = QgsApplication.processingRegistry().algorithmById(f"nextsite:{step.algorithm}")
-        context = QgsProcessingContext()
+        context = self._context = QgsProcessingContext()
         context.setTransformContext(QgsProject.instance().transformContext())
         if step.with_project:
             context.setProject(QgsProject.instance())
-        self._contexts.append(context)
         self._log.errors.clear()
         self._task = QgsProcessingAlgRunnerTask(algorithm, dict(step.parameters), context, self._log)
         self._task.borrowed = step, context, self._log  # it owns none of these, and may outlive the panel
@@ -134,10 +121,17 @@ class Runner(QObject):
         self.started_step.emit(algorithm.displayName())
         QgsApplication.taskManager().addTask(self._task)
 
+    def _dressed(self, result: Any) -> Any:
+        """An output that would have been loaded comes with the name and style that its algorithm chose."""
+        if not isinstance(result, str) or not self._context.willLoadLayerOnCompletion(result):
+            return None if is_null(result) else result
+        name = self._context.layerToLoadOnCompletionDetails(result).name
+        return StyledMap(result, name, take_style(self._context, result))
+
     def _executed(self, ok: bool, results: Mapping[str, Any]) -> None:
         self._task = None
         if self._cancelled or self._log.isCanceled():
             self.failed.emit(tr("Cancelled. The campaign is as it was."))
         else:
-            results = {name: None if is_null(value) else value for name, value in results.items()}
+            results = {name: self._dressed(value) for name, value in results.items()}
             self._advance(results if ok else StepFailed("\n".join(self._log.errors)))

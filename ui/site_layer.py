@@ -62,8 +62,8 @@ def _style(layer: Any, results: Mapping[str, int] | None) -> None:
     kinds = [
         ("base", tr("To survey"), "#d55e00", 2.6),
         ("replacement", tr("Replacement, if needed"), "#ffffff", 2.0),
-        ("found", tr("Done: found") if results else tr("Done: some"), "#0072b2", 1.8),
-        ("empty", tr("Done: none"), "#e8e8e8", 1.8),
+        ("found", tr("Done: found") if results else tr("Done: above zero"), "#0072b2", 1.8),
+        ("empty", tr("Done: not found") if results else tr("Done: zero"), "#e8e8e8", 1.8),
         ("missed", tr("Could not be surveyed"), "#cc79a7", 1.8),
         ("skipped", tr("Not visited"), "#888888", 1.0),
     ]
@@ -83,7 +83,6 @@ def _choose_widgets(layer: Any, results: Mapping[str, int] | None, may_be_negati
     plain = QgsEditorWidgetSetup("TextEdit", {})
     widgets = {
         "date": QgsEditorWidgetSetup("DateTime", day),
-        "notes": QgsEditorWidgetSetup("TextEdit", {"IsMultiline": True}),
         # A spin box would start at zero, and a blank is not a zero.
         **dict.fromkeys(("result", "effort", "res_effort"), plain),
     }

@@ -19,7 +19,7 @@ def state_in_words(standing: Standing) -> str:
     latest = standing.outcomes[-1]
     own = [site for site in standing.sites if site["round"] == latest.round.number]
     said = [
-        tr("Round {}, in {}: {} visit(s) done and {} to go.").format(
+        tr("Round {}, in {}: {} done and {} to go.").format(
             latest.round.number, latest.round.year, latest.done, latest.left
         )
     ]
@@ -40,7 +40,7 @@ def reports_in(folder: Path, prefixes: Sequence[str]) -> dict[str, Path]:
     """Each kind of report, under the first prefix that has one."""
     names = {
         tr("Totals and trend"): "totals.html",
-        tr("Report"): "report.html",
+        tr("Details"): "report.html",
         tr("Model checks"): "fit.html",
         tr("Design"): "design.html",
     }
@@ -49,13 +49,15 @@ def reports_in(folder: Path, prefixes: Sequence[str]) -> dict[str, Path]:
 
 
 def files_of(campaign: Campaign, standing: Standing) -> dict[str, Path]:
-    """They are looked for on the disk, so that the links outlast the session."""
+    """They are looked for on the disk, so that the links are there when the project is reopened."""
     if not standing.outcomes:
         return {}
     latest, folder = standing.outcomes[-1].round, campaign.folder
     prefix = round_prefix(latest.number)
+    years = (each.round.year for each in standing.outcomes)
+    reported = max((year for year in years if any(folder.glob(f"season_{year}*.html"))), default=latest.year)
     patterns = {
-        tr("Season report"): f"season_{latest.year}*.html",
+        tr("Season report"): f"season_{reported}*.html",
         tr("Sheets to print"): f"{prefix}sheet*.pdf",
         tr("CSV to fill in"): f"{prefix}sheet*.csv",
         tr("GPX for the GPS"): f"{prefix}sheet*.gpx",

@@ -184,8 +184,11 @@ class View(QgsScrollArea):
         self.next_season.setVisible(not WORKFLOWS[self.workflow.currentIndex()].yearly)
 
     def say(self, *paragraphs: str, is_error: bool = False) -> None:
-        colour, text = "#d55e00" if is_error else "#0072b2", "\n\n".join(filter(None, paragraphs))
-        self.message.setStyleSheet(f"border-left: 4px solid {colour}; padding: 4px")
+        colour, text = (
+            "#d55e00" if is_error else "#0072b2",
+            "\n\n".join(filter(None, dict.fromkeys(paragraphs))),
+        )
+        self.message.setStyleSheet(f"border: 0 solid; border-left: 4px solid {colour}; padding: 4px")
         _show(self.message, text)
         self.overrule.hide()
         if is_error:

@@ -251,7 +251,13 @@ def support(
     observed, mean = samples.values[rows].sum() / samples.effort[rows].sum(), mapped @ areas / areas.sum()
     ratio = mean / observed if observed else np.nan
     if scene.is_log:
-        is_far = ratio > _FAR_FROM_THE_DATA or ratio < 1 / _FAR_FROM_THE_DATA
+        is_far = ratio > _FAR_FROM_THE_DATA
+        if ratio < 1 / _FAR_FROM_THE_DATA:
+            # A design for the total seeks out rich ground, so the map is compared where the samples lie.
+            step = len(mapped) // 200_000 + 1
+            centres = cKDTree(grid.ground.positions(grid.centres(scene.cells[::step])))
+            there = mapped[::step][centres.query(seen.positions[rows])[1]]
+            is_far = np.average(there, weights=samples.effort[rows]) < observed / _FAR_FROM_THE_DATA
     else:
         is_far = abs(mean - observed) > np.std(samples.values / samples.effort)
     if is_far:

@@ -32,3 +32,10 @@ def finish_on_load(context: Any, destination: str, style: Style | None) -> None:
         finisher = _Finisher(style)
         _waiting.add(finisher)
         context.layerToLoadOnCompletionDetails(destination).setPostProcessor(finisher)
+
+
+def take_style(context: Any, destination: str) -> Style | None:
+    """For a caller that loads the output itself."""
+    finisher = context.layerToLoadOnCompletionDetails(destination).postProcessor()
+    _waiting.discard(finisher)
+    return finisher._style if isinstance(finisher, _Finisher) else None

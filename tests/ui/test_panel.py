@@ -119,7 +119,9 @@ def test_a_preview_changes_nothing_until_it_is_kept(panel, folder):
     previewed = xy_of(layer_named("Next round (preview)"))
     assert "Round 1 has 6 sites" in press(panel, panel.view.keep)
     assert xy_of(panel.campaign.sites_layer()).tolist() == previewed.tolist()
-    assert len(set(QgsProject.instance().mapLayers()) - layers) == 2
+    sites, mapped = QgsProject.instance().layerTreeRoot().layerOrder()[:2]
+    assert set(QgsProject.instance().mapLayers()) - layers == {sites.id(), mapped.id()}
+    assert mapped.renderer().type() == "singlebandpseudocolor"
 
 
 def test_a_round_is_taken_back_only_while_nothing_is_entered(panel):
@@ -253,7 +255,7 @@ def test_a_fault_between_two_algorithms_is_reported_and_frees_the_panel(panel):
         yield Step("simulateoccurrence", {"AREA": layer_named("reserve").source(), "CELL_SIZE": 800})
         raise ZeroDivisionError
 
-    panel._run(steps(), lambda *_: None, [])
+    panel.desk.run(steps(), lambda *_: None, [])
     while QgsApplication.taskManager().countActiveTasks():
         QCoreApplication.processEvents()
     QCoreApplication.processEvents()

@@ -54,7 +54,8 @@ class Imported:
             ),
         )
         said = [words.format(len(names), first_few(names)) for names, words in lists if names]
-        return "\n".join([tr("{} result(s) were imported.").format(self.results), *said])
+        taken = [tr("{} result(s) were imported.").format(self.results)] * bool(self.results or not said)
+        return "\n".join([*taken, *said])
 
 
 def import_results(campaign: Campaign, path: str, parse: Parser, overrule: bool = False) -> Imported:
@@ -68,6 +69,8 @@ def import_results(campaign: Campaign, path: str, parse: Parser, overrule: bool 
     )
     merge.take(entries)
     campaign.enter(merge.changes, merge.new_sites)
+    known = {site.fid for site in merge.sites}
+    merge.done.new = [site.name for site in campaign.sites() if site.fid not in known]
     return merge.done
 
 
@@ -252,4 +255,3 @@ class _Merge:
             row[SHAPE] = QgsGeometry.fromPointXY(QgsPointXY(*xy))
         self.new_sites.append(row)
         self.done.results += Site(0, row).is_surveyed
-        self.done.new.append(f"{again.name} again" if again else entry.name)

@@ -151,6 +151,8 @@ def consequences(sites: Sequence[Site], ground: Ground, number: int, year: int) 
             if site["label"] is None or site["site_id"] is not None:
                 changes[site.fid]["label"] = f"{round_letters(site['round'] or number)}-new{serial}"
         seen.add((site["site_id"], site["round"]))
+        if site.is_surveyed and site.status in ("", "planned"):
+            changes[site.fid]["status"] = "done"
         for field, value in (("round", number), ("year", year)):
             if site[field] is None:
                 changes[site.fid][field] = value

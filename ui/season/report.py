@@ -11,7 +11,7 @@ from typing import Any
 
 from qgis.core import QgsVectorLayer
 
-from ...core.errors import InputError, first_few
+from ...core.errors import InputError
 from ...processing_provider.layers.outputs import styles
 from ...processing_provider.reports import plots
 from ...processing_provider.reports.report import Report, render
@@ -50,22 +50,16 @@ def draft_season(workflow: Workflow, now: Situation, said: list[str]) -> Steps:
             outlook = _outlook(Draft(trial, finding, plan), workflow)
         except (StepFailed, InputError) as error:
             outlook = f"Another round cannot be planned with the present settings. {error}"
-    said[:] = warnings
     return Season(draft, finding, outlook, warnings)
 
 
 def _outlook(trial: Draft, workflow: Workflow) -> str:
-    plan, values = trial.plan, trial.now.values
-    if plan is None:
-        return ""
-    figures = plan.measure, plan.accuracy, plan.expected
-    pays = accuracy.verdict(*figures, trial.sites * (values["VISIT_COST"] or 0), values["POINT_VALUE"])
     what = (
         f"Surveying {trial.sites:,} sites in {trial.now.year}"
         if workflow.yearly
         else f"Another round of {trial.sites:,} sites"
     )
-    return f"{what} {accuracy.promise(*figures)} {pays}".strip()
+    return f"{what} {trial.promise}"
 
 
 def write_report(
@@ -89,7 +83,7 @@ def write_report(
     _add_map(report, season, workflow, campaign, sites, map_layer)
     _add_series(report, finding)
     report.heading("Effort and cost")
-    report.paragraph(_effort(sites, outcomes, workflow.results(now.values) is not None))
+    report.paragraph(_effort(sites, outcomes))
     if len(outcomes) > 1:
         report.table(
             ["Round", "Planned on", "Sites", "Done", "Missed", "Cost", "Accuracy after it"],
@@ -142,8 +136,8 @@ def _add_map(
         ):
             background.append(private_copy(layer))
             styles.plain(colour, outline="#aaaaaa")(background[-1])
-    caption = f"{season.finding.caption}, with the" if map_layer is not None else "The"
-    report.picture(map_picture(subjects, background), f"{caption} sites of {now.year}.")
+    caption = f"{season.finding.caption}, and the" if map_layer is not None else "The"
+    report.picture(map_picture(subjects, background), f"{caption} season's sites.")
 
 
 def _add_series(report: Report, finding: Finding) -> None:
@@ -160,25 +154,31 @@ def _add_series(report: Report, finding: Finding) -> None:
     axes.vlines(years, low, high, color=plots.SKY, linewidth=3)
     axes.plot(years, estimates, "o-", color=plots.BLUE, markersize=4, linewidth=1)
     axes.xaxis.get_major_locator().set_params(integer=True)
-    axes.ticklabel_format(style="plain", useOffset=False)
+    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.yaxis.set_major_formatter("{x:.0%}" if finding.measure == "share" else "{x:,.10g}")
     axes.set_ylim(bottom=min(0, *estimates))
     report.figure(figure, "The estimate for each year, with its 95% interval.")
 
 
-def _effort(sites: Sequence[Site], outcomes: Sequence[Outcome], is_yes_or_no: bool) -> str:
+def _several(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _effort(sites: Sequence[Site], outcomes: Sequence[Outcome]) -> str:
     done = [site for site in sites if site.is_surveyed]
     cost = sum(each.cost for each in outcomes)
-    said = [f"The crews made {len(done):,} visit(s) in {len(outcomes)} round(s)"]
+    said = [f"The crews made {_several(len(done), 'visit')} in {_several(len(outcomes), 'round')}"]
     said[0] += f", at a cost of {cost:,.10g}." if cost else ". No cost of a visit was given."
-    if finds := sum(site["result"] > 0 for site in done):
-        said.append(f"The result was {'positive' if is_yes_or_no else 'above zero'} at {finds:,}.")
-    if extra := [site.name for site in done if site["use"] == EXTRA]:
-        said.append(f"Of the visits, {len(extra):,} lay outside the plan ({first_few(extra)}).")
-    if missed := Counter(site.status for site in sites if site.is_missed):
+    if extra := sum(site["use"] == EXTRA for site in done):
+        said.append(f"That includes {_several(extra, 'visit')} outside the plan.")
+    if 0 < (finds := sum(site["result"] > 0 for site in done)) < len(done):
+        said.append(f"They found something on {_several(finds, 'visit')}.")
+    if missed := Counter(site.status.replace("_", " ") for site in sites if site.is_missed):
         reasons = ", ".join(f"{count:,} {status}" for status, count in missed.most_common())
-        replaced = sum(bool(site["replaces"]) for site in done)
+        replaced = _several(sum(bool(site["replaces"]) for site in done), "replacement")
         said.append(
-            f"Some sites could not be surveyed ({reasons}), and {replaced:,} replacement(s) stood in."
+            f"They could not survey {_several(sum(missed.values()), 'site')} ({reasons}), and visited "
+            f"{replaced} instead."
         )
     return " ".join(said)
 
@@ -191,7 +191,7 @@ def _row(each: Outcome) -> list[Any]:
 
 def _next_steps(season: Season, outcomes: Sequence[Outcome], workflow: Workflow) -> list[str]:
     steps = [
-        f"Survey the {each.left:,} site(s) that are left of round {each.round.number}."
+        f"Finish round {each.round.number}, which has {_several(each.left, 'site')} left."
         for each in outcomes[-1:]
         if each.left
     ]

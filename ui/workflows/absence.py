@@ -89,7 +89,6 @@ def _design(now: Situation, finding: Finding | None) -> Steps:
 WORKFLOW = Workflow(
     "absence",
     "Is it absent? (absence survey)",
-    "absence",
     (
         *asking.AREA,
         Number(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ...processing_provider.parameters.kinds import tr
+from ...processing_provider.reports.report import readable
 
 _Z = 1.96
 # Beyond this margin an interval is so lopsided that plus or minus would mislead.
@@ -37,6 +38,11 @@ def figure(measure: str, accuracy: float, short: bool = False) -> str:
     return f"\N{MULTIPLICATION SIGN}{factor:.1f}" if short else tr("a factor of {:.1f}").format(factor)
 
 
+def rounded(amount: float) -> str:
+    """To three digits, since more would claim a precision that no survey has."""
+    return readable(float(f"{amount:.3g}"))
+
+
 def in_words(measure: str, accuracy: float) -> str:
     """It continues "should give"."""
     words = {
@@ -58,8 +64,8 @@ def points_gained(measure: str, before: float, after: float) -> float:
 def promise(measure: str, before: float | None, expected: float | None) -> str:
     """It continues "Round 2" or "Another round"."""
     if expected is None:
-        return tr("will tell how accurate the answer can be, which cannot be known before its results.")
-    if before is None:
+        return tr("has no forecast of its accuracy, which needs results to go on.")
+    if before is None or (measure == "confidence" and not before):
         return tr("should give {}.").format(in_words(measure, expected))
     return tr("should give {}, against {} without it.").format(
         in_words(measure, expected), figure(measure, before)
@@ -72,6 +78,8 @@ def verdict(
     """Whether a round pays, if a percentage point has a `worth`."""
     if before is None or expected is None or not cost:
         return ""
+    if measure not in _SHARES and margin(measure, before) > _LOPSIDED:  # there are no points to count from
+        return tr("It costs {:,.10g}.").format(cost)
     points = points_gained(measure, before, expected)
     if points < 0.005:
         return tr("That is too little gain to be worth any cost.")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject, QgsVectorLayer
+from qgis.core import QgsFeatureRequest, QgsProcessingOutputLayerDefinition, QgsProject, QgsVectorLayer
 
 from ...core.progress import Progress
 from ..campaign import Campaign
@@ -52,7 +52,7 @@ class Situation:
         return str(self.folder / name)
 
     def styled(self, name: str) -> QgsProcessingOutputLayerDefinition:
-        """An output for which the algorithm should leave its style."""
+        """An output whose result is a `StyledMap`."""
         return QgsProcessingOutputLayerDefinition(self.file(name), QgsProject.instance())
 
     def reported(self) -> QgsVectorLayer | None:
@@ -66,10 +66,17 @@ class Situation:
 
 
 @dataclass(frozen=True)
+class StyledMap:
+    path: str
+    name: str
+    style: Callable[[Any], None] | None
+
+
+@dataclass(frozen=True)
 class Finding:
     """What the results say of a `year`, in a manager's words, with its `accuracy` by a `measure`.
 
-    `map` is a file and `caption` says what it shows. `series` has a year, an estimate and its limits in each
+    `caption` says what the `map` shows. `series` has a year, an estimate and its limits in each
     row. `known` is what the workflow's design needs of the assessment.
     """
 
@@ -77,7 +84,7 @@ class Finding:
     year: int
     measure: str
     accuracy: float | None
-    map: str | None = None
+    map: StyledMap | None = None
     caption: str = ""
     unknowns: Sequence[str] = ()
     advice: Sequence[str] = ()
@@ -106,12 +113,11 @@ class Workflow:
     """`assess` returns a `Finding`, or None before any data, and `design` takes that and returns a `Plan`.
 
     `results` gives the choices for the field `result`, if they are few. With `yearly`, a year has one round.
-    `page` is its guide in the manual, and `example` has its settings for the example project.
+    `example` has its settings for the example project.
     """
 
     key: str
     title: str
-    page: str
     inputs: Sequence[Input]
     options: Sequence[Input]
     assess: Callable[[Situation], Steps]
@@ -123,4 +129,5 @@ class Workflow:
 
 
 def designed(path: str) -> QgsVectorLayer:
-    return QgsVectorLayer(path, "sites", "ogr")
+    """In memory, so that its file can be deleted."""
+    return QgsVectorLayer(path, "sites", "ogr").materialize(QgsFeatureRequest())

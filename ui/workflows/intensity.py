@@ -8,9 +8,9 @@ from typing import Any
 
 from ...processing_provider.layers.records.results import counted
 from ...processing_provider.layers.tables.table import Table
-from ...processing_provider.reports.report import readable
 from ..form.inputs import VECTORS, Choice, Field, Layer, Number, Text
 from . import asking
+from .accuracy import rounded
 from .base import ANSWER_SEED, Finding, Plan, Situation, Step, Steps, Workflow, designed
 from .records import gathered, unknown_change
 
@@ -79,7 +79,7 @@ def _assess(now: Situation) -> Steps:
 
 
 def _total(now: Situation, mapped: Mapping[str, Any], when: str) -> str:
-    total, low, high = (readable(float(mapped[name])) for name in ("TOTAL", "TOTAL_LOW", "TOTAL_HIGH"))
+    total, low, high = (rounded(float(mapped[name])) for name in ("TOTAL", "TOTAL_LOW", "TOTAL_HIGH"))
     if not now.values["EFFORT_AREA"]:
         return f"{when} index of abundance is {total} (95% interval {low} to {high})."
     unit = f" {now.values['UNIT']}" if now.values["UNIT"] else ""
@@ -128,7 +128,6 @@ def _design(now: Situation, finding: Finding | None) -> Steps:
 WORKFLOW = Workflow(
     "intensity",
     "How much, and where? (intensity survey)",
-    "intensity",
     (
         Choice(
             "GOAL",

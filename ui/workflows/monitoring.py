@@ -8,9 +8,9 @@ from typing import Any
 
 from ...processing_provider.layers.records.results import counted
 from ...processing_provider.layers.tables.table import Table
-from ...processing_provider.reports.report import readable
 from ..form.inputs import VECTORS, Field, Layer, Number
 from . import accuracy, asking
+from .accuracy import rounded
 from .base import ANSWER_SEED, Finding, Plan, Situation, Step, Steps, Workflow, designed
 
 _ID_NAMES = ("transect", "route", "transectid", "siteid", "site", "id", "name")
@@ -45,8 +45,8 @@ def _assess(now: Situation) -> Steps:
     last, total, low, high = series[-1]
     transects = len(now.rows("map.gpkg"))
     text = (
-        f"In {last:.0f}, the total over the {transects:,} transects is {readable(total)} (95% interval "
-        f"{readable(low)} to {readable(high)}). {_trend(fit, series[0][0])}"
+        f"In {last:.0f}, the total over the {transects:,} transects is {rounded(total)} (95% interval "
+        f"{rounded(low)} to {rounded(high)}). {_trend(fit, series[0][0])}"
     )
     unknowns = [
         f"{int(rows[-1]['counted']):,} of the {transects:,} transects were counted in {last:.0f}. The others "
@@ -95,7 +95,6 @@ def _design(now: Situation, finding: Finding) -> Steps:
 WORKFLOW = Workflow(
     "monitoring",
     "How many this year? (monitoring network)",
-    "monitoring",
     (
         Layer("TRANSECTS", "Transects", "All the transects of the network.", VECTORS, required=True),
         Field("ID_FIELD", "Their id field", "What names a transect.", "TRANSECTS", _ID_NAMES),

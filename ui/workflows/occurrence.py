@@ -119,7 +119,6 @@ def _design(now: Situation, finding: Finding | None) -> Steps:
 WORKFLOW = Workflow(
     "occurrence",
     "Where is it? (occurrence map)",
-    "occurrence",
     (
         *asking.AREA,
         *asking.SEARCHES,

@@ -11,11 +11,11 @@ from ...core.errors import first_few
 from ...processing_provider.layers.records.results import counted
 from ...processing_provider.layers.tables import values
 from ...processing_provider.layers.tables.table import Table
-from ...processing_provider.reports.report import readable
 from ...processing_provider.reports.sampling.words import extent
 from ..campaign.sites import EXTRA, KEPT_FIELDS, Site
 from ..form.inputs import RASTERS, VECTORS, Choice, Field, Layer, Number
 from . import accuracy, asking
+from .accuracy import rounded
 from .base import Finding, Plan, Situation, Step, Steps, Workflow, designed
 
 _YES_OR_NO = {"0 no": 0, "1 yes": 1}
@@ -50,8 +50,8 @@ def _assess(now: Situation) -> Steps:
         )
     if extra := [site.name for site in now.sites if site["use"] == EXTRA and site.is_surveyed]:
         unknowns.append(
-            f"{len(extra)} visit(s) outside the plan are kept, but are not part of the estimate, since they "
-            f"were not drawn at random: {first_few(extra)}."
+            "Visits outside the plan are kept, but are not part of the estimate, since they were not drawn "
+            f"at random: {first_few(extra)}."
         )
         now.progress.warn(unknowns[-1])
     unknowns.append("The interval allows for the luck of the draw, but not for errors of measurement.")
@@ -85,12 +85,12 @@ def _in_words(now: Situation, found: Mapping[str, Any], years: list[int], is_sha
             f"{told('TOTAL', lambda size: extent(size, unit))}."
         )
     else:
-        text = f"In {years[-1]}, the mean is {told('MEAN', readable)}."
+        text = f"In {years[-1]}, the mean is {told('MEAN', rounded)}."
         # Along lines or over an area, a total needs the size of a plot.
         if unit not in _PER or now.values["PLOT_SIZE"]:
-            text += f" The total is {told('TOTAL', readable)}."
+            text += f" The total is {told('TOTAL', rounded)}."
     if found["CHANGE"] is not None:
-        shown = (lambda share: f"{100 * share:+.1f} points") if is_share else readable
+        shown = (lambda share: f"{100 * share:+.1f} points") if is_share else rounded
         text += f" The change since {years[0]} is {told('CHANGE', shown)}."
     return text
 
@@ -122,7 +122,6 @@ def _design(now: Situation, finding: Finding | None) -> Steps:
 WORKFLOW = Workflow(
     "sample",
     "What share, or what mean? (probability sample)",
-    "sampling",
     (
         Layer(
             "FRAME",

@@ -162,7 +162,7 @@ def by_state(layer: Any, by: str, kinds: Sequence[tuple[str, str, str, float]], 
 
 def pick_lists(layer: Any, results: Mapping[str, int] | None) -> None:
     if results:
-        _pick_list(layer, "result", "Not surveyed yet", results)
+        _pick_list(layer, "result", "Not yet", results)
     if layer.fields().indexOf("status") >= 0:
         _pick_list(layer, "status", "planned", {word: word for word in STATUSES[1:]})
 

@@ -1,0 +1,1 @@
+"""What the panel's buttons do to the campaign that is open."""
