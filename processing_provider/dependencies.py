@@ -12,7 +12,10 @@ _DEBIAN = Path("/etc/debian_version")
 
 def install_advice(library: str) -> str:
     """The command that installs `library` for this kind of QGIS."""
-    if Path(sys.base_prefix, "conda-meta").is_dir():
+    if flatpak := os.environ.get("FLATPAK_ID"):  # its sandbox sees none of the system's packages
+        pip = f"flatpak run --devel --command=pip3 {flatpak}"
+        step = f"in a terminal, run: {pip} install --user {_beside_numpy(library)}"
+    elif Path(sys.base_prefix, "conda-meta").is_dir():
         step = f"in QGIS's conda environment, run: conda install -c conda-forge {library}"
     elif os.environ.get("OSGEO4W_ROOT"):
         step = f"in the OSGeo4W Shell, run: python -m pip install --user {_beside_numpy(library)}"

@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 APT_PACKAGES=(qgis python3-qgis qgis-providers python3-venv python3-scipy python3-pyproj python3-matplotlib
-  python3-jinja2 libopenblas0-pthread fonts-dejavu-core ca-certificates xvfb xauth)
+  python3-jinja2 libopenblas0-pthread fonts-dejavu-core ca-certificates xvfb xauth poppler-utils)
 # The first python3 on the PATH may not be the one that QGIS is built for.
 SYSTEM_PYTHON=/usr/bin/python3
 

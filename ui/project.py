@@ -12,6 +12,7 @@ from qgis.core import QgsProject
 
 from ..core.errors import InputError
 from ..processing_provider.handover.sources import file_of
+from ..processing_provider.layers.outputs.styles import name_legend
 from . import ROLE
 from .campaign import Campaign
 
@@ -97,5 +98,5 @@ def remove_preview() -> None:
 def _add(layer: Any, role: str, position: int) -> Any:
     layer.setCustomProperty(ROLE, role)
     QgsProject.instance().addMapLayer(layer, False)
-    QgsProject.instance().layerTreeRoot().insertLayer(position, layer)
+    name_legend(QgsProject.instance().layerTreeRoot().insertLayer(position, layer))
     return layer

@@ -53,9 +53,9 @@ def declare() -> list[kinds.Parameter]:
             ),
             kinds.text(
                 "INSTRUCTIONS",
-                "What the crew should write",
-                "Such as 'Count the nests, and write the minutes searched as the effort.' The sheet adds "
-                "what to write for an empty site, and for one that could not be surveyed.",
+                "Instructions for the crew",
+                "Such as 'Count the nests. Effort is the minutes searched.' The sheet adds what to write "
+                "under Result, Effort and Status.",
             ),
         ),
         *kinds.advanced(

@@ -83,6 +83,7 @@ class _Project:
         node = self._group.addLayer(layer)
         node.setItemVisibilityChecked(visible)
         node.setExpanded(False)
+        styles.name_legend(node)
 
 
 def write_example(example: Example, folder: Path, transform_context: Any) -> None:

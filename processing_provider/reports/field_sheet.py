@@ -27,23 +27,19 @@ _CREW_COLOURS = (plots.BLUE, plots.GREEN, plots.PURPLE, plots.ORANGE, plots.SKY,
 
 def sheet_report(itinerary: Itinerary, briefing: Briefing) -> Report:
     sheet, trips, spares = itinerary.sheet, itinerary.trips, itinerary.replacements
-    answer = how_to_go(itinerary, sum(len(trip.rows) for trip in trips), sum(trip.metres for trip in trips))
-    if len(trips) > 1:
-        answer += f" They are shared among {len(trips):,} routes."
+    answer = how_to_go(itinerary, trips)
     if len(spares):
-        answer += f" There are {len(spares):,} replacement(s), for sites that cannot be surveyed."
+        answer += " Replacements, for sites that cannot be surveyed, are listed at the end."
     report = Report(briefing.title, answer)
     report.points(briefing.instructions)
     if len(shown := itinerary.rows[sheet.placed[itinerary.rows]]):
-        caption = (
-            "The sites under their labels." if len(shown) <= _MOST_LABELS else "Some sites are labelled."
-        )
+        caption = "The sites and the routes." + " Only some sites are labelled." * (len(shown) > _MOST_LABELS)
         caption += " A transect runs from its dot to its square." * bool(sheet.ends)
         report.figure(_map(itinerary, briefing, shown), caption)
     for trip in trips:
         report.heading(trip.title)
         if len(trips) > 1:
-            report.paragraph(how_to_go(itinerary, len(trip.rows), trip.metres))
+            report.paragraph(how_to_go(itinerary, [trip]))
         report.paragraph(SIGN_OFF)
         report.table(*table_of(sheet, trip.rows, are_spare=False), to_fill_in=True)
     if len(spares):

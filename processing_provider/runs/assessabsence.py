@@ -59,6 +59,7 @@ def run(job: Job) -> Figures:
     write_features(job, "OUTPUT", Features(table))
     if isinstance(units, Cells):
         style = styles.ramp(0, max(float(freedom.hiding.max()), 1e-12))
-        write_raster(job, "OUTPUT_HIDING", units.grid, [units.band(freedom.hiding)], style)
+        names = ["Chance of hiding an infestation"]
+        write_raster(job, "OUTPUT_HIDING", units.grid, [units.band(freedom.hiding)], style, names)
     write_report(job, lambda: freedom_report(standard, years, freedom, answer, alerts))
     return {"SENSITIVITY": freedom.sensitivity[-1], "PROBABILITY_ABSENT": freedom.after[-1]}

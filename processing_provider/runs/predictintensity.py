@@ -30,13 +30,16 @@ def run(job: Job) -> Figures:
     expected = scene.intensity(mean, variance)
     # A season is shown on its richest day.
     shown = int(expected.sum(axis=1, dtype=float).argmax())
-    for name, values in (("OUTPUT", expected), ("LOG_MEAN", mean), ("LOG_VARIANCE", variance)):
+    scale = " of the log intensity" * scene.is_log
+    for name, values, meaning in (
+        ("OUTPUT", expected, "Expected amount per unit of effort" if scene.is_log else "Expected value"),
+        ("LOG_MEAN", mean, f"Mean{scale}"),
+        ("LOG_VARIANCE", variance, f"Variance{scale}"),
+    ):
         if job.outputs.wants(name):
             low, high = np.percentile(values[shown], [2, 98])
-            style = styles.ramp(float(low), float(high), shown + 1)
-            write_raster(
-                job, name, region.grid, list(map(scene.on_grid, values)), style, inputs.band_names(season)
-            )
+            style, names = styles.ramp(float(low), float(high), shown + 1), inputs.band_names(season, meaning)
+            write_raster(job, name, region.grid, list(map(scene.on_grid, values)), style, names)
     if scene.is_log and (model.spread is None or not model.spread.any()):
         job.progress.warn(
             "This model is from an earlier NextSite, whose maps and totals run high. Fit it again."

@@ -57,9 +57,8 @@ def run(job: Job) -> Figures:
     ]
     write_sites(job, ground, sites.xy, constraints, fields, result_kind=inputs.result_kind(scene))
     if job.outputs.wants("ACCEPTANCE"):
-        write_raster(
-            job, "ACCEPTANCE", region.grid, _maps(surface), styles.ramp(0, 1), inputs.band_names(season)
-        )
+        names = inputs.band_names(season, "Acceptance probability")
+        write_raster(job, "ACCEPTANCE", region.grid, _maps(surface), styles.ramp(0, 1), names)
     return {"SITES": drawn.count}
 
 

@@ -17,6 +17,7 @@ def home(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "executable", str(tmp_path / "MacOS" / "QGIS"))
     monkeypatch.setattr(dependencies, "_DEBIAN", tmp_path / "debian_version")
     monkeypatch.delenv("OSGEO4W_ROOT", raising=False)
+    monkeypatch.delenv("FLATPAK_ID", raising=False)
     return tmp_path
 
 
@@ -34,6 +35,13 @@ def test_conda_uses_conda_also_on_debian(home):
     (home / "debian_version").touch()
     (home / "conda-meta").mkdir()
     assert command() == "conda install -c conda-forge numba"
+
+
+def test_flatpak_uses_the_pip_of_its_sandbox_also_on_debian(home, monkeypatch):
+    (home / "debian_version").touch()
+    monkeypatch.setenv("FLATPAK_ID", "org.qgis.qgis")
+    pip = "flatpak run --devel --command=pip3 org.qgis.qgis"
+    assert command() == f"{pip} install --user numba numpy=={np.__version__}"
 
 
 def test_osgeo4w_uses_its_shell_and_keeps_its_numpy(home, monkeypatch):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..records.status import NO_RESULT_IN_WORDS
 from ..tables.reading import read_table
 from .avoiding import shapes_near, window_round
 from .sheet import Sheet
-from .trips import Itinerary, planned_time
+from .trips import Itinerary, Trip, planned_time
 
 MAX_WORDS = {"SPECIES": 80, "SEARCH_SIZE": 120, "INSTRUCTIONS": 600}  # letters that a page has room for
 SIGN_OFF = f"Date {'_' * 18}    Observer {'_' * 40}"
@@ -45,12 +46,12 @@ def read_briefing(job: Job, itinerary: Itinerary, words: dict[str, str]) -> Brie
     sheet = itinerary.sheet
     instructions = [
         *_where_to_search(sheet, words["SEARCH_SIZE"]),
-        words["INSTRUCTIONS"] or "Under Result, write the count or measurement. For a search, 1 means found.",
-        "Write 0 if you looked and found nothing. Under Effort, write the time, distance or gear used. If "
-        f"you could not survey a site, leave Result blank, and write {NO_RESULT_IN_WORDS} under Status.",
+        words["INSTRUCTIONS"] + "." * words["INSTRUCTIONS"][-1:].isalnum(),
+        *_what_to_write(sheet),
     ]
     title = f"Field sheet: {words['SPECIES']}" if words["SPECIES"] else "Field sheet"
-    return Briefing(title, instructions, *(_backdrop(job, name, sheet) for name in ("BACKGROUND", "AVOID")))
+    backdrops = (_backdrop(job, name, sheet) for name in ("BACKGROUND", "AVOID"))
+    return Briefing(title, list(filter(None, instructions)), *backdrops)
 
 
 def _backdrop(job: Job, name: str, sheet: Sheet) -> list[QgsGeometry]:
@@ -60,18 +61,29 @@ def _backdrop(job: Job, name: str, sheet: Sheet) -> list[QgsGeometry]:
     return shapes_near(job, table, sheet.ground, window_round(sheet.xy[sheet.placed], sheet.ground, 4))
 
 
+def _what_to_write(sheet: Sheet) -> list[str]:
+    fields = set(sheet.table.fields.names())
+    if {"prob", "gain"} <= fields or {"risk", "confidence"} <= fields:  # the two designs that search
+        result = "1 (or the class, if you use classes) if you find it"
+    else:
+        result = "the count" if "forecast" in fields else "the count or the measurement"
+    is_planned = any(value is not None for value in sheet.optional(sheet.effort_field))
+    return [
+        f"Under Result, write {result}. Write 0 if you looked and found none.",
+        "Effort shows what is planned. Correct it if you did more or less."
+        if is_planned
+        else "Under Effort, write how much you did as a number, in the same unit at every site.",
+        f"If you could not survey a site, leave Result blank, and write {NO_RESULT_IN_WORDS} under Status.",
+    ]
+
+
 def _where_to_search(sheet: Sheet, given: str) -> list[str]:
     cells = sheet.cells[~np.isnan(sheet.cells).any(axis=1)]
-    try:
-        width = height = float(given)
-    except ValueError:
+    if not len(cells):
         if given:
             return [f"At each site, search: {given.rstrip('.')}."]
-        if not len(cells):
-            return ["Survey each transect from its start to its end."] * bool(sheet.ends)
-        width, height = np.median(cells, axis=0)
-    if not 0 < width < np.inf:
-        raise InputError(f"The size of the area to search is {width:g}. Give its side in metres, above 0.")
+        return ["Survey each transect from its start to its end."] * bool(sheet.ends)
+    width, height = np.median(cells, axis=0)
     size = f"{length(width)} by {length(height)}"
     if length(width) != length(height):
         size = f"{length(width)} from east to west and {length(height)} from north to south"
@@ -83,28 +95,40 @@ def length(metres: float) -> str:
     return f"{value:,.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
 
 
-def how_to_go(itinerary: Itinerary, sites: int, metres: float) -> str:
-    order = "most useful first" if itinerary.is_by_rank else "in the order of the table"
-    way = f" The way is {length(metres)}{', from Start and back' * (itinerary.start is not None)}."
-    return f"Visit {sites:,} site{'s' * (sites != 1)}{f', {order}' * (sites > 1)}.{way * (metres > 0)}"
+def how_to_go(itinerary: Itinerary, trips: Sequence[Trip]) -> str:
+    sites, metres = sum(len(trip.rows) for trip in trips), sum(trip.metres for trip in trips)
+    if not sites:
+        return "No site is left to visit."
+    order = ", most useful first" if itinerary.is_by_rank else ", in the order of the table"
+    task = f"Visit {sites:,} sites{order}." if sites > 1 else "Visit 1 site."
+    if len(trips) > 1:
+        task = f"Visit {sites:,} sites, on {len(trips):,} routes."
+    back = ", from Start and back" * (itinerary.start is not None)
+    return task + f" You travel {length(metres)} in straight lines{back}." * (metres > 0)
+
+
+def _has_several_times(sheet: Sheet) -> bool:
+    return len(np.unique(np.nan_to_num(sheet.planned[sheet.uses != "legacy"]), axis=0)) > 1
 
 
 def how_to_replace(sheet: Sheet) -> str:
-    alike = " of the same stratum" * any(sheet.optional("stratum"))
+    years = sheet.planned[~np.isnan(sheet.planned[:, 0]), 0]
+    same = ["stratum"] * any(sheet.optional("stratum")) + ["year"] * (len(set(years)) > 1)
+    alike = f" of the same {' and '.join(same)}" * bool(same)
     return (
         f"Use these only for a site that could not be surveyed. Take the first unused one{alike} in this "
-        "list, not the nearest. Agree it with any other crew."
+        "list, not the nearest, and tell any other crew."
     )
 
 
 def table_of(sheet: Sheet, rows: np.ndarray, are_spare: bool) -> tuple[list[str], list[list[str]]]:
     """The header and the rows to print. What the layer already holds is filled in."""
-    strata = sheet.optional("stratum") if are_spare else [None] * len(sheet.xy)
-    filled = [sheet.optional(field) for field in ("result", "effort", "status", "notes")]
+    strata, is_timed = sheet.optional("stratum"), _has_several_times(sheet)
+    filled = [sheet.optional(field) for field in ("result", sheet.effort_field, "status", "notes")]
     body = []
     for row, position in zip(rows.tolist(), _positions(sheet, rows)):
         result, effort, status, notes = (_shown(values[row]) for values in filled)
-        about = [_shown(strata[row]), *planned_time(sheet, row)] if are_spare else []
+        about = [_shown(strata[row]), *planned_time(sheet, row) * is_timed] if are_spare else []
         remarks = ", ".join(filter(None, [*about, notes]))
         body.append(
             [sheet.labels[row], position, result, effort, "" if status == "planned" else status, remarks]

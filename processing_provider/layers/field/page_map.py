@@ -25,7 +25,7 @@ from qgis.core import (
     QgsVectorLayer,
     QgsVectorLayerSimpleLabeling,
 )
-from qgis.PyQt.QtCore import QRectF
+from qgis.PyQt.QtCore import QRectF, QSizeF
 from qgis.PyQt.QtGui import QColor
 
 from ....core.geodesy import Ground
@@ -152,7 +152,7 @@ def _add_scale_bar(layout: Any, item: Any, box: QRectF, scale: int, ground: Grou
     bar.setBackgroundColor(QColor(255, 255, 255, 215))
     bar.setBackgroundEnabled(True)
     bar.resizeToMinimumWidth()
-    bar.attemptSetSceneRect(QRectF(box.left() + 1, box.bottom() - 7.5, bar.rect().width(), 6.5))
+    bar.attemptSetSceneRect(QRectF(box.left() + 1, box.bottom() - 9, bar.rect().width() + 2, 8))
 
 
 def _own_layers(itinerary: Itinerary, page: Page, rows: np.ndarray) -> list[Any]:
@@ -207,11 +207,24 @@ def _points(
     layer = _layer("Point", ground, vectors.point_geometries(xy), QgsMarkerSymbol.createSimple(look), labels)
     if labels:
         settings = label_settings(layer, '"label"', 9, bold=True)
+        settings.setFormat(_on_white(settings.format()))
         settings.displayAll, settings.priority, settings.dist = True, 10, 1.8
         settings.placement = QgsPalLayerSettings.Placement.OrderedPositionsAroundPoint
         layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
         layer.setLabelsEnabled(True)
     return layer
+
+
+def _on_white(look: Any) -> Any:
+    """A halo is not enough on a dark chart or photograph."""
+    halo, card = look.buffer(), look.background()
+    halo.setEnabled(False)
+    card.setEnabled(True)
+    card.setFillSymbol(QgsFillSymbol.createSimple({"color": "255,255,255,225", "outline_style": "no"}))
+    card.setSize(QSizeF(0.4, 0))
+    look.setBuffer(halo)
+    look.setBackground(card)
+    return look
 
 
 def _lines(ground: Ground, lines: Sequence[np.ndarray], colour: str, width: float) -> QgsVectorLayer:

@@ -55,16 +55,18 @@ def write_pdf(job: Job, itinerary: Itinerary, briefing: Briefing) -> None:
         job.progress.warn("No PDF was written: there is no site left to visit.")
         return
     steps = _printed(job.context.project(), job.sources("SITES")[0].uri, itinerary, briefing, pages)
-    content = on_main_thread(steps, job.progress.part(0.35, 1))
+    content, has_background = on_main_thread(steps, job.progress.part(0.35, 1))
+    if itinerary.sheet.placed.any() and not (has_background or briefing.outlines or briefing.avoided):
+        job.progress.info(
+            "The maps in the PDF have no background, because the project shows no layers besides the sites. "
+            "Add a map to the project. For qgis_process, name the project with --PROJECT_PATH."
+        )
     with job.outputs.staged("PDF") as path:
         path.write_bytes(content)
 
 
 def _pages(itinerary: Itinerary) -> list[Page]:
-    lists = [
-        (trip.title, how_to_go(itinerary, len(trip.rows), trip.metres), trip.rows, trip.legs)
-        for trip in itinerary.trips
-    ]
+    lists = [(trip.title, how_to_go(itinerary, [trip]), trip.rows, trip.legs) for trip in itinerary.trips]
     lists.append(("Replacements", how_to_replace(itinerary.sheet), itinerary.replacements, []))
     pages = []
     for title, task, rows, legs in lists:
@@ -78,6 +80,7 @@ def _pages(itinerary: Itinerary) -> list[Page]:
 def _printed(
     project: Any, sites_uri: str, itinerary: Itinerary, briefing: Briefing, pages: Sequence[Page]
 ) -> Steps:
+    """Ends with the PDF, and whether the project had layers to draw."""
     project, file = project or QgsProject.instance(), QBuffer()
     file.open(QIODevice.OpenModeFlag.WriteOnly)
     writer = QPdfWriter(file)
@@ -100,7 +103,7 @@ def _printed(
             yield number / len(pages)
     finally:
         painter.end()
-    return bytes(file.data())
+    return bytes(file.data()), bool(project_layers(project, sites_uri))
 
 
 def _print_page(

@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsGeometry
 
 from ....core.errors import InputError, first_few
 from ....core.geodesy import Ground
 from ...job import Job
+from ...parameters.monitoring import EFFORT_COLUMN
 from ..geometry import vectors
 from ..geometry.strays import warn_of_strays
 from ..outputs.sites import CELL_FIELDS, unique_ids
@@ -21,7 +21,7 @@ from ..tables.reading import read_table
 from ..tables.table import Table
 
 _SITE_NAMES = "siteid name (?:site|station|plot|point|trap|waypoint)(?:id|name|code|no)? label"
-_LONGEST_NAME_AS_LABEL = 10
+_LONGEST_NAME_AS_LABEL, _WIDEST_CELL = 10, 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,7 @@ class Sheet:
     """`xy` is NaN where a site has no position, and so are `ranks` and `planned` where it has none.
 
     `planned` is the year and the day of the year. `closed` sites were refused, unreachable or unsuitable.
+    `cells` are the metres to search, from east to west and from north to south, or NaN.
     """
 
     table: Table
@@ -40,6 +41,7 @@ class Sheet:
     uses: np.ndarray
     planned: np.ndarray
     closed: np.ndarray
+    cells: np.ndarray
 
     @cached_property
     def placed(self) -> np.ndarray:
@@ -48,17 +50,14 @@ class Sheet:
     @cached_property
     def ends(self) -> dict[int, np.ndarray]:
         """The first and last point of each site that is a line, by its row."""
-        lines = {row: vectors.outlines(shape) for row, shape in enumerate(self.shapes(vectors.LINE))}
+        shapes = enumerate(self.table.geometries)
+        lines = {row: vectors.outlines(shape) for row, shape in shapes if shape.type() == vectors.LINE}
         return {row: np.array([parts[0][0], parts[-1][-1]]) for row, parts in lines.items() if parts}
 
-    @cached_property
-    def cells(self) -> np.ndarray:
-        """`(n, 2)`: the metres of each site's cell, from east to west and from north to south; or NaN."""
-        return np.column_stack([_numbers(self.table, field) for field in CELL_FIELDS])
-
-    def shapes(self, kind: Any) -> list[QgsGeometry]:
-        """Each row's geometry if it is of this kind, or else an empty one."""
-        return [shape if shape.type() == kind else QgsGeometry() for shape in self.table.geometries]
+    @property
+    def effort_field(self) -> str:
+        """A monitoring plan has one of its own, which is the one that is read back."""
+        return "effort" if self.table.find(EFFORT_COLUMN) is None else EFFORT_COLUMN
 
     def optional(self, field: str) -> list[Any]:
         return [None] * len(self.table) if self.table.find(field) is None else self.table.column(field)
@@ -100,9 +99,25 @@ def read_sheet(job: Job) -> Sheet:
             f"Layer '{table.name}': {closed.sum():,} site(s) are {NO_RESULT_IN_WORDS} "
             f"({first_few(labels[closed])}). They are in the CSV only."
         )
-    return Sheet(
-        table, ground, xy[order], names[order], labels, ranks[order], uses[order], planned[order], closed
-    )
+    xy, names, ranks, uses, planned = (values[order] for values in (xy, names, ranks, uses, planned))
+    return Sheet(table, ground, xy, names, labels, ranks, uses, planned, closed, _cells(job, table))
+
+
+def _cells(job: Job, table: Table) -> np.ndarray:
+    """The design's own, unless SEARCH_SIZE gives the side of a square, or words."""
+    given = str(job.text("SEARCH_SIZE") or "").strip()
+    if not given:
+        return np.column_stack([_numbers(table, field) for field in CELL_FIELDS])
+    try:
+        side = float(given)
+    except ValueError:
+        return np.full((len(table), 2), np.nan)
+    if not 0 < side <= _WIDEST_CELL:
+        raise InputError(
+            f"{job.label('SEARCH_SIZE')} is {given}. Give the side of a square in metres, above 0 and at "
+            f"most {_WIDEST_CELL:,}, or describe the area in words."
+        )
+    return np.full((len(table), 2), side)
 
 
 def _labels(table: Table, names: np.ndarray) -> np.ndarray:

@@ -13,7 +13,6 @@ from ..outputs.sites import unique_ids
 from .sheet import holds_numbers
 from .trips import Itinerary
 
-_FOR_THE_CREW = ("status", "effort", "date", "observer", "notes")
 _REWRITTEN = ("fid", "stop", "site_id", "rank", "use", "lon", "lat", "x", "y", "result", "label")
 # What a spreadsheet would take for a formula, a number or a date.
 _NOT_LEFT_AS_TEXT = re.compile(r"\s*[=+\-@]|[\t\r]|\s*\.?\d|[A-Za-z]{3,9}[-/ ]\d{1,4}$|(?i:true|false)$")
@@ -43,6 +42,7 @@ def as_csv(itinerary: Itinerary, semicolons: bool) -> str:
 def _columns(itinerary: Itinerary) -> dict[str, list[Any]]:
     sheet, table = itinerary.sheet, itinerary.sheet.table
     trips = {row: trip for trip in itinerary.trips for row in trip.rows.tolist()}
+    for_the_crew = ("status", sheet.effort_field, "date", "observer", "notes")
     columns = {
         "site_id": sheet.names.tolist(),
         "rank": sheet.ranks.tolist(),
@@ -50,7 +50,7 @@ def _columns(itinerary: Itinerary) -> dict[str, list[Any]]:
         **dict(zip(sheet.axes, sheet.coordinates(sheet.xy).T.tolist())),
         "result": sheet.optional("result"),
         "label": sheet.labels.tolist(),
-        **{field: sheet.optional(field) for field in _FOR_THE_CREW},
+        **{field: sheet.optional(field) for field in for_the_crew},
         "crew": [trips[row].crew if row in trips else None for row in range(len(table))],
         "field_day": [trips[row].day if row in trips else None for row in range(len(table))],
     }
@@ -58,7 +58,7 @@ def _columns(itinerary: Itinerary) -> dict[str, list[Any]]:
         xy = np.full(sheet.xy.shape, np.nan)
         xy[list(sheet.ends)] = [ends[index] for ends in sheet.ends.values()]
         columns.update(zip((f"{end}_{axis}" for axis in sheet.axes), sheet.coordinates(xy).T.tolist()))
-    others = [name for name in table.fields.names() if name.lower() not in (*_REWRITTEN, *_FOR_THE_CREW)]
+    others = [name for name in table.fields.names() if name.lower() not in (*_REWRITTEN, *for_the_crew)]
     if table.find("rank") is not None and not holds_numbers(table, "rank"):
         others.append("rank")
     titles = unique_ids([f"{name}_1" if name.lower() in columns else name for name in others])

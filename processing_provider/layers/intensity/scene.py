@@ -74,8 +74,8 @@ def season_days(days_of_year: np.ndarray, season: np.ndarray) -> np.ndarray:
     )
 
 
-def band_names(season: np.ndarray | None) -> list[str]:
-    return [] if season is None else [f"day {day}" for day in calendar_days(season)]
+def band_names(season: np.ndarray | None, meaning: str) -> list[str]:
+    return [meaning] if season is None else [f"day {day}" for day in calendar_days(season)]
 
 
 def read_bands(job: Job, name: str, region: Region, season: np.ndarray | None) -> list[np.ndarray]:

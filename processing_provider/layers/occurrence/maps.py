@@ -36,10 +36,16 @@ def write_marginals(
     elif isinstance(units, Cells):
         shown = range(len(names)) if len(names) > 2 else [1]
         bands = [units.band(probabilities[:, k]) for k in shown]
-        write_raster(job, "OUTPUT", units.grid, bands, styles.ramp(0, 1), [names[k] for k in shown])
-        write_raster(job, "MAP", units.grid, [units.band(best)], styles.classes(names))
+        meanings = (
+            [f"Probability of {name.lower()}" for name in names]
+            if len(names) > 2
+            else ["Probability of occurrence"]
+        )
+        write_raster(job, "OUTPUT", units.grid, bands, styles.ramp(0, 1), meanings)
+        write_raster(job, "MAP", units.grid, [units.band(best)], styles.classes(names), ["Mapped class"])
         if deviation is not None:
-            write_raster(job, "OUTPUT_SD", units.grid, [units.band(deviation)], styles.ramp(0, 0.5))
+            meanings = ["Standard deviation of the probability"]
+            write_raster(job, "OUTPUT_SD", units.grid, [units.band(deviation)], styles.ramp(0, 0.5), meanings)
 
 
 def write_years(job: Job, units: Units, years: Sequence[int], maps: Sequence[np.ndarray]) -> None:
@@ -54,4 +60,6 @@ def write_classes(job: Job, units: Units, state: np.ndarray, classes: int) -> No
         features = units.features([column("class", int, state)])
         write_features(job, "OUTPUT_SITES", features, styles.categories("class", names))
     elif isinstance(units, Cells):
-        write_raster(job, "OUTPUT", units.grid, [units.band(state)], styles.classes(names))
+        write_raster(
+            job, "OUTPUT", units.grid, [units.band(state)], styles.classes(names), ["Simulated class"]
+        )

@@ -258,7 +258,7 @@ def _write_geotiff(
             for number, values in enumerate(bands, 1):
                 band = dataset.GetRasterBand(number)
                 band.SetNoDataValue(CLASS_NODATA if classes else _FLOAT_NODATA)
-                band.SetDescription(names[number - 1] if names else "")
+                band.SetDescription(names[number - 1])
                 for top in range(0, grid.rows, _ROWS_AT_ONCE):
                     progress.check()
                     strip = values[top : top + _ROWS_AT_ONCE]

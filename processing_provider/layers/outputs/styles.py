@@ -12,9 +12,15 @@ from qgis.core import (
     QgsColorRampShader,
     QgsEditorWidgetSetup,
     QgsExpression,
+    QgsFillSymbol,
     QgsGraduatedSymbolRenderer,
+    QgsLineSymbol,
+    QgsMapLayerLegendUtils,
+    QgsMarkerSymbol,
     QgsPalettedRasterRenderer,
     QgsPalLayerSettings,
+    QgsProject,
+    QgsRasterLayer,
     QgsRasterShader,
     QgsRendererCategory,
     QgsRendererRange,
@@ -33,10 +39,10 @@ from . import timeline
 VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
 BLUES = ("#e3f0f8", "#a9cfe5", "#5a9bc8")
 CLASS_COLOURS = ("#e8e8e8", "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442")
-_MARKER_SIZE = 2.6
+_MARKER_SIZE, _WHITE = 2.6, "#ffffff"
 _USES = (
     ("base", "Survey", "#d55e00"),
-    ("replacement", "Replacement", "#ffffff"),
+    ("replacement", "Replacement", _WHITE),
     ("legacy", "Legacy", "#56b4e9"),
 )
 
@@ -62,15 +68,25 @@ def ramp(low: float, high: float, band: int = 1, colours: Sequence[str] = VIRIDI
     return apply
 
 
-def through_time(style: Style, band_names: Sequence[str]) -> Style:
-    """The same style; and if the bands are days, one that the temporal controller can play."""
+def with_bands(style: Style, band_names: Sequence[str]) -> Style:
+    """The same style, with a plain legend. If the bands are days, the temporal controller can play them."""
     days = timeline.days_of(band_names)
 
     def apply(layer: Any) -> None:
         style(layer)
-        timeline.play_bands(layer, days)
+        name_legend(QgsProject.instance().layerTreeRoot().findLayer(layer.id()))
+        if days:
+            timeline.play_bands(layer, days)
 
-    return apply if days else style
+    return apply
+
+
+def name_legend(node: Any) -> None:
+    """Heads the legend of a raster of one band with that band's name, in place of "Band 1: … (Gray)"."""
+    layer = None if node is None else node.layer()
+    if isinstance(layer, QgsRasterLayer) and layer.bandCount() == 1:
+        QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, layer.bandName(1).split(": ", 1)[-1])
+        layer.legend().itemsChanged.emit()
 
 
 def classes(labels: Sequence[str]) -> Style:
@@ -94,6 +110,24 @@ def _symbol(layer: Any, colour: str, size: float = _MARKER_SIZE) -> QgsSymbol:
     elif layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry:
         symbol.setWidth(0.9)
     return symbol
+
+
+def _frame(layer: Any, colour: str, size: float) -> QgsSymbol:
+    """An outline round the feature. A colour too pale for a legend becomes dark, and white is dashed."""
+    is_pale = QColor(colour).lightnessF() > 0.85
+    stroke = {
+        "outline_color": "#444444" if is_pale else colour,
+        "outline_width": str(size / (7 if is_pale else 4.5)),
+        "outline_style": "dash" if colour == _WHITE else "solid",
+    }
+    if layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry:
+        return QgsMarkerSymbol.createSimple({**stroke, "color": "0,0,0,0", "size": str(_MARKER_SIZE + 2)})
+    if layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
+        return QgsFillSymbol.createSimple({**stroke, "style": "no"})
+    rails = QgsLineSymbol.createSimple({**stroke, "offset": "-1"})
+    rails.appendSymbolLayer(rails.symbolLayer(0).clone())
+    rails.symbolLayer(1).setOffset(1)
+    return rails
 
 
 def plain(colour: str, outline: str | None = None) -> Style:
@@ -150,11 +184,16 @@ def sites(results: Mapping[str, int] | None = None, uses: Sequence[str] = ()) ->
 
 def by_state(layer: Any, by: str, kinds: Sequence[tuple[str, str, str, float]], label: str) -> None:
     """Each of the `kinds` is a value of the expression `by`, with its name, its colour and its size."""
+    is_point = layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry
+    # A transect lies exactly on its own forecast, in the layer beneath.
+    symbol = _symbol if is_point and layer.fields().indexOf("forecast") < 0 else _frame
     entries = [
-        QgsRendererCategory(value, _symbol(layer, colour, size), name) for value, name, colour, size in kinds
+        QgsRendererCategory(value, symbol(layer, colour, size), name) for value, name, colour, size in kinds
     ]
     layer.setRenderer(QgsCategorizedSymbolRenderer(by, entries))
-    layer.setLabeling(QgsVectorLayerSimpleLabeling(label_settings(layer, label)))
+    labels = label_settings(layer, label)
+    labels.dist += 1.2 * (symbol is _frame)
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
     layer.setLabelsEnabled(True)
     timeline.play_sites(layer)
     layer.setDisplayExpression('"site_id"')

@@ -10,15 +10,18 @@ from ....core.grid import Grid
 from ...handover.loading import Style
 from ...job import Job
 from .files import Features, save_features, save_raster
-from .styles import through_time
+from .styles import with_bands
 
 
 def write_raster(
-    job: Job, name: str, grid: Grid, bands: Sequence[np.ndarray], style: Style, band_names: Sequence[str] = ()
+    job: Job, name: str, grid: Grid, bands: Sequence[np.ndarray], style: Style, band_names: Sequence[str]
 ) -> None:
-    """`bands` are `(rows, cols)`: floats with NaN for no data, or uint8 classes with 255."""
+    """`bands` are `(rows, cols)`: floats with NaN for no data, or uint8 classes with 255.
+
+    A legend shows the name of the band, so it says what the values are.
+    """
     if job.outputs.wants(name):
-        job.outputs.style(name, through_time(style, band_names))
+        job.outputs.style(name, with_bands(style, band_names))
         with job.outputs.staged(name) as path:
             save_raster(path, grid, bands, band_names, job.progress)
 

@@ -64,7 +64,7 @@ def test_each_year_has_its_own_map_and_they_play_in_time(invaded):
     assert bands.sum(axis=(1, 2)) == pytest.approx(maps.sum(axis=(1, 2)), rel=0.25)
     dataset, layer = gdal.Open(mapped["OUTPUT_YEARS"]), QgsRasterLayer(mapped["OUTPUT_YEARS"])
     names = [dataset.GetRasterBand(band + 1).GetDescription() for band in range(6)]
-    styles.through_time(styles.ramp(0, 1), names)(layer)
+    styles.with_bands(styles.ramp(0, 1), names)(layer)
     summer = QgsDateTimeRange(*[QDateTime(QDate(2017, month, 1), QTime(0, 0)) for month in (6, 7)])
     if timeline.PLAYS_BANDS:
         assert layer.temporalProperties().bandForTemporalRange(layer, summer) == 3

@@ -26,7 +26,7 @@ def write_all(job):
     write_sites(
         job, grid.ground, XY, read_constraints(job, grid.ground), [column("gain", float, [0.5, np.nan])]
     )
-    write_raster(job, "MAP", grid, [np.where(np.eye(10), np.nan, 0.25)], styles.ramp(0, 1))
+    write_raster(job, "MAP", grid, [np.where(np.eye(10), np.nan, 0.25)], styles.ramp(0, 1), ["Chance"])
 
     def build():
         report = Report("<b>Title</b>", "An answer.")
