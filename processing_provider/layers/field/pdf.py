@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from qgis.core import (
     Qgis,
+    QgsApplication,
     QgsExpressionContextUtils,
     QgsLayout,
     QgsLayoutExporter,
@@ -103,7 +104,16 @@ def _printed(
             yield number / len(pages)
     finally:
         painter.end()
+        _close_connections(project)
     return bytes(file.data()), bool(project_layers(project, sites_uri))
+
+
+def _close_connections(project: Any) -> None:
+    """qgis_process 3.22 crashes as it exits if drawing has left a file of the project open."""
+    if QgsApplication.platform() == "qgis_process":
+        for layer in project.mapLayers().values():
+            if layer.providerType() == "ogr":
+                layer.reload()
 
 
 def _print_page(
