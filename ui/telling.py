@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..core.errors import first_few
+from ..processing_provider.layers.records.status import STATUSES
 from ..processing_provider.parameters.kinds import tr
 from .campaign import Campaign
 from .campaign.sites import unreplaced
@@ -31,6 +32,12 @@ def state_in_words(standing: Standing) -> str:
         said.append(tr("Replacements called up: {}.").format(first_few(called)))
     if lacking := unreplaced(own):
         said.append(tr("No replacement is left for {}.").format(first_few(lacking)))
+    if unknown := [f"{site.name} ({site.status})" for site in own if site.status not in ("", *STATUSES)]:
+        said.append(
+            tr("The status of {} is not understood. Use one of {}.").format(
+                first_few(unknown), ", ".join(STATUSES)
+            )
+        )
     if not standing.is_current or (standing.answer is None and latest.done):
         said.append(tr("Press 'Update the map' to take in the latest results."))
     return " ".join(said)
