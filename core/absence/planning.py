@@ -27,6 +27,9 @@ _TIE = 0.01
 MOST_SEARCHES = 1_000_000
 # A survey, or the search of one site, that is this sure is not worth adding to.
 _CERTAIN = 1 - 1e-6
+_TOO_MANY = (
+    f"The plan would have more than {MOST_SEARCHES:,} searches. Raise `prevalence`, or use larger sites."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +124,8 @@ def design(
         _refuse_if_out_of_reach(
             infestation.sensitivity(np.where(is_open, 0 if revisit else 1 - detection, miss)), goal
         )
+        if _surely_too_many(infestation, miss, np.where(is_open, detection, 0), revisit, goal):
+            raise InputError(_TOO_MANY)
     merit = np.where(is_open, infestation.chance * miss * detection / cost, 0)
     searches = _Searches(merit, detection, fair_order(ground.positions(xy), generator(rng)))
     tally, visits, cheapest = (
@@ -137,10 +142,7 @@ def design(
         if len(rows) % 1000 == 0:
             progress.update(tally.sensitivities[-1] / goal if budget is None else 1 - left / budget)
         if len(rows) == MOST_SEARCHES:
-            raise InputError(
-                f"The plan would have more than {MOST_SEARCHES:,} searches. Raise `prevalence`, or use "
-                "larger sites."
-            )
+            raise InputError(_TOO_MANY)
         rows.append((site, visit))
         left, visits[site] = left - cost[site], visit
         tally.search(site, detection[site])
@@ -180,6 +182,36 @@ class _Tally:
         self._finds += after - before
         self._log_none += math.log1p(-after) - math.log1p(-before)
         self.sensitivities.append(self._infestation.sensitivity_from(self._finds, self._log_none))
+
+
+def _surely_too_many(
+    infestation: Infestation, miss: np.ndarray, detection: np.ndarray, revisit: bool, confidence: float
+) -> bool:
+    """Whether even the best `MOST_SEARCHES` fall short, so that nobody waits for them to be planned.
+
+    For any floor, they add at most the floor each to the expected finds, plus what searches gain above it.
+    """
+    chance, count = infestation.chance, infestation.count
+    # The fewest expected finds with which either of the two formulas gives this confidence.
+    needed = min(count * (1 - (1 - confidence) ** (1 / count)), -math.log1p(-confidence) * (1 - chance.max()))
+    needed -= float(chance @ (1 - miss))
+    hidden, detection = (chance * miss)[detection > 0], np.minimum(detection[detection > 0], 1 - 1e-12)
+    first = hidden * detection
+    if not first.any() or first.mean() * min(len(first), MOST_SEARCHES) >= needed:
+        return False
+    with np.errstate(divide="ignore"):
+        log_first, log_miss = np.log(first), np.log1p(-detection)
+    low, high = log_first.max() - 30, log_first.max()
+    for _ in range(12):
+        log_floor = (low + high) / 2
+        above = np.ceil((log_floor - log_first) / log_miss).clip(0, np.inf if revisit else 1)
+        gained = hidden @ -np.expm1(above * log_miss)
+        if gained + math.exp(log_floor) * (MOST_SEARCHES - above.sum()) < needed * (1 - 1e-9):
+            return True
+        if gained >= needed and above.sum() <= MOST_SEARCHES:
+            break
+        low, high = (log_floor, high) if above.sum() > MOST_SEARCHES else (low, log_floor)
+    return False
 
 
 def _refuse_if_out_of_reach(best: float, confidence: float) -> None:

@@ -24,6 +24,7 @@ GUIDES = [
     "recipes",
     "tutorials",
     "which-tool",
+    "upgrading",
     "validation",
     "formats",
     "field-sheets",
@@ -101,6 +102,22 @@ def test_every_parameter_and_output_that_a_guide_names_exists(name, provider):
     }
     named = set(re.findall(r"`((?!NEXTSITE_)[A-Z][A-Z0-9_]*)`", text_of(name)))
     assert named - {"NAME"} <= known
+
+
+@pytest.mark.parametrize(
+    ("guide", "terms"),
+    [
+        ("occurrence", ["Markov random field", "occupancy model", "Gaussian process", "adaptive sampling"]),
+        ("spread", ["dynamic occupancy model"]),
+        ("absence", ["design prevalence", "pest-free area", "delimiting survey"]),
+        ("policies", ["reinforcement learning", "Markov decision process"]),
+        ("intensity", ["log-Gaussian Cox process", "Tweedie", "kriging", "Kullback-Leibler"]),
+        ("monitoring", ["state-space model", "TRIM", "extended Kalman filter"]),
+        ("sampling", ["GRTS", "Horvitz-Thompson", "local pivotal method", "inclusion probability"]),
+    ],
+)
+def test_a_search_for_a_usual_term_finds_its_guide(guide, terms):
+    assert [term for term in terms if term not in text_of(guide)] == []
 
 
 def test_every_command_of_the_validation_exists():

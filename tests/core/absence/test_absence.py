@@ -117,3 +117,16 @@ def test_the_site_rules_hold_or_the_refusal_says_why():
         design(even, xy, 0.8, 0, rules=SiteRules(1500))
     with pytest.raises(InputError, match=r"gives 0\.8\."):
         design(Infestation.of(np.ones(900), 1), xy, 0.8, 0, revisit=False)
+
+
+@pytest.mark.parametrize(("count", "revisit", "detection"), [(1, True, 0.3), (3, True, 0.6), (8, False, 0.7)])
+def test_the_quick_check_of_the_limit_refuses_only_plans_that_pass_it(monkeypatch, count, revisit, detection):
+    rng = np.random.default_rng(0)
+    infestation, xy = Infestation.of(rng.gamma(2, size=400), count), rng.random((400, 2))
+    size = design(infestation, xy, detection, 0, revisit=revisit).base
+    monkeypatch.setattr("nextsite.core.absence.planning.MOST_SEARCHES", size)
+    assert design(infestation, xy, detection, 0, revisit=revisit).base == size
+    monkeypatch.setattr("nextsite.core.absence.planning.MOST_SEARCHES", int(0.7 * size))
+    monkeypatch.delattr("nextsite.core.absence.planning._Searches")  # so that no search can be planned
+    with pytest.raises(InputError, match="The plan would have more than"):
+        design(infestation, xy, detection, 0, revisit=revisit)

@@ -15,6 +15,8 @@ LIMITS = {
     ],
     "A model of the years": ["core.occurrence.spread.history.MOST_YEARS"],
     "`planabsencesurvey`": ["core.absence.planning.MOST_SEARCHES"],
+    "`assessabsence`": ["processing_provider.layers.occurrence.study.MAX_SITES"],
+    "`predictintensity`": ["processing_provider.layers.intensity.totals.MAX_REGIONS"],
     "`trainpolicy`": [f"core.occurrence.policy.problem.MAX_{name}" for name in ("SITES", "SITE_SEARCHES")],
     "`fitlgcp`": [f"core.intensity.model.lgcp.MAX_{name}" for name in ("SAMPLES", "EXACT_SAMPLES")],
     "A season": ["core.intensity.scene.MAX_SPACE_TIME_CELLS"],
