@@ -27,7 +27,7 @@ from .faults import message_for
 from .handover.checks import first_problem
 from .handover.inputs import Inputs
 from .manual import page_url
-from .parameters.kinds import advanced, is_optional, mend_widgets, tr
+from .parameters.kinds import is_optional, mend_widgets, move_under_advanced, tr
 from .wording import in_dialog_terms
 
 
@@ -102,7 +102,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 self.addOutput(definition)
                 continue
             if shown and definition.name() not in shown and not definition.isDestination():
-                advanced(definition)
+                move_under_advanced(definition)
             self.addParameter(definition)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:

@@ -58,19 +58,17 @@ def declare() -> list[kinds.Parameter]:
                 "under Result, Effort and Status.",
             ),
         ),
-        *kinds.advanced(
-            kinds.choice(
-                "CSV_STYLE",
-                "CSV for a spreadsheet that uses",
-                "Choose semicolons where the crew's Excel writes one and a half as 1,5. Both come back in.",
-                ["Commas, and a decimal point", "Semicolons, and a decimal comma"],
-            ),
-            kinds.layer(
-                "BACKGROUND",
-                "Outlines on the printed map",
-                "Such as the study area or the coast.",
-                (kinds.POLYGONS, kinds.LINES),
-            ),
+        kinds.choice(
+            "CSV_STYLE",
+            "CSV for a spreadsheet that uses",
+            "Choose semicolons where the crew's Excel writes one and a half as 1,5. Both come back in.",
+            ["Commas, and a decimal point", "Semicolons, and a decimal comma"],
+        ),
+        kinds.layer(
+            "BACKGROUND",
+            "Outlines on the printed map",
+            "Such as the study area or the coast.",
+            (kinds.POLYGONS, kinds.LINES),
         ),
         kinds.file_output(
             "PDF",
@@ -102,5 +100,6 @@ DIALOG = Dialog(
     "maps show the layers that are ticked in the project, such as a topographic map or a photograph.</p>",
     ["gpx", "gps", "csv", "excel", "print", "pdf", "route", "waypoints", "crew"],
     declare,
+    shown="SITES ORDER START CREWS SITES_PER_DAY AVOID SPECIES SEARCH_SIZE INSTRUCTIONS",
     page="field-sheets",
 )

@@ -98,7 +98,7 @@ def declare() -> list[kinds.Parameter]:
         *occurrence.model(),
         *occurrence.detection(),
         *_campaign(),
-        *occurrence.reach(exploring=False),
+        *(each for each in occurrence.reach() if each.name() != "EXPLORE"),
         *occurrence.route(),
         *occurrence.habitat(),
         occurrence.miss_cost(),

@@ -56,11 +56,8 @@ def is_advanced(parameter: Parameter) -> bool:
     return bool(parameter.flags() & _FLAG.FlagAdvanced)
 
 
-def advanced(*parameters: Parameter) -> list[Parameter]:
-    """The same parameters, moved under Advanced."""
-    for parameter in parameters:
-        parameter.setFlags(parameter.flags() | _FLAG.FlagAdvanced)
-    return list(parameters)
+def move_under_advanced(parameter: Parameter) -> None:
+    parameter.setFlags(parameter.flags() | _FLAG.FlagAdvanced)
 
 
 def _make(kind: Any, name: str, label: str, help: str, **options: Any) -> Parameter:

@@ -272,12 +272,12 @@ def policy() -> Parameter:
     )
 
 
-def reach(*, exploring: bool = True) -> list[Parameter]:
+def reach() -> list[Parameter]:
     """What searches cost, where they may go and what they are for.
 
     Read by `layers.occurrence.study.read_request`.
     """
-    parameters = [
+    return [
         kinds.raster(
             "COST",
             "Raster of the cost of a search",
@@ -309,7 +309,6 @@ def reach(*, exploring: bool = True) -> list[Parameter]:
             high=1,
         ),
     ]
-    return [each for each in parameters if exploring or each.name() != "EXPLORE"]
 
 
 def route() -> list[Parameter]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+from .report import readable
+
 Z95 = 1.96
 FACTOR_MEANS = "A factor of 2 means from half to twice the estimate."
 # Beyond this margin an interval is so lopsided that plus or minus would mislead.
@@ -26,6 +28,14 @@ def margin(cv: float) -> str:
     if Z95 * cv <= _LOPSIDED:
         return _plus_or_minus(Z95 * cv)
     return _factor(Z95 * math.sqrt(math.log1p(cv**2)))
+
+
+def with_error(value: float, error: float) -> str:
+    """A figure and its error, to the second digit of the error."""
+    if not error > 1e-9 * max(abs(value), 1e-9):
+        return readable(float(value))
+    digits = 1 - math.floor(math.log10(error))
+    return "\u00a0±\u00a0".join(f"{round(each, digits):,.{max(digits, 0)}f}" for each in (value, error))
 
 
 def typical_error(log_variance: float) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nextsite.processing_provider.reports.accuracy import margin, typical_error
+from nextsite.processing_provider.reports.accuracy import margin, typical_error, with_error
 from support import released
 from support.layers import column_of, g_point, grid_g, vector
 from support.released import CELLS, RELEASED
@@ -110,6 +110,15 @@ def test_designs_promise_the_margin_that_their_outputs_imply(tmp_path):
     plan, _, answer = reported("ekftransectdesign", tmp_path)
     expected = 196 * plan["MSE"] ** 0.5 / plan["TOTAL"]
     assert float(re.search(r"total to ±([\d.]+)%", answer)[1]) == pytest.approx(expected, abs=0.5)
+
+
+def test_a_figure_is_given_to_the_second_digit_of_its_error():
+    shown = [with_error(*pair) for pair in [(2.44137, 0.00642), (1_515_336, 29_123), (7.25, 0)]]
+    assert [each.replace("\u00a0", " ") for each in shown] == [
+        "2.4414 ± 0.0064",
+        "1,515,000 ± 29,000",
+        "7.25",
+    ]
 
 
 def test_a_wide_interval_is_given_as_the_factor_of_a_log_normal_total():

@@ -16,7 +16,6 @@ from .words import (
     measure,
     promise,
     shown,
-    with_error,
 )
 
 _LATENT = Criterion.LATENT_VARIANCE
@@ -39,7 +38,7 @@ def evaluation_report(
     report.technical()
     summary = (
         f"These {len(design)} sites are expected to lower the average {measure(scene, _LATENT)} from "
-        f"{readable(before[_LATENT])} to {with_error(own.scores.latent)}, or by "
+        f"{readable(before[_LATENT])} to {shown(own.scores, _LATENT)}, or by "
         f"{1 - own.scores.latent.value / before[_LATENT]:.0%}."
     )
     header = ["Measure", "Before", "After"]

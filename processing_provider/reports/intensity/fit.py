@@ -175,12 +175,12 @@ def _add_effects(report: Report, model: Model) -> None:
 
 def _draw_effect(axes: Any, effect: Effect) -> None:
     if effect.classes:
-        axes.errorbar(effect.x, effect.mean, 1.96 * effect.sd, fmt="o", markersize=3)
+        axes.errorbar(effect.x, effect.mean, Z95 * effect.sd, fmt="o", markersize=3)
         axes.set_xticks(effect.x)
         axes.set_xticklabels([plots.literal(name[:14]) for name in effect.classes], rotation=45, ha="right")
         return
     axes.fill_between(
-        effect.x, effect.mean - 1.96 * effect.sd, effect.mean + 1.96 * effect.sd, alpha=0.25, lw=0
+        effect.x, effect.mean - Z95 * effect.sd, effect.mean + Z95 * effect.sd, alpha=0.25, lw=0
     )
     axes.plot(effect.x, effect.mean)
     axes.locator_params(axis="x", nbins=5, integer=True)
@@ -269,7 +269,7 @@ def _parameters(fit: Fit) -> Iterator[list[Any]]:
     for index, (part, label, value) in enumerate(rows):
         if label in idle:
             continue
-        factor = None if fit.log_errors is None else float(np.exp(1.96 * fit.log_errors[index]))
+        factor = None if fit.log_errors is None else float(np.exp(Z95 * fit.log_errors[index]))
         yield [
             part,
             label,

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ....core.intensity import Criterion, Design, Estimate, Scene, Scores
+from ....core.intensity import Criterion, Design, Scene, Scores
 from ...layers.intensity.scene import calendar_days
 from .. import plots
-from ..accuracy import FACTOR_MEANS, margin, typical_error
+from ..accuracy import FACTOR_MEANS, margin, typical_error, with_error
 from ..report import Report, readable
 
 _MAP_CELLS = 20_000
@@ -69,14 +69,8 @@ def information_meaning(scene: Scene) -> str:
 
 def shown(scores: Scores, criterion: Criterion) -> str:
     """The error of a CV is not known, since most of it comes from the nodes."""
-    return f"{scores.total.value:.1%}" if criterion == Criterion.TOTAL else with_error(scores.by(criterion))
-
-
-def with_error(estimate: Estimate) -> str:
-    exact = estimate.error <= 1e-9 * abs(estimate.value)
-    return readable(estimate.value) + (
-        "" if exact else f"\u00a0±\u00a0{readable(float(f'{estimate.error:.2g}'))}"
-    )
+    score = scores.by(criterion)
+    return f"{score.value:.1%}" if criterion == Criterion.TOTAL else with_error(score.value, score.error)
 
 
 def _draw_intensity(axes: Any, scene: Scene) -> None:

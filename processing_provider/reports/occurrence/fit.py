@@ -11,6 +11,7 @@ import numpy as np
 from ....core.occurrence import Detection, HeldOutCheck, Pattern, PatternFit, Scores
 from ...layers.occurrence.study import Study
 from .. import plots
+from ..accuracy import Z95
 from ..report import Report, distance
 from .map import Mapped, add_map, next_steps, unknowns
 from .potts import describe_convergence, describe_potts, odds, potts_in_words
@@ -118,7 +119,7 @@ def _conditions(detection: Detection) -> Iterator[tuple[str, float, str, str]]:
         for name, weights in zip(names, own - own.mean(axis=0) * bool(condition.levels)):
             value, reach = (
                 weights @ detection.coefficients,
-                1.96 * math.sqrt(weights @ detection.covariance @ weights),
+                Z95 * math.sqrt(weights @ detection.covariance @ weights),
             )
             yield (
                 name,

@@ -9,9 +9,10 @@ import numpy as np
 from ....core.occurrence.policy import Outcome, SearchProblem, Training
 from ...layers.occurrence.units import Units
 from .. import plots
+from ..accuracy import with_error
 from ..report import Report
 from .map import map_of_sites
-from .policy_words import advantage, aim_label, aim_of, doubts, is_worth_it, verdict, with_error
+from .policy_words import advantage, aim_label, aim_of, doubts, is_worth_it, verdict
 
 _COLOURS = plots.RED, plots.BLUE, plots.ORANGE, plots.GREEN
 

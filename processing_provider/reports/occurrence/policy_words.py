@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from ....core.occurrence.policy import Criterion, Outcome, SearchProblem, Training
-from ..accuracy import Z95
+from ..accuracy import Z95, with_error
 from ..report import readable
 
 _RIVAL = "the default strategy"
@@ -40,14 +38,6 @@ def is_worth_it(training: Training, problem: SearchProblem) -> bool:
     # A campaign that saves money by giving up is not a better one.
     fewer, fewer_error = training.untrained.lead_over(training.outcome, "reached")
     return bool(lead > 2 * error + 1e-9 and fewer <= 2 * fewer_error + 1e-9)
-
-
-def with_error(value: float, error: float) -> str:
-    """To the second digit of the error."""
-    if error < 1e-9:
-        return f"{value:,.6g}"
-    digits = max(0, 1 - int(np.floor(np.log10(error))))
-    return f"{value:,.{digits}f} ± {error:,.{digits}f}"
 
 
 def verdict(training: Training, problem: SearchProblem) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from ....core.occurrence import Fit
 from ...layers.occurrence.study import Study
 from .. import plots
+from ..accuracy import Z95
 from ..report import Report
 
 _PATCHINESS = (
@@ -59,7 +60,7 @@ def _parameters(study: Study, fit: Fit) -> Iterator[tuple[str, float, str, str]]
     def row(
         name: str, weights: np.ndarray, meaning: str, floor: float = -math.inf
     ) -> tuple[str, float, str, str]:
-        value, reach = float(weights @ vector), 1.96 * math.sqrt(weights @ covariance @ weights)
+        value, reach = float(weights @ vector), Z95 * math.sqrt(weights @ covariance @ weights)
         return (
             name,
             round(value, 2),

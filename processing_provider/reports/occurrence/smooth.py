@@ -9,6 +9,7 @@ import numpy as np
 from ....core.occurrence import SmoothModel
 from ...layers.occurrence.study import Study
 from .. import plots
+from ..accuracy import Z95
 from ..report import Report, distance
 
 _CURVE = np.linspace(0.01, 0.99, 25)
@@ -17,7 +18,7 @@ _PANELS_IN_A_ROW = 3
 
 def describe_smooth(report: Report, study: Study, model: SmoothModel) -> None:
     shares = np.array([*model.variances, 1]) / (1 + sum(model.variances))
-    spreads = np.zeros(2) if model.covariance is None else 1.96 * np.sqrt(np.diag(model.covariance)[1::2])
+    spreads = np.zeros(2) if model.covariance is None else Z95 * np.sqrt(np.diag(model.covariance)[1::2])
     rows: list[tuple[str, ...]] = [
         (
             name,
