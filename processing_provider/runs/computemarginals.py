@@ -41,6 +41,7 @@ def run(job: Job) -> Figures:
         doubts.append(gaps)
     for doubt in doubts:
         progress.warn(doubt)
+    doubts += [warning for warning in job.warnings if warning.startswith("No MODEL")]
     low, high = occupied_interval(model, survey, marginals, job.rng, progress.part(0.7, 0.9))
     mapped, correct = Mapped(study, marginals, low, high), marginals.expected_correct(miss_cost)
     progress.info(

@@ -92,6 +92,17 @@ def test_a_fit_reports_the_area_that_the_map_then_gives(tmp_path):
     assert hectares == pytest.approx(mapped["OCCUPIED_AREA"] / 10_000, rel=0.02)
 
 
+def test_a_fit_without_a_find_gives_the_most_that_may_be_occupied(tmp_path):
+    page = Path(run("fithmrf", REPORT=TEMPORARY, **nothing_found(tmp_path))["REPORT"]).read_text("utf-8")
+    assert re.search(r"rare or absent. It may still occupy up to [\d.]+ ha", page)
+    assert "Assess absence" in page
+
+
+def test_a_map_without_a_model_says_so_beside_its_answer(tmp_path):
+    mapped = run("computemarginals", REPORT=TEMPORARY, **released.searches(tmp_path))
+    assert '<p class="alert">No MODEL is given' in Path(mapped["REPORT"]).read_text("utf-8")
+
+
 def test_an_intensity_fit_reports_the_mean_of_its_samples(tmp_path):
     counts = column_of(released.samples(), "count")
     found = re.search(

@@ -10,6 +10,7 @@ import numpy as np
 
 from ....core.occurrence import Detection, HeldOutCheck, Pattern, PatternFit, Scores
 from ...layers.occurrence.study import Study
+from ...layers.occurrence.units import Cells
 from .. import plots
 from ..accuracy import Z95
 from ..report import Report, distance
@@ -76,7 +77,11 @@ def _answer(mapped: Mapped) -> str:
     survey = mapped.study.survey
     searches, finds = survey.visits.sum(), np.count_nonzero(survey.seen > 0)
     if not finds:
-        return f"{searches:,} searches found nothing, so the species is rare or absent. {mapped.in_words()}"
+        return (
+            f"{searches:,} searches found nothing, so the species is rare or absent. It may still occupy up "
+            f"to {mapped.amounts()[2]}{' sites' * (not isinstance(mapped.study.units, Cells))}, which is the "
+            "top of the 95% interval."
+        )
     return f"{mapped.in_words()} This rests on {searches:,} searches, and on finds at {finds:,} sites."
 
 

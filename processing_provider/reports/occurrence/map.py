@@ -46,7 +46,7 @@ class Mapped:
 
     def amounts(self) -> tuple[str, str, str]:
         """What is occupied, with its interval: an area on a grid, and else a number of sites."""
-        units, counts = self.study.units, (self.count, self.low, self.high)
+        units, counts = self.study.units, (self.count, self.low * (self.low >= 0.5), self.high)
         if not isinstance(units, Cells):
             middle, low, high = (f"{each:,.0f}" for each in counts)
             return f"{middle} of the {units.size:,} sites", low, high
@@ -114,12 +114,13 @@ def next_steps(mapped: Mapped) -> list[str]:
         f"Search where the map is least sure: {unsure:,} site(s) have a probability between 25% and 75%. "
         "'Propose next searches' picks those that will improve the map most."
         if unsure
-        else "No site has a probability between 25% and 75%, so a further search will seldom change the "
-        "map. 'Propose next searches' says how much another round would gain."
+        else "Run 'Propose next searches' to see how much another round would improve the map."
     ]
+    if not np.any(survey.seen > 0) and survey.visits.any() and survey.forecast is None:
+        steps.append("To say how sure it is that the species is absent, run 'Assess absence'.")
     if likely:
         steps.append(f"Confirm the {likely:,} site(s) that have no find, but a probability of 75% or more.")
-    if _takes_detection_as_known(mapped.study):
+    if _takes_detection_as_known(mapped.study) and np.any(survey.seen > 0):
         steps.append("Search some sites twice, so that a fit can learn how often a search misses.")
     return steps
 
