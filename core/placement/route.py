@@ -21,11 +21,6 @@ def straight_lines(positions: np.ndarray) -> Distances:
     return lambda place: cdist(positions[place : place + 1], positions)[0]
 
 
-def short_route(positions: np.ndarray, progress: Progress = SILENT) -> np.ndarray:
-    """The order of an open route by straight lines."""
-    return in_short_order(np.arange(len(positions)), straight_lines(positions), None, progress)
-
-
 def in_short_order(
     stops: np.ndarray, distances: Distances, base: int | None = None, progress: Progress = SILENT
 ) -> np.ndarray:

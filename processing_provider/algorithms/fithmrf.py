@@ -24,8 +24,8 @@ def declare() -> list[kinds.Parameter]:
         kinds.field(
             "DETECTION_FIELDS",
             "Fields of the visits that affect detection",
-            "Such as the date, the weather or the observer. They are used when detection is learnt from "
-            "repeat visits.",
+            "Such as the date, the time of day, the weather or the observer. They are used when detection is "
+            "learnt from repeat visits.",
             "SURVEYS",
             multiple=True,
         ),

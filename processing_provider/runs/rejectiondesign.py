@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...core.errors import InputError
 from ...core.intensity import Base, Rule, Scene, acceptance_surface, draw_sites, weight_surface
 from ...core.placement.surface import Surface
 from ...core.region import Region
+from ..job import Figures, Job
 from ..layers.intensity import scene as inputs
 from ..layers.intensity.design_area import read_design_area
 from ..layers.intensity.strata import read_strata
@@ -18,9 +17,6 @@ from ..layers.outputs.files import column
 from ..layers.outputs.sites import read_site_rules, write_sites
 from ..layers.outputs.writing import write_raster
 from ..layers.rasters.raster import read_raster
-
-if TYPE_CHECKING:
-    from ..job import Figures, Job
 
 
 def run(job: Job) -> Figures:

@@ -140,10 +140,10 @@ def _texts(table: Table, field: str, fallback: list[str]) -> list[str]:
 
 
 def _numbers(table: Table, field: str) -> np.ndarray:
-    return table.numbers(field) if holds_numbers(table, field) else np.full(len(table), np.nan)
+    return table.numbers(field) if holds_only_numbers(table, field) else np.full(len(table), np.nan)
 
 
-def holds_numbers(table: Table, field: str) -> bool:
+def holds_only_numbers(table: Table, field: str) -> bool:
     """Another tool's `rank` may be a taxon's, or hold words such as "high"."""
     if table.find(field) is None:
         return False

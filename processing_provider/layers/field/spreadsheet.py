@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..outputs.sites import unique_ids
-from .sheet import holds_numbers
+from .sheet import holds_only_numbers
 from .trips import Itinerary
 
 _REWRITTEN = ("fid", "stop", "site_id", "rank", "use", "lon", "lat", "x", "y", "result", "label")
@@ -59,7 +59,7 @@ def _columns(itinerary: Itinerary) -> dict[str, list[Any]]:
         xy[list(sheet.ends)] = [ends[index] for ends in sheet.ends.values()]
         columns.update(zip((f"{end}_{axis}" for axis in sheet.axes), sheet.coordinates(xy).T.tolist()))
     others = [name for name in table.fields.names() if name.lower() not in (*_REWRITTEN, *for_the_crew)]
-    if table.find("rank") is not None and not holds_numbers(table, "rank"):
+    if table.find("rank") is not None and not holds_only_numbers(table, "rank"):
         others.append("rank")
     titles = unique_ids([f"{name}_1" if name.lower() in columns else name for name in others])
     return {**columns, **dict(zip(titles, map(table.column, others)))}

@@ -13,18 +13,17 @@ from ....core.intensity import Model
 from ...job import Job
 from ..rasters.lattice import Lattice, is_lattice, read_lattice
 from ..rasters.raster import read_rasters
-
-
-def _plain(name: str) -> str:
-    return "".join(filter(str.isalnum, name.lower()))
+from ..tables.words import name_key
 
 
 def _positions(wanted: Sequence[str], given: Sequence[str]) -> list[int] | None:
     """Where each wanted name is among those given, if all are there without doubt."""
-    plain = [_plain(name) for name in given]
-    if len(set(map(_plain, wanted))) < len(wanted) or any(plain.count(_plain(name)) != 1 for name in wanted):
+    plain = [name_key(name) for name in given]
+    if len(set(map(name_key, wanted))) < len(wanted) or any(
+        plain.count(name_key(name)) != 1 for name in wanted
+    ):
         return None
-    return [plain.index(_plain(name)) for name in wanted]
+    return [plain.index(name_key(name)) for name in wanted]
 
 
 class Covariates:
@@ -71,11 +70,11 @@ class Covariates:
     def _fields_for(self, wanted: Sequence[str]) -> dict[int, str]:
         if not wanted or len(self._rasters) == len(wanted) or self._lattice is None:
             return {}
-        names, taken = self._lattice.table.fields.names(), {_plain(each.name) for each in self._rasters}
+        names, taken = self._lattice.table.fields.names(), {name_key(each.name) for each in self._rasters}
         found = {
             column: _positions([name], names)
             for column, name in enumerate(wanted)
-            if _plain(name) not in taken
+            if name_key(name) not in taken
         }
         return {column: names[at[0]] for column, at in found.items() if at}
 

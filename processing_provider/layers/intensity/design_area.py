@@ -54,7 +54,8 @@ class DesignArea:
         """The area less the cells that hold these points."""
         if not len(xy):
             return self
-        whole, kept = self.whole, _other_cells(self.whole.grid, xy).reshape(self.whole.grid.shape)
+        whole, grid = self.whole, self.whole.grid
+        kept = ~np.isin(np.arange(grid.size), grid.cells_at(xy)).reshape(grid.shape)
         edge = None if whole.edge is None else whole.edge & kept
         if not (whole.inside & kept).any():
             raise InputError("Every cell of the study area holds a site that is closed. Use smaller cells.")
@@ -82,13 +83,9 @@ class DesignArea:
         return np.maximum(shares, 0)
 
 
-def _other_cells(grid: Grid, xy: np.ndarray) -> np.ndarray:
-    return ~np.isin(np.arange(grid.size), grid.cells_at(xy))
-
-
 def clear_of(grid: Grid, closed: np.ndarray) -> PointTest | None:
     """Whether points lie in other cells than these; None if there are none."""
-    return (lambda xy: _other_cells(grid, closed)[grid.cells_at(xy)]) if len(closed) else None
+    return (lambda xy: ~np.isin(grid.cells_at(xy), grid.cells_at(closed))) if len(closed) else None
 
 
 def read_design_area(job: Job) -> DesignArea:

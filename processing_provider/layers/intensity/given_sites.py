@@ -23,10 +23,7 @@ def _placed(job: Job, table: Table, scene: Scene) -> tuple[Table, np.ndarray, np
     if empty.all():
         raise InputError(f"Layer '{table.name}' has no sites with a position. Check its filter or selection.")
     if empty.any():
-        job.progress.warn(
-            f"Layer '{table.name}': {empty.sum()} site(s) with no position were set aside (ids "
-            f"{table.some_ids(empty)})."
-        )
+        job.progress.warn(table.about(empty, "site(s) with no position were set aside"))
     table, xy = table.subset(np.flatnonzero(~empty)), xy[~empty]
     inside = scene.everywhere.at(xy, np.zeros(len(xy), dtype=np.int64)) > 0
     if not inside.any():
@@ -40,10 +37,7 @@ def read_candidates(job: Job, scene: Scene) -> tuple[Table, np.ndarray] | tuple[
         return None, None
     table, xy, inside = _placed(job, without_closed(table, "are not candidates"), scene)
     if not inside.all():
-        job.progress.warn(
-            f"Layer '{table.name}': {(~inside).sum()} candidate(s) outside the study area were set aside "
-            f"(ids {table.some_ids(~inside)})."
-        )
+        job.progress.warn(table.about(~inside, "candidate(s) outside the study area were set aside"))
     return table.subset(np.flatnonzero(inside)), xy[inside]
 
 

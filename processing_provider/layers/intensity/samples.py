@@ -13,7 +13,7 @@ from ....core.intensity import Family, Points, Samples
 from ...job import Job
 from ..geometry import vectors
 from ..geometry.strays import warn_of_strays
-from ..rasters.raster import Raster, read_rasters
+from ..rasters.raster import Raster, ground_beside, read_rasters
 from ..records.results import counted
 from ..records.screening import read_screened
 from ..records.status import NO_RESULT_IN_WORDS, tell_of_closed
@@ -52,7 +52,7 @@ def read_samples(job: Job, name: str, ground: Ground | None = None) -> Surveyed:
     vectors.refuse_multipoints(table)
     rasters, class_rasters = read_rasters(job, "COVARIATES"), read_rasters(job, "CLASS_COVARIATES")
     if ground is None:
-        ground = _ground(job, table, rasters + class_rasters)
+        ground = ground_beside(job, table, vectors.bounds_of(table.geometries), rasters + class_rasters)
     table = vectors.aligned(job, table, ground)
     xy = vectors.points(table)
     count_field, effort_field = job.text("COUNT_FIELD"), job.text("EFFORT_FIELD")
@@ -138,13 +138,6 @@ def _class_raster(job: Job, raster: Raster, table: Table, xy: np.ndarray, ground
         np.where(np.isnan(values), np.nan, np.searchsorted(codes, values)),
         tuple(f"{code:.12g}" for code in codes),
     )
-
-
-def _ground(job: Job, table: Table, rasters: list[Raster]) -> Ground:
-    """The samples' own, or for a table with no CRS, that of the first raster."""
-    if not table.crs.isValid() and rasters and not rasters[0].ground.is_planar:
-        return rasters[0].ground
-    return vectors.reference_ground(job, table.name, table.crs, vectors.bounds_of(table.geometries))
 
 
 def _days_and_years(job: Job, table: Table) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import datetime
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,6 +13,8 @@ from ....core.errors import InputError
 from ....core.occurrence import MAX_LEVELS, Covariate
 from ...job import Job
 from ..tables.table import Table
+
+_TIME = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::[0-5]\d(?:\.\d+)?)?")
 
 
 def describe_fields(table: Table, fields: Sequence[str]) -> tuple[Covariate, ...]:
@@ -44,9 +46,13 @@ def _words(table: Table, field: str) -> list[str | None]:
 
 def _measured(table: Table, field: str) -> np.ndarray:
     """A date counts as its day of the year, and a time as its hour."""
-    cells = table.column(field)
-    if any(isinstance(cell, datetime.time) for cell in cells):
-        return np.array([cell.hour + cell.minute / 60 if cell else np.nan for cell in cells])
+    texts = table.keys(field)
+    times = [_TIME.fullmatch(text or "") for text in texts]
+    if any(times):
+        for row, (text, time) in enumerate(zip(texts, times)):
+            if text and not time:
+                raise table.bad_value(field, row, "is not a time like the others. Write it as 06:30 or 18:30")
+        return np.array([int(time[1]) + int(time[2]) / 60 if time else np.nan for time in times])
     try:
         return table.numbers(field)
     except InputError:

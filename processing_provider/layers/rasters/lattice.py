@@ -16,7 +16,7 @@ from ...job import Job
 from ..geometry import vectors
 from ..tables.reading import read_table
 from ..tables.table import Table
-from .raster import read_rasters
+from .raster import ground_beside, read_rasters
 
 # How far a point may lie from its cell's centre, in cells. Published grids are rounded, or slightly warped.
 _TOLERANCE = 0.15
@@ -57,7 +57,8 @@ def read_lattice(job: Job, name: str = "AREA") -> Lattice:
     vectors.warn_of_empty(job, table, ~placed)
     table, xy = table.subset(np.flatnonzero(placed)), xy[placed]
     if len(np.unique(xy, axis=0)) >= 4:
-        own = _ground(job, table, xy)
+        rasters = [] if table.crs.isValid() else read_rasters(job, "COVARIATES")
+        own = ground_beside(job, table, (*xy.min(axis=0), *xy.max(axis=0)), rasters)
         for ground in (own, *_zones_around(own, xy)):
             moved = own.convert(xy, ground)
             if own.is_geographic and ground is own and np.ptp(moved[:, 0] % 360) < np.ptp(moved[:, 0]) - 1:
@@ -74,15 +75,6 @@ def read_lattice(job: Job, name: str = "AREA") -> Lattice:
         "the study area as polygons or a raster, or give the points in the CRS that their lattice was made "
         f"in.{as_sites}"
     )
-
-
-def _ground(job: Job, table: Table, xy: np.ndarray) -> Ground:
-    """Its own, or for a table with no CRS, that of the first covariate raster."""
-    rasters = [] if table.crs.isValid() else read_rasters(job, "COVARIATES")
-    if rasters and not rasters[0].ground.is_planar:
-        vectors.warn_of_missing_crs(job, table.name, Ground(), rasters[0].ground)
-        return rasters[0].ground
-    return vectors.reference_ground(job, table.name, table.crs, (*xy.min(axis=0), *xy.max(axis=0)))
 
 
 def _zones_around(ground: Ground, xy: np.ndarray) -> list[Ground]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ...job import Job
 from ..geometry.polygons import lattice_over
 from ..geometry.vectors import misses_area, reference_ground, warn_of_missing_crs
 from ..tables.notation import suspect_codes
+from ..tables.table import Table
 from ..tables.values import placeholder_in
 
 MAX_CELLS_READ = 400_000_000
@@ -238,3 +240,11 @@ def _opened(job: Job, name: str, source: Source) -> Raster:
     if raster.bands > 1 and name not in _MAY_HAVE_BANDS:
         job.progress.warn(f"Layer '{raster.name}' has {raster.bands} bands, and only the first is used.")
     return raster
+
+
+def ground_beside(job: Job, table: Table, bounds: Sequence[float], rasters: Sequence[Raster]) -> Ground:
+    """The table's own ground, or if it has no CRS, that of the first raster."""
+    if not table.crs.isValid() and rasters and not rasters[0].ground.is_planar:
+        warn_of_missing_crs(job, table.name, Ground(), rasters[0].ground)
+        return rasters[0].ground
+    return reference_ground(job, table.name, table.crs, bounds)

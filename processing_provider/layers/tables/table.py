@@ -13,7 +13,7 @@ from qgis.core import (
     QgsGeometry,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QDate, QDateTime
+from qgis.PyQt.QtCore import QDate, QDateTime, QTime
 
 from ....core.errors import InputError, first_few
 from ....core.progress import SILENT, Progress
@@ -247,6 +247,8 @@ def _python(value: Any) -> Any:
         value = value.date()
     if isinstance(value, QDate):
         return value.toPyDate() if value.isValid() else None
+    if isinstance(value, QTime):
+        return value.toPyTime() if value.isValid() else None
     return None if is_null(value) else value
 
 

@@ -3,7 +3,11 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from nextsite.core.placement.route import in_short_order, share_out, short_route, straight_lines
+from nextsite.core.placement.route import in_short_order, share_out, straight_lines
+
+
+def short_route(points):
+    return in_short_order(np.arange(len(points)), straight_lines(points))
 
 
 def length(points):

@@ -4,12 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from qgis.core import QgsProcessingContext
+from qgis.core import QgsProcessingContext, QgsVectorLayer
 from qgis.gui import QgsGui, QgsProcessingGui
+from qgis.PyQt.QtCore import QTime
 
 from support import smooth
 from support.data import data_path
-from support.layers import G_SOUTH, G_WEST, column_of, point_layer, raster, values_of, vector
+from support.layers import G_CRS, G_SOUTH, G_WEST, column_of, point_layer, raster, values_of, vector
 from support.running import TEMPORARY, Log, error_of, run
 
 rng = np.random.default_rng
@@ -158,6 +159,26 @@ def test_fields_of_sites_and_visits_are_fitted_and_read_again_by_the_map(provide
     assert chance[:200][empty & (gusts == 3)].mean() > 5 * chance[:200][empty & (gusts == 0)].mean()
     given = run("computemarginals", MODEL=fitted["MODEL"], DETECTION=1, **inputs)["OUTPUT_SITES"]
     assert set(column_of(given, "prob")[:200]) == {0, 1}
+
+
+@pytest.mark.parametrize(
+    ("kind", "written"), [("time", lambda hour: QTime(hour, 30)), ("string", "{}:30".format)]
+)
+def test_a_time_of_day_counts_as_its_hour(provider, kind, written):
+    inputs, _, windy = ponds()
+    hours, visits = (
+        np.where(windy, 14, 6),
+        QgsVectorLayer(f"Point?crs={G_CRS}&field=start:{kind}", "", "memory"),
+    )
+    visits.dataProvider().addAttributes([inputs["SURVEYS"].fields().field("result")])
+    visits.updateFields()
+    for feature, hour in zip(inputs["SURVEYS"].getFeatures(), hours.tolist()):
+        feature.setAttributes([written(hour), feature["result"]])
+        visits.dataProvider().addFeature(feature)
+    model = run("fithmrf", DETECTION_FIELDS=["start"], **{**inputs, "SURVEYS": visits})["MODEL"]
+    detection = json.loads(text_of(model))["fitted_detection"]
+    assert detection["conditions"][0]["mean"] == pytest.approx(hours.mean() + 0.5)
+    assert detection["coefficients"][1] < -0.5
 
 
 def test_a_slip_among_numbers_is_pointed_out(provider):
