@@ -32,8 +32,9 @@ def declare() -> list[Parameter]:
         kinds.raster_output(
             "OUTPUT",
             "Expected count",
-            "For unit effort, with a band for each time step. Where little is known it is that of "
-            "like ground elsewhere: look at the variance beside it.",
+            "For one unit of effort, with a band for each time step. The layer is named 'Expected amount' "
+            "for a Tweedie model, as of biomass, and 'Expected value' for a Gaussian one. Where the samples "
+            "say little, the map shows what similar ground held, so look at the variance too.",
         ),
         kinds.on_request(
             kinds.raster_output(
@@ -64,7 +65,7 @@ def declare() -> list[Parameter]:
         kinds.number_output("TOTAL_CV", "Coefficient of variation of the total"),
         kinds.number_output("SHARE_FAR", "Share of the total that lies far from any sample"),
         kinds.number_output("SHARE_OUTSIDE", "Share of the total that lies outside the sampled covariates"),
-        kinds.number_output("MEAN_INTENSITY", "Expected count for unit effort, averaged over the map"),
+        kinds.number_output("MEAN_INTENSITY", "Expected result for unit effort, averaged over the map"),
         kinds.number_output("MEAN_VARIANCE", "Variance of the log intensity, averaged over the map"),
     ]
 
@@ -72,8 +73,8 @@ def declare() -> list[Parameter]:
 DIALOG = Dialog(
     "Predict intensity",
     Group.INTENSITY,
-    "Maps the expected count of a fitted intensity model, and its uncertainty, for one day or through a "
-    "season. It also gives the total with its interval, by year and region.",
+    "Maps the count or biomass that a fitted intensity model expects, and its uncertainty, for one day or "
+    "through a season. It also gives the total with its interval, by year and region.",
     ["lgcp", "predict", "map", "abundance", "density", "uncertainty", "kriging", "total", "biomass", "index"],
     declare,
     shown="AREA CELL_SIZE EXCLUDE MODEL COVARIATES CLASS_COVARIATES YEAR EFFORT_AREA REGIONS",

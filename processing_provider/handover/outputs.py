@@ -48,6 +48,7 @@ class Outputs:
         self._staging: dict[str, Path] = {}
         self._sinks: dict[str, Rows] = {}
         self._styles: dict[str, Style] = {}
+        self._titles: dict[str, str] = {}
         self._results: dict[str, str] = {}
 
     def __enter__(self) -> Outputs:
@@ -156,6 +157,10 @@ class Outputs:
     def style(self, name: str, style: Style) -> None:
         self._styles[name] = style
 
+    def title(self, name: str, title: str) -> None:
+        """Names a file's layer in place of the output's label. A name that the user chose is kept."""
+        self._titles[name] = title
+
     def commit(self) -> dict[str, str]:
         """Move everything into place, and return where each output is."""
         with Replacement() as replacement:
@@ -195,8 +200,9 @@ class Outputs:
         if is_layer and isinstance(given, QgsProcessingOutputLayerDefinition):
             resolved = QgsProcessingOutputLayerDefinition(given)
             resolved.sink = QgsProperty.fromValue(self._results[name])
-            title = self._algorithm.parameterDefinition(name).description()
-            resolved.destinationName = given.destinationName or title
+            label = self._algorithm.parameterDefinition(name).description()
+            if given.destinationName in ("", label):  # a model passes the label on as a name
+                resolved.destinationName = self._titles.get(name, label)
             self._algorithm.parameterAsOutputLayer({name: resolved}, name, self._context)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.intensity import support, totals
+from ...core.intensity import Family, support, totals
 from ...core.placement.areas import ground_areas
 from ...core.region import Region
 from ..job import Figures, Job
@@ -18,6 +18,7 @@ from ..reports.report import write_report
 
 # With more of the total than this away from the samples, the log warns.
 _MUCH = 0.25
+_MEASURED = {Family.TWEEDIE: "amount", Family.GAUSSIAN: "value"}
 
 
 def run(job: Job) -> Figures:
@@ -30,15 +31,17 @@ def run(job: Job) -> Figures:
     expected = scene.intensity(mean, variance)
     # A season is shown on its richest day.
     shown = int(expected.sum(axis=1, dtype=float).argmax())
-    scale = " of the log intensity" * scene.is_log
-    for name, values, meaning in (
-        ("OUTPUT", expected, "Expected amount per unit of effort" if scene.is_log else "Expected value"),
-        ("LOG_MEAN", mean, f"Mean{scale}"),
-        ("LOG_VARIANCE", variance, f"Variance{scale}"),
+    scale, per_effort = ("log intensity", " per unit of effort") if scene.is_log else ("value", "")
+    for name, values, title, unit in (
+        ("OUTPUT", expected, f"Expected {_MEASURED.get(scene.likelihood.family, 'count')}", per_effort),
+        ("LOG_MEAN", mean, f"Mean of the {scale}", ""),
+        ("LOG_VARIANCE", variance, f"Variance of the {scale}", ""),
     ):
         if job.outputs.wants(name):
+            job.outputs.title(name, title)
             low, high = np.percentile(values[shown], [2, 98])
-            style, names = styles.ramp(float(low), float(high), shown + 1), inputs.band_names(season, meaning)
+            style = styles.ramp(float(low), float(high), shown + 1)
+            names = inputs.band_names(season, title + unit)
             write_raster(job, name, region.grid, list(map(scene.on_grid, values)), style, names)
     if scene.is_log and (model.spread is None or not model.spread.any()):
         job.progress.warn(

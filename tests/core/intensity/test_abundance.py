@@ -96,6 +96,37 @@ def test_a_poisson_fit_to_shoals_does_not_make_unsampled_ground_the_richest():
     assert "do not trust the total" in warnings[0]
 
 
+def warnings_of(model, scene, expected):
+    warnings = []
+    intensity.support(model, scene, np.reshape(expected, (1, -1)), Progress(on_warning=warnings.append))
+    return warnings
+
+
+def test_a_map_three_times_above_or_below_its_samples_is_doubted():
+    samples = survey(np.random.default_rng(0), Likelihood(), 40)
+    model, scene = mapped(samples, FitSettings())
+    mean = samples.values.mean()
+    for times, is_doubted in ((0.3, True), (0.35, False), (2.9, False), (3.1, True)):
+        warnings = warnings_of(model, scene, np.full(400, times * mean))
+        figures = f"is {times * mean:.4g}, and the samples' is {mean:.4g}."
+        assert [figures in each for each in warnings] == [True] * is_doubted
+
+
+def test_a_true_map_is_not_doubted_because_the_samples_sought_out_rich_ground():
+    xy = CENTRES[np.argsort(patch(CENTRES))[-30:]]
+    model, scene = mapped(Samples.at(Ground(), xy, np.rint(patch(xy))), FitSettings())
+    assert intensity.support(model, scene, patch(CENTRES)[None]).ratio < 1 / 3
+    assert not warnings_of(model, scene, patch(CENTRES))
+    assert warnings_of(model, scene, patch(CENTRES) / 4)
+
+
+def test_a_gaussian_map_is_doubted_a_standard_deviation_from_its_samples():
+    samples = survey(np.random.default_rng(0), Likelihood(2, 1), 40)
+    model, scene = mapped(samples, FitSettings(2))
+    maps = (np.full(400, samples.values.mean() + k * samples.values.std()) for k in (-1.1, -0.9, 0.9, 1.1))
+    assert [len(warnings_of(model, scene, each)) for each in maps] == [1, 0, 0, 1]
+
+
 def test_classes_have_no_order_and_survive_the_file(tmp_path):
     rng, warnings = np.random.default_rng(0), []
     xy, code = rng.uniform(0, 1000, (150, 2)), rng.choice([3, 4, 5], 150)
