@@ -22,7 +22,7 @@ from .likelihood import Family
 
 @dataclass(frozen=True)
 class Evidence:
-    """`gradient` is in the terms' log parameters, and then in the likelihood's, if it has one."""
+    """`gradient` is in the terms' log parameters, then in the likelihood's, and last in a Tweedie's power."""
 
     value: float
     gradient: np.ndarray
@@ -32,15 +32,17 @@ class Evidence:
 def _through_the_mode(
     operator: Operator, data: Data, mode: Mode, inverse_diagonal: np.ndarray
 ) -> tuple[np.ndarray, list[float]]:
-    """v, and the gradient in the likelihood's own parameter."""
+    """v, and the gradient in the likelihood's own parameters."""
     likelihood, leverage = data.likelihood, 1 - inverse_diagonal
     pull = -0.5 * leverage * likelihood.curvature_slope(data.effort, mode.latent)
     u = mode.root * mode.factor.solve(pull / mode.root)
-    if likelihood.family == Family.POISSON:
-        return 0.5 * mode.weights + u, []
-    density, gradient, curvature = likelihood.parameter_slopes(data.y, data.effort, mode.latent)
-    own = density.sum() - 0.5 * leverage @ curvature + u @ operator.times(gradient)
-    return 0.5 * mode.weights + u, [float(own)]
+    slopes = [] if likelihood.family == Family.POISSON else [likelihood.parameter_slopes]
+    if likelihood.family == Family.TWEEDIE:
+        slopes.append(likelihood.power_slopes)
+    return 0.5 * mode.weights + u, [
+        float(density.sum() - 0.5 * leverage @ curvature + u @ operator.times(gradient))
+        for density, gradient, curvature in (each(data.y, data.effort, mode.latent) for each in slopes)
+    ]
 
 
 def _weight_matrix(inverse: np.ndarray, root: np.ndarray, a: np.ndarray, v: np.ndarray) -> np.ndarray:

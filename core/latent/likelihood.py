@@ -114,11 +114,20 @@ class Likelihood:
         if self.is_gaussian:
             return 0.5 * (y - m) ** 2 / (effort * r) - 0.5, (m - y) / r, -np.ones_like(m)
         if self.family == Family.TWEEDIE:
-            above, below = (tweedie.log_peak(y, r * np.exp(step), self.power) for step in (_STEP, -_STEP))
-            density = (above - below) / (2 * _STEP) - self.log_kernel(y, effort, f)
+            density = tweedie.log_peak_slope(y, r, self.power) - self.log_kernel(y, effort, f)
             return density, -self.slopes(y, effort, f)[0], -np.ones_like(m)
         density = special.digamma(y + r) - special.digamma(r) - np.log1p(m / r) + (m - y) / (m + r)
         return r * density, r * (y - m) / (m + r) * m / (m + r), 1 + r / (y + r) - 2 * r / (m + r)
+
+    def power_slopes(self, y: np.ndarray, effort: np.ndarray, f: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The same derivatives in a Tweedie's `power`."""
+
+        def at(power: float) -> np.ndarray:
+            moved = Likelihood(self.family, self.parameter, power)
+            gradient, curvature = moved.slopes(y, effort, f)
+            return np.array([moved.log_density(y, effort, f), gradient, np.log(curvature)])
+
+        return tuple((at(self.power + _STEP) - at(self.power - _STEP)) / (2 * _STEP))
 
     def first_guess(self, y: np.ndarray, effort: np.ndarray | float) -> np.ndarray:
         """The latent value that each observation suggests by itself."""

@@ -12,6 +12,8 @@ from scipy import special
 _REACH, _MORE = 9, 25
 # A smooth bell is summed to rounding by terms that lie a third of its standard deviation apart.
 _TERMS_IN_A_DEVIATION = 3
+# In logs. Smaller terms would be subnormal numbers, on which processors crawl.
+_NEGLIGIBLE = -100.0
 
 
 def lumps(mean: np.ndarray, scale: float, power: float) -> tuple[np.ndarray, float, np.ndarray]:
@@ -34,19 +36,36 @@ def _window(
     return first + step * np.arange(count).reshape(-1, *[1] * np.ndim(middle)), step
 
 
+def _series(rate: np.ndarray, shape: float, power: float) -> tuple[np.ndarray, np.ndarray]:
+    """Dunn and Smyth's (2005) series with the mean at y: its log, and its mean number of lumps."""
+    count, step = _window(rate, np.sqrt(rate * (power - 1)), _REACH, _MORE, _TERMS_IN_A_DEVIATION)
+    # The counts are whole numbers, and usually so few different ones that a table saves most of the work.
+    tabled = count.max(initial=0) < count.size
+    each = np.arange(count.max() + 1).clip(1) if tabled else count
+    divisors = special.gammaln(each + 1) + special.gammaln(shape * each)
+    # With the mean at y, y over a lump's scale is `shape * rate`.
+    terms = count * (np.log(rate) + shape * np.log(shape * rate))
+    terms -= divisors[count.astype(np.intp)] if tabled else divisors
+    largest = terms.max(axis=0)
+    terms = np.exp(np.maximum(terms - largest, _NEGLIGIBLE))
+    total = terms.sum(axis=0)
+    return largest + np.log(total * step), np.einsum("ij,ij->j", terms, count) / total
+
+
 def log_peak(y: np.ndarray, scale: float, power: float) -> np.ndarray:
-    """The log density of each y when that is also the mean, by Dunn and Smyth's (2005) series; 0 at zero."""
+    """The log density of each y when that is also the mean; 0 at zero."""
     y = np.asarray(y, dtype=float)
     found, positive = np.zeros(y.shape), y[y > 0]
     rate, shape, _ = lumps(positive, scale, power)
-    count, step = _window(rate, np.sqrt(rate * (power - 1)), _REACH, _MORE, _TERMS_IN_A_DEVIATION)
-    # With the mean at y, y over a lump's scale is `shape * rate`.
-    terms = (
-        count * (np.log(rate) + shape * np.log(shape * rate))
-        - special.gammaln(count + 1)
-        - special.gammaln(shape * count)
-    )
-    found[y > 0] = special.logsumexp(terms, axis=0) + np.log(step / positive) - rate * (1 + shape)
+    found[y > 0] = _series(rate, shape, power)[0] - np.log(positive) - rate * (1 + shape)
+    return found
+
+
+def log_peak_slope(y: np.ndarray, scale: float, power: float) -> np.ndarray:
+    """The derivative of `log_peak` in the log of the scale."""
+    found = np.zeros(y.shape)
+    rate, shape, _ = lumps(y[y > 0], scale, power)
+    found[y > 0] = (1 + shape) * (rate - _series(rate, shape, power)[1])
     return found
 
 

@@ -34,7 +34,6 @@ _BOUND = 9.0
 MOST_EVALUATIONS = 200
 # Nearer to 1 a Tweedie density has a spike for each number of lumps, and nearer to 2 it has no zeros.
 _POWERS = (1.05, 1.98)
-_POWER_STEP = 1e-3
 # Classes are whole numbers, so at this length scale no two of them are alike.
 CLASS_SCALE = 1e-5
 
@@ -68,6 +67,14 @@ class Space:
         """How fast the log of each parameter moves with x."""
         free = self._free(x)
         return np.append(1 / (1 + (self.floors / free) ** 2), np.ones(len(x) - len(free)))
+
+    def in_x(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """The gradient of an `Evidence`, turned into one in x."""
+        gradient = gradient * self.stretch(x)
+        if self.has_power:  # the scale moves with the power, since it is measured at the typical value
+            pace = (_POWERS[1] - _POWERS[0]) * special.expit(x[-1]) * special.expit(-x[-1])
+            gradient[-1] = pace * (gradient[-1] - np.log(self.typical) * gradient[-2])
+        return gradient
 
     def unpack(self, x: np.ndarray) -> tuple[tuple[Term, ...], Likelihood]:
         free = self._free(x)
@@ -165,11 +172,6 @@ class Objective:
         self._progress.update(self._calls / (self._calls + 2 * len(x)))
         try:
             found = self._at(x, self.latent)
-            if self._space.has_power:
-                moved = self._at(x + _POWER_STEP * np.eye(len(x))[-1], found.latent)
-                found = replace(
-                    found, gradient=np.append(found.gradient, (moved.value - found.value) / _POWER_STEP)
-                )
         except NotConverged:
             if np.isinf(self._lowest):
                 raise
@@ -177,7 +179,7 @@ class Objective:
         prior, slope = self._space.log_prior(x)
         if -found.value - prior < self._lowest:
             self._lowest, self.latent = -found.value - prior, found.latent
-        return -found.value - prior, -found.gradient * self._space.stretch(x) - slope
+        return -found.value - prior, -self._space.in_x(x, found.gradient) - slope
 
     def _at(self, x: np.ndarray, start: np.ndarray | None) -> Evidence:
         terms, likelihood = self._space.unpack(x)

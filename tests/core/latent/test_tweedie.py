@@ -6,6 +6,7 @@ from scipy import integrate, special, stats
 
 from nextsite.core.intensity.model.hyperparameters import parameter_space
 from nextsite.core.intensity.model.search import Found
+from nextsite.core.latent import tweedie
 from nextsite.core.latent.covariance import covariance, log_parameters, slopes_times, with_log_parameters
 from nextsite.core.latent.laplace import Data, Dense, find_mode
 from nextsite.core.latent.likelihood import Family, Likelihood
@@ -30,6 +31,17 @@ def test_the_density_is_that_of_a_poisson_number_of_gamma_lumps(power, scale):
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8)
 
 
+@pytest.mark.parametrize("y", [[0, 0.3, 7], [0, 0.3, 4e7]], ids=["few lumps", "too many for a table"])
+def test_the_peak_and_its_slope_in_the_scale_follow_the_definition(y):
+    y, up, down = np.array(y), 3 * np.exp(1e-3), 3 * np.exp(-1e-3)
+    peak, above, below = (
+        np.array([by_definition(each, each, scale, 1.4) if each else 0 for each in y])
+        for scale in (3, up, down)
+    )
+    np.testing.assert_allclose(tweedie.log_peak(y, 3, 1.4), peak, atol=1e-8)
+    np.testing.assert_allclose(tweedie.log_peak_slope(y, 3, 1.4), (above - below) / 2e-3, atol=1e-5)
+
+
 @pytest.mark.parametrize("mean", [0.5, 3000.0])
 def test_the_distribution_function_and_the_draws_follow_the_density(mean):
     own, f = Likelihood(Family.TWEEDIE, 2.0, 1.4), np.log([mean])
@@ -51,7 +63,7 @@ def test_the_gradient_of_the_search_is_that_of_its_value():
     x = space.start + rng.normal(0, 0.2, len(space.start))
     objective = Found(space, points, data, None, x, False, np.empty(0), np.eye(len(x))).objective(SILENT)
     slopes = [(objective(x + step)[0] - objective(x - step)[0]) / 2e-3 for step in 1e-3 * np.eye(len(x))]
-    np.testing.assert_allclose(objective(x)[1], slopes, atol=0.01)
+    np.testing.assert_allclose(objective(x)[1], slopes, atol=0.001)
     terms, logs = space.units, log_parameters(space.units)
     moved = [covariance(with_log_parameters(terms, logs + step), points) for step in 1e-6 * np.eye(len(logs))]
     expected = (np.array(moved) - covariance(terms, points)) @ data.effort / 1e-6
