@@ -9,12 +9,16 @@ from contextvars import Context, ContextVar, copy_context
 from itertools import repeat
 from typing import Callable, TypeVar
 
+import numpy as np
+
 from .blas import one_blas_thread
+from .progress import Progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST_THREADS = 8
+_ROWS_AT_ONCE = 2**17
 _in_pool: ContextVar[bool] = ContextVar("in_pool", default=False)
 
 
@@ -44,3 +48,12 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
             return list(pool.map(Context.run, [copy_context() for _ in jobs], repeat(in_pool), jobs))
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def in_parts(work: Callable[[np.ndarray], np.ndarray], rows: np.ndarray, progress: Progress) -> np.ndarray:
+    """`work(rows)`, for work that takes each row by itself, with a look for a cancel now and then."""
+    parts = []
+    for start in range(0, max(len(rows), 1), _ROWS_AT_ONCE):
+        progress.check()
+        parts.append(work(rows[start : start + _ROWS_AT_ONCE]))
+    return np.concatenate(parts)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import arguments
 from ..errors import InputError
+from ..progress import SILENT, Progress
 from .infestation import Infestation
 
 
@@ -32,6 +33,7 @@ def assess(
     found: Sequence[bool] | np.ndarray,
     prior_absent: float = 0.5,
     introduction: float = 0.0,
+    progress: Progress = SILENT,
 ) -> Freedom:
     """Weigh the surveys of consecutive years. Absent means that there is no such `infestation`, or larger.
 
@@ -47,8 +49,10 @@ def assess(
         arguments.number("prior_absent", prior_absent, 0, 1),
         arguments.number("introduction", introduction, 0, 1),
     )
-    rows, hiding = [], chance
+    rows: list[tuple[float, ...]] = []
+    hiding = chance
     for miss, has_find in zip(misses, finds):
+        progress.update(len(rows) / len(finds))
         before, sensitivity = absent * (1 - arrival), infestation.sensitivity(miss)
         # An old infestation lies where the earlier searches were not, and a new one wherever the risk is.
         hiding = ((1 - absent) * hiding + (absent - before) * chance if before < 1 else chance) * miss

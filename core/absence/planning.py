@@ -20,6 +20,7 @@ from ..placement.sequences import fair_order
 from ..placement.spacing import NO_RULES, Exclusion, SiteRules
 from ..progress import SILENT, Progress
 from ..seeds import Seed, generator
+from ..threads import in_parts
 from .infestation import Infestation
 
 # Searches within 1% of each other are ties, and are spread out; else a trace of a slope would crowd them.
@@ -127,20 +128,23 @@ def design(
         if _surely_too_many(infestation, miss, np.where(is_open, detection, 0), revisit, goal):
             raise InputError(_TOO_MANY)
     merit = np.where(is_open, infestation.chance * miss * detection / cost, 0)
-    searches = _Searches(merit, detection, fair_order(ground.positions(xy), generator(rng)))
+    spread = fair_order(in_parts(ground.positions, xy, progress), generator(rng), progress)
+    progress.check()
+    searches = _Searches(merit, detection, spread)
+    progress.check()
     tally, visits, cheapest = (
         _Tally(infestation, miss),
         np.zeros(each, dtype=int),
         cost[is_open].min(initial=np.inf),
     )
     rows: list[tuple[int, int]] = []
-    for site, visit in searches:
+    for turn, (site, visit) in enumerate(searches):
         if tally.sensitivities[-1] >= goal or left < cheapest:
             break
+        if turn % 1000 == 0:
+            progress.update(tally.sensitivities[-1] / goal if budget is None else 1 - left / budget)
         if cost[site] > left or (visit == 1 and exclusion.blocked[site]):
             continue
-        if len(rows) % 1000 == 0:
-            progress.update(tally.sensitivities[-1] / goal if budget is None else 1 - left / budget)
         if len(rows) == MOST_SEARCHES:
             raise InputError(_TOO_MANY)
         rows.append((site, visit))
@@ -157,7 +161,9 @@ def design(
             f"left at the minimum distance (`min_distance`) of {rules.min_distance:g} m. Lower it."
         )
     for site in searches.unsearched(visits).tolist() if rules.replacements else ():
-        if len(rows) < base + rules.replacements and not exclusion.blocked[site]:
+        if len(rows) == base + rules.replacements:
+            break
+        if not exclusion.blocked[site]:
             rows.append((site, 1))
             exclusion.choose(site)
     if len(rows) < base + rules.replacements:

@@ -11,7 +11,9 @@ from __future__ import annotations
 from typing import Callable
 
 import numpy as np
-from scipy.spatial import cKDTree
+
+from ..progress import SILENT, Progress
+from .neighbours import together
 
 DIMENSIONS = 4  # east, south, time, and the luck that decides acceptance
 GOLDEN = (5**0.5 - 1) / 2
@@ -89,17 +91,18 @@ def fibonacci(index: np.ndarray, size: int, shift: np.ndarray) -> np.ndarray:
     return (index[:, None] * np.array([1 / size, GOLDEN, 2**0.5 - 1, 3**0.5 - 1]) + shift) % 1
 
 
-def spread_order(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def spread_order(points: np.ndarray, rng: np.random.Generator, progress: Progress = SILENT) -> np.ndarray:
     """An order in which every leading run is spread over the points."""
     if len(points) < 2:
         return np.arange(len(points))
-    neighbours_together = cKDTree(points, leafsize=1).indices
+    neighbours_together = together(points, progress)
+    progress.check()
     return neighbours_together[np.argsort((np.arange(len(points)) * GOLDEN + rng.random()) % 1)]
 
 
-def fair_order(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def fair_order(points: np.ndarray, rng: np.random.Generator, progress: Progress = SILENT) -> np.ndarray:
     """A `spread_order` in which each point is exactly as likely as any other to take each rank."""
-    return np.roll(spread_order(points, rng), rng.integers(max(len(points), 1)))
+    return np.roll(spread_order(points, rng, progress), rng.integers(max(len(points), 1)))
 
 
 def systematic(chances: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -12,9 +12,10 @@ from .. import arguments
 from ..errors import InputError, first_few
 from ..placement.sequences import fair_order
 from ..placement.spacing import NO_RULES, SiteRules
-from ..placement.strata import interleave
+from ..placement.strata import interleave, largest_remainder
 from ..progress import SILENT, Progress
 from ..seeds import Seed, generator, spawn
+from ..threads import in_parts
 from . import legacy as old
 from .allocation import MAX_SITES, checked_counts, room
 from .frames import Candidates, Frame
@@ -71,9 +72,11 @@ def draw(
     legacy = old.placed(frame, rules.legacy, legacy_units, legacy_was_random, int(counts.sum()), third)
     free = room(frame) - np.bincount(frame.stratum[legacy.units], minlength=len(counts))
     counts = _within(counts, free, rules.replacements)
+    progress.check()
     pool, nominal, old_weight = legacy.candidates(frame, counts, first)
+    progress.check()
     base, simulated = _select(frame, pool, nominal, counts, rules, first, progress.part(0.1, 0.9), True)
-    base, panel = _ranked(frame, base, panels, first)
+    base, panel = _ranked(frame, base, panels, first, progress)
     spare, spare_panel = pool[:0], panel[:0]
     if rules.replacements:
         spares = _shared(rules.replacements, counts, free - counts)
@@ -84,7 +87,7 @@ def draw(
         spare = _select(frame, pool, nominal, spares, fixed, second, progress.part(0.9, 1), False, len(base))[
             0
         ]
-        spare, spare_panel = _ranked(frame, spare, panels, second, spare=True)
+        spare, spare_panel = _ranked(frame, spare, panels, second, progress, spare=True)
     _warn_of_gaps(frame, counts, panels, progress)
     feature = np.concatenate([base.feature, spare.feature, legacy.feature])
     stratum = np.where(feature >= 0, frame.stratum[feature], -1)
@@ -102,9 +105,8 @@ def _shared(total: int, shares: np.ndarray, most: np.ndarray) -> np.ndarray:
     sizes = np.zeros(len(shares), dtype=np.int64)
     while sizes.sum() < total:
         open_ = shares * (sizes < most)
-        quota = (total - sizes.sum()) * open_ / open_.sum()
-        more = np.floor(quota).astype(np.int64)
-        more[np.argsort(more - quota, kind="stable")[: total - sizes.sum() - more.sum()]] += 1
+        left = total - int(sizes.sum())
+        more = largest_remainder(left * open_ / open_.sum(), left)
         sizes = np.minimum(sizes + more, most)
     return sizes
 
@@ -169,7 +171,12 @@ def _select(
 
 
 def _ranked(
-    frame: Frame, sites: Candidates, panels: int, rng: np.random.Generator, spare: bool = False
+    frame: Frame,
+    sites: Candidates,
+    panels: int,
+    rng: np.random.Generator,
+    progress: Progress,
+    spare: bool = False,
 ) -> tuple[Candidates, np.ndarray]:
     """Panel by panel, in an order whose every leading run is a fair and well spread sample."""
     points = frame.coordinates(sites.xy, sites.feature)
@@ -183,13 +190,13 @@ def _ranked(
         due = (dealt + panels - 1 - number) // panels - (dealt - sizes + panels - 1 - number) // panels
         left = np.flatnonzero(panel < 0)
         chance = (due / np.maximum(np.bincount(kind[left], minlength=len(kinds)), 1))[kind[left]]
-        panel[left[local_pivotal(chance, points[left], kind[left], rng)]] = number + 1
+        panel[left[local_pivotal(chance, points[left], kind[left], rng, progress)]] = number + 1
     order = []
     # Replacements are called up in rank order whatever their panel.
     for rows in [np.arange(len(sites))] if spare else [np.flatnonzero(panel == p) for p in np.unique(panel)]:
         rows = rows[np.argsort(kind[rows], kind="stable")]
         parts = np.split(rows, np.flatnonzero(np.diff(kind[rows])) + 1)
-        spread = np.concatenate([part[fair_order(points[part], rng)] for part in parts])
+        spread = np.concatenate([part[fair_order(points[part], rng, progress)] for part in parts])
         order.append(spread[interleave(np.array([len(part) for part in parts]))])
     rows = np.concatenate(order)
     return sites[rows], panel[rows]
@@ -213,7 +220,9 @@ def _warn_of_gaps(frame: Frame, counts: np.ndarray, panels: int, progress: Progr
         )
 
 
-def balance(frame: Frame, drawn: Drawn, rng: Seed = None, random_draws: int = 0) -> tuple[float, float]:
+def balance(
+    frame: Frame, drawn: Drawn, rng: Seed = None, random_draws: int = 0, progress: Progress = SILENT
+) -> tuple[float, float]:
     """The spatial balance of the base sites, and the mean for `random_draws` samples that ignore position.
 
     Each part of the frame gives its inclusion probability to the nearest site. The balance is the variance of
@@ -223,10 +232,12 @@ def balance(frame: Frame, drawn: Drawn, rng: Seed = None, random_draws: int = 0)
     count, rng = arguments.instance("drawn", drawn, Drawn).count, generator(rng)
     counts = np.bincount(drawn.stratum[:count], minlength=len(frame.names))
     probes = frame.candidates(counts, rng, each=max(_PROBES, _FEWEST_PROBES // count))
-    positions = frame.ground.positions(probes.xy)
+    positions = in_parts(frame.ground.positions, probes.xy, progress)
 
     def score(sites: np.ndarray) -> float:
-        return float(np.var(np.bincount(cKDTree(sites).query(positions)[1], probes.chance, len(sites))))
+        tree = cKDTree(sites)
+        nearest = in_parts(lambda part: tree.query(part)[1], positions, progress)
+        return float(np.var(np.bincount(nearest, probes.chance, len(sites))))
 
     others = []
     for _ in range(arguments.whole("random_draws", random_draws)):

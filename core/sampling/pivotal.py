@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..progress import SILENT, Progress
+from ..threads import in_parts
 
 # A probability this near to 0 or 1 is settled.
 _SETTLED = 1e-9
@@ -53,7 +54,7 @@ def local_pivotal(
         open_ = open_[np.bincount(group[open_])[group[open_]] > 1]
         if not len(open_):
             return chance > 0.5
-        one, other = open_[_pairs(points[open_])]
+        one, other = open_[_pairs(points[open_], progress)]
         joint = chance[one] + chance[other]
         high = np.minimum(joint, 1)
         low = joint - high
@@ -61,10 +62,11 @@ def local_pivotal(
         chance[one], chance[other] = np.where(wins, high, low), np.where(wins, low, high)
 
 
-def _pairs(points: np.ndarray) -> np.ndarray:
+def _pairs(points: np.ndarray, progress: Progress) -> np.ndarray:
     """`(2, pairs)`: points that are each other's nearest."""
     own = np.arange(len(points))
-    found = cKDTree(points, balanced_tree=False, compact_nodes=False).query(points, k=2)[1]
+    tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
+    found = in_parts(lambda part: tree.query(part, k=2)[1], points, progress)
     nearest = np.where(found[:, 1] == own, found[:, 0], found[:, 1])
     first = np.flatnonzero((nearest[nearest] == own) & (own < nearest))
     return np.array([first, nearest[first]])

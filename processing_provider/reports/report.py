@@ -7,10 +7,12 @@ import datetime
 import io
 import threading
 from collections.abc import Iterable, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, Callable
 
 from ... import __version__
+from ...core.progress import SILENT, Progress
 from ..dependencies import install_advice, missing_library
 from ..job import Job
 from ..wording import in_dialog_terms
@@ -18,6 +20,8 @@ from .settings import settings_of
 
 _TEMPLATE = Path(__file__).with_name("report.html")
 _drawing = threading.Lock()  # matplotlib lays out text with a parser that all threads share
+# That of the run whose report this thread is building, so that a cancel is seen between figures.
+_progress: ContextVar[Progress] = ContextVar("progress", default=SILENT)
 
 
 class Report:
@@ -58,9 +62,11 @@ class Report:
 
     def figure(self, figure: Any, caption: str) -> None:
         """A matplotlib figure from `plots.new_figure`."""
+        _progress.get().check()
         image = io.BytesIO()
         with _drawing:
             figure.savefig(image, format="png", dpi=130)
+        _progress.get().check()
         self.picture(image.getvalue(), caption)
 
     def picture(self, png: bytes, caption: str) -> None:
@@ -114,6 +120,7 @@ def write_report(job: Job, build: Callable[[], Report]) -> None:
     """Build and write REPORT if it was asked for. A missing library costs the report, not the run."""
     if not job.outputs.wants("REPORT"):
         return
+    earlier = _progress.set(job.progress)
     try:
         report = build()
         report.alerts = [in_dialog_terms(alert, job.algorithm.groupId()) for alert in report.alerts]
@@ -126,4 +133,6 @@ def write_report(job: Job, build: Callable[[], Report]) -> None:
             f"No report was written, because this QGIS lacks {library}. {install_advice(library)}"
         )
         return
+    finally:
+        _progress.reset(earlier)
     job.outputs.text("REPORT", html)

@@ -38,7 +38,7 @@ def run(job: Job) -> Figures:
         for each in range(len(searches))
     )
     prior, introduction = job.number("PRIOR_ABSENT"), job.number("INTRODUCTION")
-    freedom = assess(infestation, misses, finds > 0, prior, introduction)
+    freedom = assess(infestation, misses, finds > 0, prior, introduction, job.progress.part(0.3, 0.9))
     standard = Standard(units, infestation, float(np.mean(detection)), job.is_set("RISK"))
     answer, alerts = freedom_in_words(standard, years, freedom, prior, introduction), []
     job.progress.info(answer)

@@ -28,7 +28,7 @@ def run(job: Job) -> Figures:
         job.progress.info(f"{apart} legacy site(s) get no weight: they stand for no part of the frame.")
     write_sample(job, layer, drawn, constraints, units)
     job.progress.update(0.9)
-    evenness = balance(frame, drawn, job.rng)[0]
+    evenness = balance(frame, drawn, job.rng, progress=job.progress)[0]
     margin = (
         None if plan.sd is None else margin_of_error(frame, plan.counts, plan.sd, job.number("CONFIDENCE"))
     )

@@ -52,7 +52,8 @@ def design_report(job: Job, layer: FrameLayer, plan: Plan, drawn: Drawn, evennes
     report.heading("How many sites are enough?")
     _curve(report, frame, plan, sd, confidence, 100 if is_share else 1)
     report.technical()
-    at_random = balance(frame, drawn, 0, int(np.clip(1000 // drawn.count, 1, 20)))[1]
+    draws = int(np.clip(1000 // drawn.count, 1, 20))
+    at_random = balance(frame, drawn, 0, draws, job.progress)[1]
     report.paragraph(
         f"The sites were drawn by the local pivotal method. Their spatial balance is {evenness:.2f}, where 0 "
         f"is perfectly even and plain random sites give about {at_random:.2f}."

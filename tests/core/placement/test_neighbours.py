@@ -1,7 +1,11 @@
 import numpy as np
+import pytest
 from scipy.spatial.distance import cdist
 
+from nextsite.core.errors import Cancelled
+from nextsite.core.placement import neighbours
 from nextsite.core.placement.neighbours import farthest_first
+from nextsite.core.progress import SILENT, Progress
 
 
 def test_each_point_comes_once_and_is_the_farthest_from_those_before_it():
@@ -12,3 +16,17 @@ def test_each_point_comes_once_and_is_the_farthest_from_those_before_it():
     for turn in range(2, 40):
         gaps = cdist(points, points[order[:turn]]).min(axis=1)
         assert gaps[order[turn]] == gaps.max()
+
+
+def test_an_order_made_in_parts_keeps_neighbours_together_and_can_be_cancelled(monkeypatch):
+    def path(order):
+        return np.linalg.norm(np.diff(points[order], axis=0), axis=1).sum()
+
+    points = np.random.default_rng(0).random((4001, 2))
+    whole = neighbours.together(points, SILENT)
+    monkeypatch.setattr(neighbours, "_IN_ONE_TREE", 300)
+    parts = neighbours.together(points, SILENT)
+    assert sorted(parts) == list(range(len(points)))
+    assert path(parts) < 1.1 * path(whole)
+    with pytest.raises(Cancelled):
+        neighbours.together(points, Progress(is_cancelled=iter([False] * 5 + [True]).__next__))
