@@ -12,10 +12,10 @@ from qgis.PyQt.QtCore import Qt, QThreadPool, QTranslator
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction
 
+from .processing_provider import ROLE
 from .processing_provider.dependencies import install_advice, missing_library
 from .processing_provider.parameters.kinds import tr
 from .processing_provider.provider import ICON, NextSiteProvider
-from .ui import ROLE
 from .ui.band_player import show_bands_at
 
 _MENU = "&NextSite"

@@ -1,4 +1,4 @@
-"""Follows the three tutorials in QGIS desktop, and retakes their pictures. Run it with `make screenshots`.
+"""Follows the tutorials in QGIS desktop, and retakes their pictures. Run it with `make screenshots`.
 
 Started by Python, it starts QGIS in a new profile; QGIS then runs it again, with the desktop's `iface`.
 """
@@ -41,30 +41,29 @@ def start_qgis() -> int:
 
 class Desktop:
     def __init__(self) -> None:
-        import processing
         from qgis.utils import iface, plugins
 
         self.iface, self.plugin = iface, plugins["nextsite"]
-        folder = Path("Documents", "example").resolve()  # the pictures show the end of this path
-        self.project = processing.run("nextsite:createexample", {"OUTPUT": str(folder), "SEED": 1})["PROJECT"]
-        iface.mainWindow().setGeometry(0, 0, 1280, 860)
+        iface.mainWindow().setGeometry(0, 0, 1280, 900)
         for name in ("Browser", "Browser2"):
             next(each for each in iface.mainWindow().children() if each.objectName() == name).hide()
+        self.plugin.action.trigger()
 
-    def begin(self, layer_name: str) -> Any:
+    def begin(self, question: str, layer_name: str) -> Any:
         from qgis.core import QgsProject
 
-        from support.panel import layer_named
+        from support.panel import fill_in, layer_named, press
 
         QgsProject.instance().setDirty(False)
-        self.iface.addProject(self.project)
-        self.plugin.action.trigger()
+        self.iface.newProject(False)
+        panel = self.plugin.panel
+        press(panel, panel.view.example)
+        fill_in(panel, question)
         self.focus = layer_named(layer_name)
-        return self.plugin.panel
+        return panel
 
     def shoot(self, name: str, widget: Any = None) -> None:
         from qgis.PyQt.QtCore import QCoreApplication
-        from qgis.PyQt.QtGui import QImage
 
         self.iface.messageBar().clearWidgets()
         for zoom in (False, True):
@@ -75,25 +74,51 @@ class Desktop:
             while time.monotonic() < until or self.iface.mapCanvas().isDrawing():
                 QCoreApplication.processEvents()
                 time.sleep(0.02)
-        IMAGES.mkdir(exist_ok=True)
-        picture = (widget or self.iface.mainWindow()).grab().toImage()
-        picture.convertToFormat(QImage.Format.Format_RGB888).save(str(IMAGES / f"{name}.png"), quality=0)
+        save(name, (widget or self.iface.mainWindow()).grab().toImage())
 
 
-def crew(panel: Any, result_of: Any) -> None:
-    from support.panel import fill_sheet, press
+def save(name: str, picture: Any) -> None:
+    from qgis.PyQt.QtGui import QImage
 
-    press(panel, panel.view.send)
-    sheet = panel.campaign.folder / f"round_{len(panel.campaign.rounds())}_sheet.csv"
-    panel.import_file(panel.campaign, fill_sheet(sheet, result_of))
+    IMAGES.mkdir(exist_ok=True)
+    picture.convertToFormat(QImage.Format.Format_RGB888).save(str(IMAGES / f"{name}.png"), quality=0)
+
+
+def save_first_page(name: str, pdf: Path) -> None:
+    from qgis.PyQt.QtGui import QImage
+
+    command = ["pdftoppm", "-png", "-r", "80", "-singlefile", str(pdf)]
+    save(name, QImage.fromData(subprocess.run(command, capture_output=True, check=True).stdout))
+
+
+def crew(panel: Any, entry_of: Any) -> None:
+    """The third site is refused, so the first replacement is visited in its place."""
+    from support.panel import fill_sheet, sent_sheet
+
+    spares = []
+
+    def entry(row: dict[str, str]) -> Any:
+        if row["use"] == "replacement":
+            spares.append(row)
+            return entry_of(row) if len(spares) == 1 else ""
+        return {"status": "refused"} if row["rank"] == "3" else entry_of(row)
+
+    panel.import_file(fill_sheet(sent_sheet(panel), entry))
+
+
+def do(panel: Any, button: Any, answer: str) -> None:
+    from support.panel import press
+
+    if answer not in (said := press(panel, button)):
+        raise RuntimeError(said)
 
 
 def plan(panel: Any) -> None:
-    from support.panel import press
+    do(panel, panel.view.plan, "sites, for")
 
-    said = press(panel, panel.view.plan)
-    if not said.startswith("Round"):
-        raise RuntimeError(said)
+
+def update(panel: Any) -> None:
+    do(panel, panel.view.update_map, "up to date")
 
 
 def value_at(layer: Any, row: dict[str, str]) -> float:
@@ -116,22 +141,17 @@ def follow_tutorials() -> None:
     from support.panel import fill_in, layer_named
 
     desktop, rng = Desktop(), np.random.default_rng(0)
-    panel = desktop.begin("reserve")
-    fill_in(
-        panel,
-        0,
-        AREA="reserve",
-        CELL_SIZE=200,
-        SURVEYS="searches",
-        DETECTION=0.8,
-        N=40,
-        VISIT_COST=60,
-        POINT_VALUE=2500,
-    )
+
+    def searched(row: dict[str, str]) -> int:
+        return int(value_at(layer_named("true_plant_map"), row) * (rng.random() < 0.8))
+
+    panel = desktop.begin("occurrence", "reserve")
     desktop.shoot("occurrence_inputs")
+    fill_in(panel, "occurrence", SPECIES="Giant hogweed", CREWS=2, SITES_PER_DAY=10)
     for _ in range(2):
         plan(panel)
-        crew(panel, lambda row: int(value_at(layer_named("true_plant_map"), row) * (rng.random() < 0.8)))
+        crew(panel, searched)
+    save_first_page("field_sheet", panel.campaign.folder / "round_1_sheet.pdf")
     plan(panel)
     desktop.shoot("occurrence_round")
     dialog = processing.createAlgorithmDialog(
@@ -142,31 +162,22 @@ def follow_tutorials() -> None:
     desktop.shoot("toolbox_dialog", dialog)
     dialog.close()
 
-    panel = desktop.begin("depth")
-    fill_in(
-        panel,
-        1,
-        AREA="depth",
-        EXCLUDE="land",
-        SURVEYS="hauls",
-        EFFORT=1,
-        COVARIATE="depth",
-        N=30,
-        MIN_DISTANCE=1500,
-        VISIT_COST=500,
-        POINT_VALUE=0,
-    )
+    panel = desktop.begin("intensity", "depth")
     plan(panel)
-    panel.view.inputs.setCollapsed(False)
     desktop.shoot("intensity_round")
 
-    panel = desktop.begin("transects")
-    fill_in(panel, 2, TRANSECTS="transects", COUNTS="brood_counts", N=10, VISIT_COST=300)
+    panel = desktop.begin("monitoring", "transects")
     plan(panel)
     crew(panel, lambda row: rng.poisson(float(row["forecast"])))
+    update(panel)
     plan(panel)
-    panel.view.inputs.setCollapsed(False)
     desktop.shoot("monitoring_round")
+
+    for question in ("sample", "absence"):  # they have no picture, but their steps must work
+        panel = desktop.begin(question, "reserve")
+        plan(panel)
+        crew(panel, searched if question == "sample" else lambda _: 0)
+        update(panel)
 
     unloadPlugin("nextsite")
     window = desktop.iface.mainWindow()

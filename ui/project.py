@@ -11,9 +11,9 @@ from typing import Any
 from qgis.core import QgsProject
 
 from ..core.errors import InputError
+from ..processing_provider import ROLE
 from ..processing_provider.handover.sources import file_of
 from ..processing_provider.layers.outputs.styles import name_legend
-from . import ROLE
 from .campaign import Campaign
 
 

@@ -157,7 +157,7 @@ def send_round(campaign: Campaign, values: Mapping[str, Any]) -> Steps:
         "BACKGROUND": private_copy(next(filter(_is_polygons, outlines), None)),
         "AVOID": private_copy(next(filter(_is_polygons, [values["AVOID"], values.get("EXCLUDE")]), None)),
     }
-    keys = ("SPECIES", "INSTRUCTIONS", "START", "CREWS", "SITES_PER_DAY", "CSV_STYLE")
+    keys = ("SPECIES", "SEARCH_SIZE", "INSTRUCTIONS", "START", "CREWS", "SITES_PER_DAY", "CSV_STYLE")
     given = {key: values[key] for key in keys if values[key] is not None}
     return (yield Step("exportfieldsheet", {**layers, **given, **outputs}, with_project=True))
 

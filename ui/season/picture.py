@@ -15,7 +15,9 @@ from qgis.core import (
     QgsLayoutSize,
     QgsLegendRenderer,
     QgsLegendStyle,
+    QgsMapLayerLegendUtils,
     QgsProject,
+    QgsRasterLayer,
     QgsRectangle,
     QgsTextFormat,
     QgsUnitTypes,
@@ -62,12 +64,17 @@ def _add_legend(layout: QgsLayout, view: QgsLayoutItemMap) -> None:
     legend = QgsLayoutItemLegend(layout)
     layout.addLayoutItem(legend)
     legend.setLinkedMap(view)
+    legend.setAutoUpdateModel(False)
     legend.setLegendFilterByMapEnabled(True)
     legend.setWrapString("\n")
     for part in (QgsLegendStyle.Style.Subgroup, QgsLegendStyle.Style.SymbolLabel):
         legend.setStyleFont(part, QFont(QFont().family(), 8))
     for node in legend.model().rootGroup().findLayers():
         QgsLegendRenderer.setNodeLegendStyle(node, QgsLegendStyle.Style.Subgroup)
+        if isinstance(node.layer(), QgsRasterLayer):  # its name is the heading, and "Band 1" adds nothing
+            rest = range(1, len(legend.model().layerOriginalLegendNodes(node)))
+            QgsMapLayerLegendUtils.setLegendNodeOrder(node, list(rest))
+            legend.model().refreshLayerLegend(node)
     legend.attemptSetSceneRect(QRectF(_MAP_WIDTH + 2, 0, _WIDTH - _MAP_WIDTH - 2, _HEIGHT))
 
 

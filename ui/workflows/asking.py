@@ -88,6 +88,11 @@ SPACING = Number("MIN_DISTANCE", "Minimum distance (m)", "Between the sites of a
 
 FIELD_WORK = (
     Text("SPECIES", "Species", "It heads the crews' sheets and the season report."),
+    Text(
+        "SEARCH_SIZE",
+        "Area to search",
+        "The side of a square in metres, or words. If it is empty, the sheet gives the size of the cell.",
+    ),
     Text("INSTRUCTIONS", "Instructions", "What a crew should do at each site."),
     Point("START", "Crews start from", "Such as the depot or the harbour."),
     Number("CREWS", "Crews", "Each gets its own route and pages.", 1, most=1000),

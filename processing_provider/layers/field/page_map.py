@@ -29,6 +29,7 @@ from qgis.PyQt.QtCore import QRectF, QSizeF
 from qgis.PyQt.QtGui import QColor
 
 from ....core.geodesy import Ground
+from ... import ROLE
 from ...handover.compat import crs_of
 from ..geometry import vectors
 from ..outputs.styles import label_settings, text_format
@@ -53,15 +54,19 @@ class Page:
 
 
 def project_layers(project: Any, sites_uri: str) -> list[Any]:
-    """What the project shows, less layers of sites: a page has only its own, under one label each."""
+    """What the project shows, less layers of sites: a page has only its own, under one label each.
+
+    A campaign's map is left out too. It would hide the ground, and tell the crew what to expect.
+    """
     root = project.layerTreeRoot()
     shown = root.checkedLayers()
 
-    def holds_sites(layer: Any) -> bool:
+    def is_ours(layer: Any) -> bool:
         names = set(layer.fields().names()) if isinstance(layer, QgsVectorLayer) else set()
-        return layer.source() == sites_uri or {"site_id", "rank", "use", "result"} <= names
+        holds_sites = layer.source() == sites_uri or {"site_id", "rank", "use", "result"} <= names
+        return holds_sites or bool(layer.customProperty(ROLE))
 
-    return [each for each in root.layerOrder() if each in shown and each.isValid() and not holds_sites(each)]
+    return [each for each in root.layerOrder() if each in shown and each.isValid() and not is_ours(each)]
 
 
 def backdrop_layers(briefing: Briefing, ground: Ground) -> tuple[list[Any], list[Any]]:

@@ -95,9 +95,10 @@ def test_a_ruler_on_the_page_agrees_with_the_scale(crs, xy, metres):
 
 
 def test_a_task_draws_the_layers_that_the_project_shows(project, tmp_path):
-    for colour, is_shown in (("#00c800", True), ("#7800c8", False)):
+    for colour, is_shown, role in (("#00c800", True, ""), ("#7800c8", False, ""), ("#7800c8", True, "map")):
         layer = vector("Polygon", [box(499_000, 5_999_000, 502_000, 6_001_000)])
         styles.plain(colour)(layer)
+        layer.setCustomProperty("nextsite/role", role)
         project.addMapLayer(layer)
         project.layerTreeRoot().findLayer(layer).setItemVisibilityChecked(is_shown)
     path = tmp_path / "sheet.pdf"
@@ -105,7 +106,7 @@ def test_a_task_draws_the_layers_that_the_project_shows(project, tmp_path):
     assert succeeded, log.text
     assert where_is(GREEN, path).mean() > 0.3
     assert not where_is(PURPLE, path).any()
-    assert (project.count(), project.layoutManager().layouts()) == (2, [])
+    assert (project.count(), project.layoutManager().layouts()) == (3, [])
 
 
 def test_qgis_process_draws_the_project_that_it_is_given(project, tmp_path):
