@@ -2,8 +2,9 @@ from pathlib import Path
 
 import pytest
 
-from support.layers import column_of
-from support.running import in_background
+from support.layers import column_of, values_of
+from support.released import searches
+from support.running import TEMPORARY, in_background, run
 
 INPUTS = {
     "occurrence": {
@@ -44,3 +45,21 @@ def test_each_shipped_model_runs_from_fit_to_field_sheet(workflow, provider, exa
     assert all(Path(path).stat().st_size for path in files.values())
     assert len(column_of(files["Sites"], "site_id")) == 7
     assert len(Path(files["Sheet to fill in"]).read_text(encoding="utf-8").splitlines()) == 8
+
+
+@pytest.mark.parametrize(
+    ("model", "field", "raster", "sites"),
+    [
+        ("occurrenceround", "RESULT_FIELD", "computemarginals:Probability", "proposeadaptivesample:Sites"),
+        ("intensityround", "COUNT_FIELD", "predictintensity:Expected count", "optimisedesign:Sites"),
+    ],
+)
+def test_a_shipped_model_coarsens_a_raster_in_every_step(provider, tmp_path, model, field, raster, sites):
+    steps = provider.algorithm(model).childAlgorithms().values()
+    assert all(
+        ("AREA" in step.parameterSources()) == ("COARSEN_TO" in step.parameterSources()) for step in steps
+    )
+    inputs = {**searches(tmp_path), field: "result", "N": 2}
+    found = run(model, **inputs, COARSEN_TO=200, **{raster: TEMPORARY, sites: TEMPORARY})
+    assert values_of(found[raster]).shape == (5, 5)
+    assert found[sites].featureCount() == 2
