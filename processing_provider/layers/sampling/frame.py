@@ -13,12 +13,12 @@ from ....core.sampling import Frame, cell_runs, segments, trapezoids
 from ...job import Job
 from ..geometry import vectors
 from ..geometry.strays import warn_of_strays
+from ..rasters.area import MAX_CELLS
 from ..rasters.raster import Raster, is_raster, read_raster
 from ..tables.reading import read_table
 from ..tables.table import Table
 
-MAX_STRATA, MAX_CELLS, MAX_RASTER_PIECES = 2000, 200_000_000, 20_000_000
-_MOST_BALANCED_CLASSES = 30
+MAX_STRATA, MAX_RASTER_PIECES, MAX_BALANCED_CLASSES = 2000, 20_000_000, 30
 # Polygons are cut into parts of this many vertices, or their pieces could grow with its square.
 _VERTICES = 512
 _OUTLINE, _STRATA, _SIZES = range(3)
@@ -145,10 +145,10 @@ def _covariates(job: Job, table: Table) -> np.ndarray:
         else:
             codes, names = table.labels(field)
             blank = codes < 0
-            if len(names) > _MOST_BALANCED_CLASSES:
+            if len(names) > MAX_BALANCED_CLASSES:
                 raise InputError(
                     f"Layer '{table.name}', field '{field}' has {len(names):,} classes, and a sample can be "
-                    f"spread over {_MOST_BALANCED_CLASSES}. Merge classes, or use them as strata."
+                    f"spread over {MAX_BALANCED_CLASSES}. Merge classes, or use them as strata."
                 )
             columns.append(1.0 * (codes[:, None] == np.arange(1, len(names))))
         if blank.any():

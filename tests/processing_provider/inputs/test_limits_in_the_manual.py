@@ -32,7 +32,10 @@ LIMITS = {
     ],
     "`drawsample`": [
         "core.sampling.allocation.MAX_SITES",
-        *(f"processing_provider.layers.sampling.frame.MAX_{name}" for name in ("STRATA", "RASTER_PIECES")),
+        *(
+            f"processing_provider.layers.sampling.frame.MAX_{name}"
+            for name in ("STRATA", "RASTER_PIECES", "BALANCED_CLASSES")
+        ),
     ],
     "`estimatefromsample`": [
         f"processing_provider.layers.sampling.results.MAX_{name}" for name in ("CLASSES", "GROUPS", "YEARS")

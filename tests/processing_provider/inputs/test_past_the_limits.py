@@ -39,6 +39,17 @@ def years(folder):
     return {"AREA": grid_g(folder), "SURVEYS": surveys, "YEAR_FIELD": "year"}
 
 
+def blank_raster(folder, side):
+    """A file of a few bytes, which GDAL reads as zeros."""
+    path = folder / "wide.vrt"
+    path.write_text(
+        f'<VRTDataset rasterXSize="{side}" rasterYSize="{side}"><SRS>EPSG:32633</SRS>'
+        '<GeoTransform>500000, 1, 0, 6000000, 0, -1</GeoTransform><VRTRasterBand dataType="Byte" band="1"/>'
+        "</VRTDataset>"
+    )
+    return str(path)
+
+
 CASES = {
     "cells of a plan": ("planabsencesurvey", "60,000,000", lambda _: square(100, 10)),
     "searches": ("planabsencesurvey", "1,000,000", lambda _: {**square(15, 10), "PREVALENCE": 1}),
@@ -78,6 +89,27 @@ CASES = {
         "drawsample",
         "2,000",
         lambda _: {"FRAME": points(2001, sort=names(2001)), "STRATA_FIELD": "sort", "N": 9},
+    ),
+    "cells of a frame": (
+        "drawsample",
+        "200,000,000",
+        lambda folder: {"FRAME": blank_raster(folder, 14_200), "N": 9},
+    ),
+    "cells as units": (
+        "drawsample",
+        "20,000,000",
+        lambda folder: {"FRAME": blank_raster(folder, 4_500), "UNITS": 1, "N": 9},
+    ),
+    "classes to spread over": (
+        "drawsample",
+        "over 30",
+        lambda _: {"FRAME": points(31, sort=names(31)), "BALANCE_FIELDS": ["sort"], "N": 9},
+    ),
+    "sites on a route": ("exportfieldsheet", "20,000", lambda _: {"SITES": points(20_001)}),
+    "pages": (
+        "exportfieldsheet",
+        "500",
+        lambda folder: {"SITES": points(501), "SITES_PER_DAY": 1, "PDF": str(folder / "a.pdf")},
     ),
     "classes": ("estimatefromsample", "100", lambda _: sample(101, result=names(101))),
     "groups": (
