@@ -25,8 +25,8 @@ def declare() -> list[kinds.Parameter]:
         kinds.number(
             "INTRODUCTION",
             "Chance of a new arrival each year",
-            "That an infestation of the design prevalence arises before a year's survey. It makes old "
-            "surveys count for less.",
+            "The chance that an infestation of the design prevalence arises before a year's survey. It "
+            "makes old surveys count for less.",
             0,
             low=0,
             high=1,

@@ -60,7 +60,8 @@ def declare() -> list[kinds.Parameter]:
         kinds.flag(
             "REFIT",
             "Fit the model again after each round",
-            "As a real campaign would, which does not know the pattern. It takes several times longer.",
+            "This allows for having to learn the pattern, as a real campaign must. It takes several times "
+            "longer.",
             False,
         ),
         occurrence.miss_cost(),

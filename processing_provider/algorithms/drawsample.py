@@ -26,7 +26,7 @@ def _size() -> list[Parameter]:
         kinds.number(
             "EXPECTED_SD",
             "Expected standard deviation",
-            "Of the measurement among sites, from a pilot or a similar survey.",
+            "How much the measurement varies among sites. Take it from a pilot or a similar survey.",
             low=0,
         ),
         kinds.number(
@@ -105,8 +105,8 @@ def declare() -> list[Parameter]:
         kinds.field(
             "SIZE_FIELD",
             "Size (for unequal probabilities)",
-            "The chance of a unit, or the density of sites on a feature, is in proportion to it. It helps a "
-            "total when the measurement grows with it.",
+            "The chance of a unit, or the density of sites on a feature, is in proportion to it. This "
+            "improves the total if the measurement grows with the size.",
             "FRAME",
         ),
         kinds.field(
@@ -119,8 +119,8 @@ def declare() -> list[Parameter]:
         kinds.choice(
             "RASTER_VALUES",
             "A raster frame's values are",
-            "As an outline, a raster of only zeros and ones is a mask, and any other counts wherever it "
-            "has data.",
+            "As an outline, a raster of only zeros and ones is a mask, and any other raster is inside the "
+            "frame wherever it has data.",
             ["Only an outline", "Strata", "Sizes"],
         ),
         kinds.integer(

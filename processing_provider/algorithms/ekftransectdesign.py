@@ -78,7 +78,8 @@ def _search_settings() -> list[kinds.Parameter]:
         kinds.number(
             "MIN_DISTANCE",
             "Minimum distance between transects, in metres",
-            "Between the centres of those visited in one year. It does not part two that must be visited.",
+            "Between the centres of those visited in one year. Two transects that must both be visited may "
+            "be closer.",
             0,
             low=0,
         ),
@@ -95,9 +96,11 @@ DIALOG = Dialog(
     "Choose transects to survey",
     Group.MONITORING,
     "Picks the transects whose counts will give the best estimate of the network's total, for one year or "
-    "several. It favours transects that are rich, changeable, long unvisited or telling of their neighbours. "
-    "Since the choice is not random, estimate the total with 'Fit dynamic count model', never by scaling up "
-    "the mean count.\n\nThe method is that of Wikle and Royle (2005).",
+    "several. It favours transects that have high or changeable counts, have not been visited for long, or "
+    "say much about their neighbours. Since the choice is not random, estimate the total with 'Fit dynamic "
+    "count model', never by scaling up the mean count.\n"
+    "\n"
+    "The method is that of Wikle and Royle (2005).",
     ["monitoring", "transect", "route", "design", "sample", "panel", "budget", "Kalman", "EKF"],
     declare,
     shown="TRANSECTS ID_FIELD COUNTS YEAR_FIELD COUNT_FIELD EFFORT_FIELD YEAR_COLUMNS MODEL N FIXED_FIELD",

@@ -36,7 +36,7 @@ def declare() -> list[Parameter]:
         kinds.field(
             "STRATA_FIELD",
             "Stratum field",
-            "Those that the sample was drawn in. By default 'stratum'.",
+            "The strata in which the sample was drawn. By default, the field named 'stratum'.",
             "SAMPLE",
         ),
         kinds.field(
@@ -69,8 +69,9 @@ def declare() -> list[Parameter]:
         kinds.choice(
             "NONRESPONSE",
             "Sites that were refused or unreachable",
-            "Left out, the estimates stand only for the part of the frame that could be surveyed. The "
-            "other choice extends them to the rest, by an assumption that the data cannot check.",
+            "If they are left out, the estimates stand only for the part of the frame that could be "
+            "surveyed. The other choice extends them to the rest, by an assumption that the data cannot "
+            "check.",
             ["Are left out", "Are like the others of their stratum"],
         ),
         kinds.flag("AS_CLASSES", "Numbers are class codes", "Gives shares instead of a mean.", False),

@@ -75,9 +75,9 @@ DIALOG = Dialog(
     Group.OCCURRENCE,
     "<p>Learns how common and how patchy a species is from the searches made so far, allowing for searches "
     "that miss it.</p><p>Give the model to <b>Map occurrence</b> for a probability map, and to <b>Propose "
-    "next searches</b> for the next round. Fit again as results come in.</p><p>It fits a smooth field "
-    "and the hidden Markov random field of Peyrard et al. (2013), and keeps to the one that predicts better. "
-    "Repeat visits teach it the chance of detection.</p>",
+    "next searches</b> for the next round. Fit again as results come in.</p><p>It fits a smooth field and "
+    "the hidden Markov random field of Peyrard et al. (2013), and uses the one that predicts better. It "
+    "learns the chance of detection from repeat visits.</p>",
     ["occupancy", "presence", "absence", "invasive", "detection", "hmrf", "potts", "sdm", "fit"],
     declare,
     shown="AREA CELL_SIZE EXCLUDE SURVEYS RESULT_FIELD YEAR_FIELD COVARIATES CLASS_COVARIATES DETECTION",

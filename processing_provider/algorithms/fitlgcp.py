@@ -55,7 +55,8 @@ def _tuning() -> list[Parameter]:
         kinds.integer(
             "ANCHORS",
             "Anchors of a sparse fit",
-            "The most samples through which the map is expressed. More keep finer detail, and take longer.",
+            "The largest number of samples that carry the map (inducing points). A higher number keeps "
+            "finer detail, and takes longer.",
             2500,
             low=10,
             high=4000,

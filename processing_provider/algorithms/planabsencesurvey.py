@@ -44,7 +44,7 @@ DIALOG = Dialog(
     "Plan a survey for absence",
     Group.OCCURRENCE,
     "<p>Finds the fewest or cheapest searches that show a pest to be absent, at a stated confidence and "
-    "design prevalence. They go where the risk is, with repeat visits where those pay, and are spread out "
+    "design prevalence. They go where the risk is, with repeat visits where those help, and are spread out "
     "where the risk is even.</p><p>With a buffer round a find as the area, it plans a delimiting survey. "
     "Give the results to <b>Assess absence</b>.</p>",
     [

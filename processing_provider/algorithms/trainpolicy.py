@@ -28,15 +28,16 @@ def _campaign() -> list[kinds.Parameter]:
         kinds.flag(
             "STRICT_BUDGET",
             "Never overrun the budget",
-            "With cost factors, what a search costs is known only afterwards. Normally it starts if its "
-            "cheapest result is affordable, so the last one may overrun. With this, every result "
-            "must be.",
+            "With cost factors, what a search costs is known only afterwards. Normally a search starts if "
+            "its cheapest result is affordable, so the last one may overrun the budget. If this is on, its "
+            "most expensive result must be affordable.",
             False,
         ),
         kinds.integer(
             "PER_STEP",
             "Sites in each step",
-            "How many sites the crew is given before it reports results. One maps best.",
+            "How many sites the crew is given before it reports results. One site at a time gives the best "
+            "map.",
             1,
             low=1,
             high=10_000,
@@ -64,15 +65,18 @@ def _method() -> list[kinds.Parameter]:
         kinds.choice(
             "FEATURES",
             "What LSDP weighs",
-            "The default starts from value of information and never ends below it. The other is the method "
-            "as published, which starts from the most uncertain site.",
+            "The default starts from value of information and never ends below it. The other choice is the "
+            "method as published, which starts from the most uncertain site.",
             ["Value of information, doubt, cost and onward moves", "Doubt alone (Bonneau et al.)"],
         ),
         kinds.integer(
             "ITERATIONS", "Iterations", "Candidate policies to try." + automatic, low=0, high=10**5
         ),
         kinds.integer(
-            "BATCH", "Campaigns in each iteration", "More give steadier candidates." + automatic, low=4
+            "BATCH",
+            "Campaigns in each iteration",
+            "More campaigns make the candidate policies vary less by chance." + automatic,
+            low=4,
         ),
         kinds.number(
             "EPSILON",

@@ -123,8 +123,8 @@ def _stated_prior() -> list[Parameter]:
             ["Additive", "Separable"],
         ),
         likelihood(
-            "How a sample scatters around the intensity, under a stated prior. A model has its own. "
-            "Automatic has no samples to go by here, and is negative binomial."
+            "This applies only to a stated prior, because a fitted model has its own likelihood. There are "
+            "no samples to choose by, so Automatic means negative binomial."
         ),
         kinds.number(
             "DISPERSION",

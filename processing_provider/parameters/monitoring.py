@@ -144,14 +144,15 @@ def fit_settings() -> list[Parameter]:
             "CEILING",
             "Ceiling on forecasts",
             "Where nobody has counted, a transect may exceed the trend by at most this many times the most "
-            "that any counted transect has. It keeps long-unvisited transects from ruling the total.",
+            "that any counted transect has. It keeps long-unvisited transects from dominating the total.",
             3,
             low=1,
         ),
         kinds.integer(
             "TARGET_ESS",
             "Effective sample size to reach",
-            "The number of independent draws that the fit aims for. More is steadier and slower.",
+            "The number of independent draws that the fit aims for. A higher number gives less simulation "
+            "error, and takes longer.",
             400,
             low=10,
         ),

@@ -285,7 +285,10 @@ def reach() -> list[Parameter]:
             "searched.",
         ),
         kinds.flag(
-            "REVISIT", "Search sites again", "An empty search may have missed, so a second can pay.", True
+            "REVISIT",
+            "Search sites again",
+            "An empty search may have missed the species, so a second search can be worth making.",
+            True,
         ),
         kinds.layer(
             "ACCESSIBLE",
@@ -302,8 +305,9 @@ def reach() -> list[Parameter]:
         kinds.number(
             "EXPLORE",
             "Largest share of searches that check the model",
-            "Under the Potts field, value of information spends part of a batch on random sites that the map "
-            "is sure of, since it would else overstate its accuracy. The smooth field needs no such checks.",
+            "Under the Potts field, value of information spends part of a batch on random sites that the "
+            "map is sure of, because the map would otherwise overstate its accuracy. The smooth field needs "
+            "no such checks.",
             0.35,
             low=0,
             high=1,

@@ -64,7 +64,8 @@ def site_constraints() -> list[Parameter]:
         kinds.number(
             "MIN_DISTANCE",
             "Minimum distance between sites, in metres",
-            "Holds on the ground between all new sites, and between new and legacy sites.",
+            "The distance is measured on the ground. It is kept between all new sites, and between new and "
+            "legacy sites.",
             0,
             low=0,
         ),

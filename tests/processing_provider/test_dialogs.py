@@ -111,22 +111,25 @@ def test_an_input_that_takes_points_or_a_table_lists_them(provider, algorithm, n
     assert {"Point", "None"} <= listed
 
 
-def model_with_vector_features():
+def model_with_vector_features(algorithm="simulateoccurrence"):
     model = QgsProcessingModelAlgorithm()
     features = QgsProcessingParameterFeatureSource("reserve", "Reserve")
     model.addModelParameter(features, QgsProcessingModelParameter("reserve"))
-    step = QgsProcessingModelChildAlgorithm("nextsite:simulateoccurrence")
-    step.setChildId("simulate")
+    step = QgsProcessingModelChildAlgorithm(f"nextsite:{algorithm}")
+    step.setChildId("step")
     step.addParameterSources("AREA", [QgsProcessingModelChildParameterSource.fromModelParameter("reserve")])
     model.addChildAlgorithm(step)
     return model
 
 
-def test_the_model_builder_offers_vector_features_as_the_study_area():
+@pytest.mark.parametrize(
+    "algorithm", ["simulateoccurrence", "fithmrf", "optimisedesign", "planabsencesurvey"]
+)
+def test_the_model_builder_offers_vector_features_as_the_study_area(algorithm):
     from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
 
-    model = model_with_vector_features()
-    dialog = ModelerParametersDialog(model.childAlgorithm("simulate").algorithm().create(), model, "simulate")
+    model = model_with_vector_features(algorithm)
+    dialog = ModelerParametersDialog(model.childAlgorithm("step").algorithm().create(), model, "step")
     (source,) = dialog.createAlgorithm().parameterSources()["AREA"]
     assert source.parameterName() == "reserve"
 
@@ -135,7 +138,7 @@ def test_a_model_runs_on_the_selected_features_of_its_study_area():
     import processing
 
     model = model_with_vector_features()
-    step = model.childAlgorithm("simulate")
+    step = model.childAlgorithm("step")
     for name, value in {"CELL_SIZE": 400, "ALPHA": 50}.items():  # every cell is occupied
         step.addParameterSources(name, [QgsProcessingModelChildParameterSource.fromStaticValue(value)])
     squares = QgsVectorLayer("Polygon?crs=EPSG:32633", "squares", "memory")
@@ -147,4 +150,4 @@ def test_a_model_runs_on_the_selected_features_of_its_study_area():
     squares.selectByIds([1])
     found = processing.run(model, {"reserve": QgsProcessingFeatureSourceDefinition(squares.id(), True)})
     QgsProject.instance().clear()
-    assert found["CHILD_RESULTS"]["simulate"]["OCCUPIED"] == 25
+    assert found["CHILD_RESULTS"]["step"]["OCCUPIED"] == 25
