@@ -24,13 +24,14 @@ def start_qgis() -> int:
         (profile / "python" / "plugins").mkdir(parents=True)
         (profile / "python" / "plugins" / "nextsite").symlink_to(ROOT)
         (profile / "QGIS").mkdir()
+        Path(home, "temporary").mkdir()
         (profile / "QGIS" / "QGIS3.ini").write_text("[PythonPlugins]\nnextsite=true\nprocessing=true\n")
         libraries = [str(ROOT / "tests"), *(path for path in sys.path if "site-packages" in path)]
         settings = {
             "NEXTSITE_ROOT": str(ROOT),
             "PYTHONPATH": os.pathsep.join(libraries),
             "QT_QPA_PLATFORM": "xcb",
-            "TMPDIR": str(profile),  # else QGIS marks the example's layers as temporary
+            "TMPDIR": str(Path(home, "temporary")),  # else QGIS marks the example's layers as temporary
         }
         qgis = ["qgis", "--profiles-path", home, "--nologo", "--noversioncheck", "--code", __file__]
         screen = ["xvfb-run", "-a", "-s", "-screen 0 1400x1000x24"]
@@ -148,9 +149,8 @@ def follow_tutorials() -> None:
     panel = desktop.begin("occurrence", "reserve")
     desktop.shoot("occurrence_inputs")
     fill_in(panel, "occurrence", SPECIES="Giant hogweed", CREWS=2, SITES_PER_DAY=10)
-    for _ in range(2):
-        plan(panel)
-        crew(panel, searched)
+    plan(panel)
+    crew(panel, searched)
     save_first_page("field_sheet", panel.campaign.folder / "round_1_sheet.pdf")
     plan(panel)
     desktop.shoot("occurrence_round")

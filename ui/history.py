@@ -48,6 +48,13 @@ class AccuracyChart(QWidget):
         ][-_MOST_CHARTED:]
         self.update()
 
+    @property
+    def key(self) -> str:
+        said = [tr("Without and with each round. Solid is reached; dashed is expected.")]
+        if any(before is not None and after < before for _, before, after, _ in self.strokes):
+            said.append(tr("A fall means that the results showed the earlier figure to be too hopeful."))
+        return " ".join(said)
+
     def paintEvent(self, _: Any) -> None:
         values = [value for _, *ends, _ in self.strokes for value in ends if value is not None]
         if not values:
@@ -67,6 +74,8 @@ class AccuracyChart(QWidget):
         for index, (number, before, after, is_reached) in enumerate(self.strokes):
             middle = width * (index + 0.5)
             end = place(middle + 0.18 * width * (before is not None), after)
+            above, below = -1.35 * line, 0.25 * line
+            at_start, at_end = (above, below) if before is not None and after < before else (below, above)
             if before is not None:
                 start = place(middle - 0.18 * width, before)
                 painter.setPen(QPen(_BLUE, 2, Qt.PenStyle.SolidLine if is_reached else Qt.PenStyle.DashLine))
@@ -74,11 +83,11 @@ class AccuracyChart(QWidget):
                 painter.setPen(_GREY)
                 painter.setBrush(_GREY)
                 painter.drawEllipse(start, 2.5, 2.5)
-                write(accuracy.figure(self.measure, before, short=True), start.x(), start.y() + 0.25 * line)
+                write(accuracy.figure(self.measure, before, short=True), start.x(), start.y() + at_start)
             painter.setPen(QPen(_BLUE, 1.5))
             painter.setBrush(_BLUE if is_reached else self.palette().window())
             painter.drawEllipse(end, 4, 4)
-            write(accuracy.figure(self.measure, after, short=True), end.x(), end.y() - 1.35 * line)
+            write(accuracy.figure(self.measure, after, short=True), end.x(), end.y() + at_end)
             write(tr("Round {}").format(number), middle, self.height() - 1.1 * line)
         painter.end()
 
@@ -114,7 +123,6 @@ class History(QWidget):
         super().__init__()
         self.table, self.chart = QTableWidget(0, 6), AccuracyChart()
         self.summary, self._key = plain_label(), plain_label()
-        self._key.setText(tr("Without and with each round. Solid is reached; dashed is expected."))
         self._key.setStyleSheet("font-style: italic")
         self.table.setHorizontalHeaderLabels(
             [tr(name) for name in ("Round", "Year", "Sites", "Done", "Missed", "Cost")]
@@ -146,6 +154,7 @@ class History(QWidget):
         )
         self.table.scrollToBottom()
         self.chart.show_outcomes(outcomes)
+        self._key.setText(self.chart.key)
         points = sum(1 + (before is not None) for _, before, *_ in self.chart.strokes)
         for widget in (self.chart, self._key):
             widget.setVisible(points > 1)

@@ -44,7 +44,7 @@ class CampaignPanel(QgsDockWidget):
     def _connect_widgets(self) -> None:
         view = self.view
         own: dict[Any, Callable[[], None]] = {
-            view.new: self._close_campaign,
+            view.new: self._new_campaign,
             view.open: self._choose_campaign,
             view.help: self._help,
             view.example: self._try_example,
@@ -131,6 +131,12 @@ class CampaignPanel(QgsDockWidget):
         self.desk.cancel()  # after the line above: a task still in the queue ends, and says so, at once
         self.desk.refresh()
         self._input_changed("YEAR_FIELD")
+
+    def _new_campaign(self) -> None:
+        """The layers and the crews are likely to stay. The last species must not head the new sheets."""
+        self._close_campaign()
+        for key in ("SPECIES", "SEARCH_SIZE", "INSTRUCTIONS"):
+            self.view.field_work.widgets[key].give(None)
 
     def _start_afresh(self) -> None:
         for form in (*self.view.forms, self.view.field_work, self.view.costs):

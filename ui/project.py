@@ -98,5 +98,7 @@ def remove_preview() -> None:
 def _add(layer: Any, role: str, position: int) -> Any:
     layer.setCustomProperty(ROLE, role)
     QgsProject.instance().addMapLayer(layer, False)
-    name_legend(QgsProject.instance().layerTreeRoot().insertLayer(position, layer))
+    node = QgsProject.instance().layerTreeRoot().insertLayer(position, layer)
+    name_legend(node)
+    node.setExpanded(True)
     return layer

@@ -49,10 +49,12 @@ class _Project:
     def begin(self, title: str) -> None:
         self._group = self.project.layerTreeRoot().addGroup(title)
 
-    def vector(self, name: str, features: Features, style: styles.Style | None = None) -> None:
+    def vector(
+        self, name: str, features: Features, style: styles.Style | None = None, visible: bool = True
+    ) -> None:
         path = self._folder / f"{name}.gpkg"
         save_features(path, features, self._transform_context)
-        self._add(QgsVectorLayer(str(path), name, "ogr"), style, visible=True)
+        self._add(QgsVectorLayer(str(path), name, "ogr"), style, visible)
 
     def polygons(self, name: str, rings: list[np.ndarray], style: styles.Style) -> None:
         shapes = [QgsGeometry.fromPolygonXY([_vertices(ring)]) for ring in rings]
@@ -62,11 +64,12 @@ class _Project:
             style,
         )
 
-    def points(self, name: str, records: Records, style: styles.Style) -> None:
+    def points(self, name: str, records: Records, style: styles.Style, visible: bool = True) -> None:
         self.vector(
             name,
             Features(_columns(records.columns), point_geometries(records.xy), _TYPES.Point, self.crs),
             style,
+            visible,
         )
 
     def raster(
@@ -103,15 +106,15 @@ def write_example(example: Example, folder: Path, transform_context: Any) -> Non
 def _add_layers(writer: _Project, example: Example) -> None:
     plant, larvae, ducks = example.plant, example.larvae, example.ducks
     writer.begin("Occurrence: an invasive plant")
-    writer.points("searches", plant.searches, styles.categories("result", ("Not found", "Found"), size=1.5))
+    found_or_not = styles.categories("result", ("Not found", "Found"), size=1.5)
+    writer.points("searches", plant.searches, found_or_not)
     writer.polygons("reserve", [plant.outline], styles.plain("#00000000", outline="#009e73"))
     truth = np.nan_to_num(plant.truth, nan=CLASS_NODATA).astype(np.uint8)
     writer.raster("true_plant_map", plant.grid, truth, styles.classes(("Absent", "Present")))
 
-    writer.begin("Occurrence over the years: a spreading beetle")
-    writer.points(
-        "beetle_searches", example.invasion, styles.categories("result", ("Not found", "Found"), size=1.5)
-    )
+    writer.begin("Spread: an invading beetle")
+    # They lie in the same reserve, and would be mistaken for the plant's.
+    writer.points("beetle_searches", example.invasion, found_or_not, visible=False)
 
     writer.begin("Monitoring: duck broods")
     lines = [QgsGeometry.fromPolylineXY(_vertices(line)) for line in ducks.lines]

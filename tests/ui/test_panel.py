@@ -14,6 +14,7 @@ from qgis.PyQt.QtCore import QCoreApplication, QThread
 from nextsite.core.errors import InputError
 from nextsite.ui.campaign import Campaign
 from nextsite.ui.form.inputs import guess_field
+from nextsite.ui.history import AccuracyChart
 from nextsite.ui.panel import CampaignPanel
 from nextsite.ui.view import time_left
 from nextsite.ui.workflows import WORKFLOWS, accuracy
@@ -73,9 +74,10 @@ def test_the_example_opens_ready_to_plan_for_every_question(panel, monkeypatch, 
     assert (tmp_path / "profile") in Path(QgsProject.instance().fileName()).parents
     assert not panel.view.example.isVisibleTo(panel)
     for workflow in WORKFLOWS:
-        fill_in(panel, workflow.key)
+        fill_in(panel, workflow.key, SPECIES=workflow.key)
         assert "Round 1 has" in press(panel, panel.view.plan)
         press(panel, panel.view.new)
+        assert not panel.view.field_work.values()["SPECIES"]
 
 
 def test_a_new_project_starts_with_blank_forms(panel):
@@ -310,3 +312,11 @@ def test_fields_are_guessed_from_their_names_but_not_between_equals():
     assert guess_field(["id", "egg.count", "depth"], ("count", "n")) == "egg.count"
     assert guess_field(["hook_count", "catch_count"], ("count", "catch")) == "catch_count"
     assert guess_field(["count_a", "count_b"], ("count",)) == ""
+
+
+def test_the_chart_explains_a_fall_and_only_a_fall(qgis_app):
+    chart = AccuracyChart()
+    chart.strokes = [(1, 0.7, 0.8, True), (2, None, 0.6, False)]
+    assert "too hopeful" not in chart.key
+    chart.strokes.append((3, 0.8, 0.79, True))
+    assert "too hopeful" in chart.key
