@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # On unloading a plugin, QGIS forgets only the modules that it saw in an import statement. After an upgrade,
 # the others would go on running the earlier version.

@@ -1,4 +1,4 @@
-"""Adds what is new in the public interface to tests/released/interface.json. It refuses to pin a break."""
+"""Writes this version's public interface into tests/released. It refuses to pin a break."""
 
 import json
 import os
@@ -11,14 +11,18 @@ sys.path.insert(0, str(TESTS))
 
 from qgis.core import QgsApplication  # noqa: E402
 
+from nextsite import __version__  # noqa: E402
 from nextsite.processing_provider.provider import NextSiteProvider  # noqa: E402
 from support.interface import breaks, describe  # noqa: E402
 
 application = QgsApplication([], False)
 application.initQgis()
-provider, path = NextSiteProvider(), TESTS / "released" / "interface.json"
+provider, released = NextSiteProvider(), TESTS / "released"
 provider.refreshAlgorithms()
-current = describe(provider)
-if broken := path.exists() and breaks(json.loads(path.read_bytes()), current):
+current, path = describe(provider), released / f"interface-{__version__}.json"
+if path.exists():
+    sys.exit(f"Version {__version__} is pinned already. Raise the version first.")
+pinned = (json.loads(each.read_bytes()) for each in released.glob("interface*.json"))
+if broken := sorted({each for interface in pinned for each in breaks(interface, current)}):
     sys.exit("These would break scripts:\n" + "\n".join(broken))
 path.write_text(json.dumps(current, indent=1, sort_keys=True, ensure_ascii=False) + "\n", encoding="utf-8")

@@ -12,15 +12,17 @@ from support import released
 from support.interface import breaks, describe
 from support.layers import column_of, grid_g, values_of
 from support.released import RELEASED
-from support.running import TEMPORARY, run
+from support.running import run
 
-INTERFACE, FIELDS, RESULTS = (
-    json.loads((RELEASED / f"{name}.json").read_bytes()) for name in ("interface", "fields", "results")
+INTERFACE, RESULTS, *FIELDS = (
+    json.loads((RELEASED / f"{name}.json").read_bytes())
+    for name in ("interface", "results", "fields", "fields-0.2.0")
 )
 
 
-def test_nothing_released_is_removed_or_changed(provider):
-    assert not breaks(INTERFACE, describe(provider))
+@pytest.mark.parametrize("pinned", sorted(RELEASED.glob("interface*.json")), ids=lambda path: path.stem)
+def test_nothing_released_is_removed_or_changed(provider, pinned):
+    assert not breaks(json.loads(pinned.read_bytes()), describe(provider))
 
 
 @pytest.mark.parametrize(
@@ -44,13 +46,12 @@ def test_the_check_tells_a_break_from_an_addition(change, is_break):
     assert bool(breaks(INTERFACE, changed)) == is_break
 
 
-@pytest.mark.parametrize("algorithm", FIELDS)
+@pytest.mark.parametrize("algorithm", FIELDS[-1])
 def test_released_files_still_run_and_outputs_keep_their_fields(provider, tmp_path, algorithm):
-    inputs, names = released.runs(tmp_path)[algorithm]
-    results = run(algorithm, **inputs, **dict.fromkeys(names, TEMPORARY))
-    for name, fields in FIELDS[algorithm].items():
-        assert results[name].featureCount()
-        assert fields.items() <= {field.name(): field.isNumeric() for field in results[name].fields()}.items()
+    now = released.fields_of(algorithm, tmp_path)
+    for pinned in FIELDS:
+        for name, fields in pinned.get(algorithm, {}).items():
+            assert fields.items() <= now[name].items()
 
 
 def test_released_models_give_the_results_that_they_gave(provider, tmp_path):
@@ -75,6 +76,13 @@ def test_the_released_smooth_model_maps_as_it_did(provider, tmp_path):
         "computemarginals", **released.repeat_searches(tmp_path), MODEL=str(RELEASED / "occurrence-2.json")
     )
     expected = json.loads((RELEASED / "occurrence-2-results.json").read_bytes())
+    assert values_of(mapped["OUTPUT"]).diagonal() == pytest.approx(expected["diagonal"], abs=0.005)
+
+
+def test_the_released_model_of_spread_forecasts_as_it_did(provider, tmp_path):
+    model = str(RELEASED / "occurrence-2-spread.json")
+    mapped = run("computemarginals", **released.invasion(tmp_path), MODEL=model, YEAR=2024)
+    expected = json.loads((RELEASED / "occurrence-2-spread-results.json").read_bytes())
     assert values_of(mapped["OUTPUT"]).diagonal() == pytest.approx(expected["diagonal"], abs=0.005)
 
 

@@ -136,7 +136,7 @@ def keys_of(content):
 
 def test_the_formats_page_names_every_released_key_and_field():
     files = [json.loads(path.read_bytes()) for path in RELEASED.glob("*-1.json")]
-    outputs = json.loads((RELEASED / "fields.json").read_bytes()).values()
+    outputs = json.loads((RELEASED / "fields-0.2.0.json").read_bytes()).values()
     fields = {field for layers in outputs for layer in layers.values() for field in layer}
     released = {name for file in files for name in (file["format"], *keys_of(file))} | fields
     assert len(files) == 4

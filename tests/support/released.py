@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from .layers import g_point, grid_g, raster, vector
+from .running import TEMPORARY, run
 
 RELEASED = Path(__file__).resolve().parents[1] / "released"
 CELLS = [(row, col) for row in (1, 4, 7) for col in (0, 3, 6, 9)]
@@ -23,6 +24,15 @@ def repeat_searches(folder):
     surveys = vector("Point", [g_point(row, col) for row, col, _ in visits], result=results, wind=wind)
     height = raster(folder / "height.tif", np.add.outer(np.arange(10.0), np.arange(10.0) ** 2))
     return {"AREA": grid_g(folder), "SURVEYS": surveys, "COVARIATES": [height], "SEED": 0}
+
+
+def invasion(folder):
+    """A front that moves east by two cells a year."""
+    visits = [(row, col, year) for row in range(0, 10, 2) for col in range(10) for year in range(2020, 2024)]
+    results = [int(col < 2 * (year - 2020) + 1 and (row + col + year) % 5 > 0) for row, col, year in visits]
+    places, years = [g_point(row, col) for row, col, _ in visits], [year for *_, year in visits]
+    surveys = vector("Point", places, result=results, year=years)
+    return {"AREA": grid_g(folder), "SURVEYS": surveys, "YEAR_FIELD": "year", "SEED": 0}
 
 
 def samples():
@@ -82,4 +92,25 @@ def runs(folder):
             {**counts(), "MODEL": str(RELEASED / "monitoring-1.json"), "N": 2},
             ["OUTPUT", "FORECAST"],
         ),
+        "predictintensity": ({**lattice(), "MODEL": str(RELEASED / "intensity-2.json")}, ["TOTALS"]),
+        "drawsample": ({"FRAME": samples(), "N": 4, "SEED": 0}, ["OUTPUT"]),
+        "estimatefromsample": ({"SAMPLE": _surveyed_sample()}, ["OUTPUT"]),
+        "planabsencesurvey": ({"AREA": grid_g(folder), "PREVALENCE": 0.2, "SEED": 0}, ["OUTPUT"]),
+        "assessabsence": ({"AREA": grid_g(folder), "SURVEYS": _empty_searches()}, ["OUTPUT"]),
     }
+
+
+def _surveyed_sample():
+    return vector("Point", [g_point(*cell) for cell in CELLS], result=list(range(12)), weight=[5.0] * 12)
+
+
+def _empty_searches():
+    return vector("Point", [g_point(*cell) for cell in CELLS], result=[0] * 12)
+
+
+def fields_of(algorithm, folder):
+    """For each of its outputs of features, whether each field is numeric."""
+    inputs, names = runs(folder)[algorithm]
+    results = run(algorithm, **inputs, **dict.fromkeys(names, TEMPORARY))
+    assert all(results[name].featureCount() for name in names)
+    return {name: {field.name(): field.isNumeric() for field in results[name].fields()} for name in names}

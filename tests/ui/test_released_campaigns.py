@@ -24,3 +24,23 @@ def test_a_version_1_campaign_is_unchanged_by_a_look_and_carries_on_whole(empty_
     assert (panel.campaign.version, panel.campaign.rounds()[:1]) == (2, rounds)
     assert site(panel, "A1")["result"] == 1
     assert "ready" in press(panel, panel.view.report)
+
+
+def test_a_version_2_campaign_opens_whole_and_carries_on(empty_panel, tmp_path):
+    panel, path = empty_panel, tmp_path / "old.gpkg"
+    shutil.copyfile(RELEASED / "campaign-2.gpkg", path)
+    QgsProject.instance().addMapLayer(QgsRasterLayer(grid_g(tmp_path), "grid"))
+    panel.open_campaign(path)
+    assert "5 done and 0 to go" in panel.view.state.text()
+    assert "about 40.5 ha is occupied" in panel.view.answer.text()
+    assert panel.view.field_work.values()["SPECIES"] == "Hogweed"
+    assert [site(panel, "A1")[name] for name in ("result", "date", "notes")] == [
+        1,
+        "2026-06-01",
+        "By the gate",
+    ]
+    assert (site(panel, "A2").status, site(panel, "A5")["replaces"]) == ("refused", "A2")
+    assert "moved 22 m" in site(panel, "A3")["history"]
+    assert site(panel, "A-new1")["result"] == 1
+    # Its second round was taken back.
+    assert "Round 3 has 4 sites, for 2026" in press(panel, panel.view.plan)
