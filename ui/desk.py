@@ -53,10 +53,12 @@ class Desk(QObject):
         self.show_sites(campaign)
 
     def show_sites(self, campaign: Campaign) -> Any:
-        layer = project.show_sites(campaign)
+        is_new, layer = not project.sites_layers(campaign), project.show_sites(campaign)
         if not project.is_offline(campaign):
             results = self.workflow.results(self.view.form.values())
             site_layer.set_up(layer, campaign.locked_fields, results, self.workflow.key == "sample")
+        if is_new:
+            project.open_legend(layer)
         if layer.property("nextsite_watcher") != id(self):
             layer.setProperty("nextsite_watcher", id(self))
             layer.afterCommitChanges.connect(self.sites_edited)

@@ -77,6 +77,13 @@ def show_sites(campaign: Campaign) -> Any:
     return layers[0] if layers else _add(campaign.sites_layer(), "sites", 0)
 
 
+def open_legend(layer: Any) -> None:
+    """QGIS leaves it folded if the layer was added with a single symbol, and must see a change to unfold."""
+    node = QgsProject.instance().layerTreeRoot().findLayer(layer)
+    node.setExpanded(False)
+    node.setExpanded(True)
+
+
 def show_map(campaign: Campaign, layer: Any) -> None:
     """Under the sites, in place of the campaign's last map."""
     for old in _with_role("map"):
@@ -98,7 +105,5 @@ def remove_preview() -> None:
 def _add(layer: Any, role: str, position: int) -> Any:
     layer.setCustomProperty(ROLE, role)
     QgsProject.instance().addMapLayer(layer, False)
-    node = QgsProject.instance().layerTreeRoot().insertLayer(position, layer)
-    name_legend(node)
-    node.setExpanded(True)
+    name_legend(QgsProject.instance().layerTreeRoot().insertLayer(position, layer))
     return layer
