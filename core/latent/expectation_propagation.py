@@ -18,6 +18,7 @@ from .laplace import Mode, Operator
 LEAST_PRECISION = 1e-4
 # All stand-ins move at once, and would overshoot if they went the whole way.
 _DAMPING, _LEAST_DAMPING = 0.7, 0.15
+_NEAR = 0.3
 _MOST_SWEEPS = 60
 
 # Given the mean and variance of f, the log of the expected likelihood, its slope in that mean, and its
@@ -65,8 +66,12 @@ def propagate(
     start: StandIns,
     tolerance: float,
     progress: Progress = SILENT,
+    brisk: bool = False,
 ) -> Propagated:
-    """Sweep until the moments are matched to `tolerance` standard deviations, in root mean square."""
+    """Sweep until the moments are matched to `tolerance` standard deviations, in root mean square.
+
+    `brisk` sweeps take whole steps near the answer, for as long as each halves the gap.
+    """
     stand_ins, damping, last = start, _DAMPING, np.inf
     for sweep in range(_MOST_SWEEPS):
         progress.check()
@@ -85,10 +90,12 @@ def propagate(
         gap = float(np.sqrt(gaps.mean()))
         if gap < tolerance or sweep == _MOST_SWEEPS - 1:
             break
+        brisk = brisk and (gap < last / 2 or last >= _NEAR)
         damping, last = max(damping * 0.7, _LEAST_DAMPING) if gap > last else damping, gap
+        step = 1.0 if brisk and gap < _NEAR else damping
         shift = slope + wanted * (cavity_mean + cavity_variance * slope)
         stand_ins = StandIns(
-            precision + damping * (wanted - precision), stand_ins.shift + damping * (shift - stand_ins.shift)
+            precision + step * (wanted - precision), stand_ins.shift + step * (shift - stand_ins.shift)
         )
         factor = None  # two would not fit beside each other in a large survey
     own = log_mass - 0.5 * np.log(left) + 0.5 * weights * (weights / (precision * left) - (values - mean))

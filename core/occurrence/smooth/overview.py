@@ -20,9 +20,9 @@ from .model import SmoothModel, forecast_probits
 from .results import Results
 
 # Up to this many results are one block, which is exact. The work for each result grows with the square of
-# its block's size, so more results get smaller blocks.
+# its block's size, so many results get smaller blocks, and fewer sweeps.
 EXACT_UP_TO = 500
-_BLOCK, _SMALL_BLOCK, _MANY_RESULTS = 320, 160, 10_000
+_BLOCK, _SMALL_BLOCK, _MANY_RESULTS = 320, 160, 1000
 _INDUCING = 128
 # Inducing points are chosen among this many sites.
 _SAMPLED = 4000
@@ -129,6 +129,7 @@ class Overview:
             start,
             tolerance,
             progress,
+            brisk=len(layout.results) > _MANY_RESULTS,
         )
         return cls(
             operator, posterior, posterior.mode.weights @ operator.low_rank, posterior.mode.factor.whiten

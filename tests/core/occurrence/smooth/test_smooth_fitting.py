@@ -53,10 +53,13 @@ def test_the_gradient_matches_differences(monkeypatch, blocks):
 
 
 def test_the_range_of_a_simulated_field_is_recovered():
-    model, _, survey = smooth.simulated(60, 60, 1200, 0, variances=(0.01, 6), scales=(2000, 350))
-    fitted = fit_smooth(survey)
-    assert fitted.converged
-    assert fitted.model.range == pytest.approx(model.smooth.range, rel=0.3)
+    ratios = []
+    for seed in range(4):  # one field's estimate has a standard deviation of about 15%
+        model, _, survey = smooth.simulated(60, 60, 1200, seed, variances=(0.01, 6), scales=(2000, 350))
+        fitted = fit_smooth(survey)
+        assert fitted.converged
+        ratios.append(fitted.model.range / model.smooth.range)
+    assert np.mean(ratios) == pytest.approx(1, abs=0.25)
 
 
 @pytest.fixture(scope="module")
