@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .errors import InputError
+from .progress import SILENT, Progress
 
 MAX_BYTES = 500_000_000
 
@@ -36,13 +37,17 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"{type(value).__name__} cannot be stored")
 
 
-def dumps(file_format: FileFormat, content: Mapping[str, Any]) -> str:
+def dumps(file_format: FileFormat, content: Mapping[str, Any], progress: Progress = SILENT) -> str:
     """The file's text. Arrays become lists; NaN and infinity are not allowed."""
+
+    def text(value: Any) -> str:
+        progress.check()
+        if isinstance(value, np.ndarray) and value.ndim > 1:
+            return f"[{', '.join(map(text, value))}]"
+        return json.dumps(value, default=_plain, allow_nan=False)
+
     document = {"format": file_format.name, "version": file_format.version, **content}
-    lines = (
-        f" {json.dumps(key)}: {json.dumps(value, default=_plain, allow_nan=False)}"
-        for key, value in document.items()
-    )
+    lines = (f" {json.dumps(key)}: {text(value)}" for key, value in document.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 

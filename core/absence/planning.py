@@ -119,12 +119,14 @@ def design(
     if goal == 1:
         raise InputError("`confidence` must be below 1, such as 0.95: no survey gives certainty.")
     left = np.inf if budget is None else arguments.number("budget", budget, 0) * (1 + 1e-12)
+    progress.check()
     exclusion = Exclusion(ground, arguments.instance("rules", rules, SiteRules), xy)
     is_open = np.isfinite(cost) & (detection > 0) & (revisit | (miss == 1))
     if budget is None:
         _refuse_if_out_of_reach(
             infestation.sensitivity(np.where(is_open, 0 if revisit else 1 - detection, miss)), goal
         )
+        progress.check()
         if _surely_too_many(infestation, miss, np.where(is_open, detection, 0), revisit, goal):
             raise InputError(_TOO_MANY)
     merit = np.where(is_open, infestation.chance * miss * detection / cost, 0)

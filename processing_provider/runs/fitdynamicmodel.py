@@ -23,7 +23,7 @@ def run(job: Job) -> Figures:
     for caution in cautions:
         job.progress.warn(caution)
 
-    job.outputs.text("MODEL", fit.model.to_json())
+    job.outputs.text("MODEL", fit.model.to_json(job.progress))
     write_totals(job, counts, series)
     total = write_forecast(job, counts, forecast)
     write_report(

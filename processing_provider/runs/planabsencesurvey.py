@@ -37,7 +37,9 @@ def run(job: Job) -> Figures:
             risk[records.sites[records.found]] = 0
     legacy = units.locate(constraints.rules.legacy)
     counted = done + np.bincount(legacy[legacy >= 0], minlength=units.size)
+    job.progress.update(0.05)
     infestation, budget = Infestation.of(risk, job.number("PREVALENCE")), job.number("BUDGET")
+    job.progress.check()
     if budget is not None:
         job.overruled.add("CONFIDENCE")
     plan = design(

@@ -9,6 +9,7 @@ from typing import Union
 import numpy as np
 
 from ... import arguments, modelfile
+from ...progress import SILENT, Progress
 from . import storage
 from .effects.model import EffectsModel
 from .storage import FORMAT
@@ -45,9 +46,9 @@ class DynamicModel:
     def last_year(self) -> int:
         return self.first_year + self.counts.shape[1] - 1
 
-    def to_json(self) -> str:
+    def to_json(self, progress: Progress = SILENT) -> str:
         """The text of a model file."""
-        return storage.dumps(storage.PUBLISHED, vars(self))
+        return storage.dumps(storage.PUBLISHED, vars(self), progress)
 
     @classmethod
     def load(cls, path: str | Path) -> Model:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ... import modelfile
+from ...progress import Progress
 from ..history import MAX_COUNT, MAX_COVARIATES, MAX_TRANSECTS, MAX_YEARS
 
 PUBLISHED, EFFECTS = 1, 2
@@ -18,9 +19,9 @@ FORMAT = modelfile.FileFormat(
 FEWEST_DRAWS = 20  # a design splits the draws in two, and needs a covariance from each half
 
 
-def dumps(version: int, content: Mapping[str, Any]) -> str:
+def dumps(version: int, content: Mapping[str, Any], progress: Progress) -> str:
     counts = np.nan_to_num(content["counts"], nan=-1).astype(np.int64)
-    return modelfile.dumps(replace(FORMAT, version=version), {**content, "counts": counts})
+    return modelfile.dumps(replace(FORMAT, version=version), {**content, "counts": counts}, progress)
 
 
 def read_common(document: modelfile.Document, draws: int) -> dict[str, Any]:

@@ -80,11 +80,13 @@ def run_on(
     blip_sds = np.sqrt(hyper.blip_variances(values, sizes))
     dispersion = hyper.dispersions(values, sizes)
     shapes, ar = 1 / dispersion[parents], hyper.persistence(values)[parents, None]
+    progress.check()
     lasting, drift = model.lasting[:, columns][parents], model.drift[:, columns][parents]
     ceilings = (model.highest_state[parents] + np.log(model.ceiling))[:, None]
     top = top_log_rate(model.highest_rate, model.ceiling)
 
     def regional(index: int) -> np.ndarray:
+        progress.check()
         sds = (np.exp(values[:, index, None]) * np.sqrt(model.pattern_variances))[parents]
         return matmul(sds * rng.standard_normal(sds.shape), patterns.T)
 
@@ -99,6 +101,7 @@ def run_on(
         )
         free = lasting + drift + regional(hyper.REGIONAL_BLIP)
         free += blip_sds[parents] * rng.standard_normal(drift.shape)
+        progress.check()
         logs = (model.coefficients @ (history.planned_covariates[:, ahead] - model.centres).T)[parents]
         logs += np.minimum(free, ceilings) + effects[:, gap + ahead, None]
         capped = np.maximum(capped, ((free > ceilings) | (logs > top)).mean(axis=0))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .... import modelfile
+from ....progress import SILENT, Progress
 from .. import storage
 from .hyperparameters import SIZE
 from .regional import MOST_PATTERNS
@@ -47,9 +48,9 @@ class EffectsModel:
     def last_year(self) -> int:
         return self.first_year + self.counts.shape[1] - 1
 
-    def to_json(self) -> str:
+    def to_json(self, progress: Progress = SILENT) -> str:
         """The text of a model file."""
-        return storage.dumps(storage.EFFECTS, vars(self))
+        return storage.dumps(storage.EFFECTS, vars(self), progress)
 
     @classmethod
     def read(cls, document: modelfile.Document) -> EffectsModel:
