@@ -155,7 +155,7 @@ def estimate(
             low, high = intervals.for_share(linear.value, spread, group.effective_sites, confidence)
         elif linear.statistic == "extent" and linear.of:
             # A rare class needs the lopsided interval of its share, and that share is the estimate before it.
-            low, high = _extent_interval(group, linear, found[-1], low, high)
+            low, high = _extent_interval(group, found[-1], low, high)
         elif linear.statistic == "extent" or group.value[group.done].min() >= 0:
             low = max(low, 0.0)
         se, low, high = (spread.variance**0.5, low, high) if group.has_variance else [np.nan] * 3
@@ -165,9 +165,7 @@ def estimate(
     return found if sample.classes else found + _percentiles(group, confidence)
 
 
-def _extent_interval(
-    group: _Group, extent: _Linear, share: Estimate, low: float, high: float
-) -> tuple[float, float]:
+def _extent_interval(group: _Group, share: Estimate, low: float, high: float) -> tuple[float, float]:
     whole = float(group.own.sum())
     if (
         np.abs(group.centred(group.pair(np.ones(len(group.own)), ("", ""))[1], group.tried)).max()

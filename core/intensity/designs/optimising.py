@@ -93,7 +93,7 @@ def optimise(
     scene, rng = check_scenes(scenes)[0], generator(rng)
     arguments.instance("goal", goal, Goal, "For ten sites it is `Goal(count=10)`.")
     arguments.instance("rules", rules, SiteRules)
-    places, costs, original = _priced_places(scene, goal, rules, rng, progress)
+    places, costs, original = _priced_places(scene, goal, rng, progress)
     most = _most_sites(goal, costs, rules)
     size, nodes = max(goal.candidates, 6 * most), int(np.clip(4 * most, 2000, 4000))
     _check_memory(scenes, size, nodes, most + len(rules.legacy))
@@ -160,7 +160,7 @@ def _ledger(
 
 
 def _priced_places(
-    scene: Scene, goal: Goal, rules: SiteRules, rng: np.random.Generator, progress: Progress
+    scene: Scene, goal: Goal, rng: np.random.Generator, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if goal.count is None and goal.budget is None:
         raise InputError("Give the number of sites (`count`), a budget (`budget`), or both.")

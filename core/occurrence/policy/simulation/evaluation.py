@@ -14,7 +14,7 @@ from ...potts.inference import Effort, Method, infer, is_weakly_coupled
 from ...potts.mcmc import Chain
 from ..problem import SHORTFALL_SEARCHES, Criterion, SearchProblem
 from .enumeration import CHANCE, CORRECT, CRITERION, Enumeration
-from .playing import Worlds, in_parts, play, play_every_branch
+from .playing import Worlds, over_worlds, play, play_every_branch
 from .rollouts import Crews
 from .rules import Rule
 
@@ -77,7 +77,7 @@ def measure(rule: Rule, worlds: Worlds, enumeration: Enumeration | None, progres
             scores = np.array([_score(crews, row, own, progress.quiet()) for row in range(len(own))])
         return _rows(crews, scores), (crews.visits > 0).sum(axis=0)
 
-    values, searched = zip(*in_parts(part, worlds, progress))
+    values, searched = zip(*over_worlds(part, worlds, progress))
     return Outcome(np.concatenate(values), np.sum(searched, axis=0) / len(worlds))
 
 

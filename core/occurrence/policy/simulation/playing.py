@@ -62,7 +62,7 @@ def draw_worlds(problem: SearchProblem, count: int, rng: np.random.Generator, pr
     return Worlds(maps, rng.integers(2**63, size=count, dtype=np.uint64))
 
 
-def in_parts(
+def over_worlds(
     work: Callable[[Worlds, np.random.Generator], Result], worlds: Worlds, progress: Progress
 ) -> list[Result]:
     """`work` on a few worlds at a time, side by side. Its generator depends on those worlds alone."""

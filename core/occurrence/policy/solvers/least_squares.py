@@ -14,7 +14,7 @@ from ..simulation.enumeration import CRITERION, Enumeration
 from ..simulation.evaluation import measure_exactly, merit
 from ..simulation.features import COUNT, Outlook
 from ..simulation.gains import FORESEEING, IMMEDIATE
-from ..simulation.playing import Worlds, in_parts, play
+from ..simulation.playing import Worlds, over_worlds, play
 from ..simulation.rollouts import Arena, Crews
 from ..simulation.rules import STOP, ByGains, BySite, Rule, Static, best_of
 
@@ -106,7 +106,7 @@ class _Learner:
         if few and self.practice.enumeration is not None:
             outcome = measure_exactly(rule, self.practice.enumeration, progress)
             return merit(outcome, self.problem, self.arena.unit_cost)
-        parts = in_parts(
+        parts = over_worlds(
             lambda own, rng: self._play(rule, own, rng, progress)[3], self.practice.trials, progress
         )
         return float(np.concatenate(parts).mean())
@@ -114,7 +114,7 @@ class _Learner:
     def experience(self, weights: np.ndarray, rng: np.random.Generator, progress: Progress) -> lsdp.Batch:
         worlds = self.practice.pool.sample(self.practice.episodes, rng)
         return lsdp.joined(
-            in_parts(lambda own, rng: self._batch(weights, own, rng, progress), worlds, progress)
+            over_worlds(lambda own, rng: self._batch(weights, own, rng, progress), worlds, progress)
         )
 
     def _batch(
