@@ -35,18 +35,27 @@ package:
 	@python3 scripts/package.py
 
 PEERS := .venv-peers/bin/python
+VERSION_0_1 := 1e87bff
 bench bench-scale: export OPENBLAS_NUM_THREADS = 1
 bench bench-scale: export OMP_NUM_THREADS = 1
 
 bench: setup
 	@bash benchmarks/peers.sh
+	@bash benchmarks/numpy_without_blas.sh
+	$(PYTHON) benchmarks/whole_rounds.py tutorials
+	$(PYTHON) benchmarks/whole_rounds.py surveys
+	$(PYTHON) benchmarks/whole_rounds.py tweedie
+	$(PYTHON) benchmarks/occurrence_peer.py $(PEERS) 2000
+	$(PYTHON) benchmarks/occurrence_peer.py $(PEERS) 20000
+	$(PYTHON) benchmarks/monitoring_default_peer.py $(PEERS) 2004
 	$(PYTHON) benchmarks/occurrence_speed.py kernels $(PEERS)
 	$(PYTHON) benchmarks/occurrence_speed.py runs
-	$(PYTHON) benchmarks/occurrence_speed.py smooth
 	NEXTSITE_THREADS=1 $(PYTHON) benchmarks/intensity_peers.py $(PEERS)
 	$(PYTHON) benchmarks/monitoring_peer.py $(PEERS)
 	$(PYTHON) benchmarks/two_threads.py
 	$(PYTHON) benchmarks/starting.py
+	$(PYTHON) benchmarks/beside_commit.py $(VERSION_0_1)
 
 bench-scale: setup
+	$(PYTHON) benchmarks/growth.py smooth spread absence biomass monitoring samples
 	$(PYTHON) benchmarks/growth.py occurrence policy intensity fits sparse national

@@ -6,6 +6,7 @@ python benchmarks/whole_rounds.py tutorials | surveys [NAME ...] | tweedie
 loading the libraries.
 """
 
+import os
 import sys
 import tempfile
 import time
@@ -15,11 +16,12 @@ import rounds
 from bench_support import ROOT, best_time, each_in_new_process, in_new_process
 from occurrence_speed import numpy_sweep
 
+WITHOUT_BLAS = str(ROOT / ".venv-no-blas"), os.environ.get("PYTHONPATH", "")
 PLAIN = {"NEXTSITE_THREADS": "1", "NEXTSITE_NO_NUMBA": "1"}
 SETUPS = {
     "with numba": {**PLAIN, "NEXTSITE_NO_NUMBA": "0"},
     "without numba": PLAIN,
-    "without BLAS too": {**PLAIN, "PYTHONPATH": str(ROOT / ".venv-no-blas")},
+    "without BLAS too": {**PLAIN, "PYTHONPATH": os.pathsep.join(WITHOUT_BLAS)},
 }
 
 
