@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 
 from .. import arguments
 from ..errors import InputError
+from ..progress import SILENT, Progress
 from . import intervals
 from .sample import Sample, Status
 from .variance import Spread, Strata, Variance
@@ -51,8 +52,10 @@ class _Linear:
 class _Group:
     """The sites of one survey that speak for one part of the population."""
 
-    def __init__(self, sample: Sample, within: Any, method: Variance, missed_too: bool, name: str) -> None:
-        self.sample, self.method = arguments.instance(name, sample, Sample), method
+    def __init__(
+        self, sample: Sample, within: Any, method: Variance, missed_too: bool, name: str, progress: Progress
+    ) -> None:
+        self.sample, self.method, self.progress = arguments.instance(name, sample, Sample), method, progress
         within = True if within is None else arguments.mask("within", within, sample.value.shape)
         self.done = (sample.status == Status.DONE) & within
         if not self.done.any():
@@ -65,7 +68,9 @@ class _Group:
         self.open_share = np.maximum(1 - sample.finite / np.where(self.tried, self.weight, 1), 0)
 
     def strata(self, rows: np.ndarray) -> Strata:
-        return Strata(self.positions[rows], self.weight[rows], self.sample.cell[rows], self.method)
+        return Strata(
+            self.positions[rows], self.weight[rows], self.sample.cell[rows], self.method, self.progress
+        )
 
     @cached_property
     def _all(self) -> tuple[np.ndarray, Strata]:
@@ -102,6 +107,7 @@ class _Group:
 
     def pair(self, values: np.ndarray, names: tuple[str, str], of: str = "") -> tuple[_Linear, _Linear]:
         """The mean and the total."""
+        self.progress.check()
         extent, total = self.own.sum(), float(self.own @ values)
         own = values[self.done]
         mean = float(own[0]) if not np.ptp(own) else total / extent
@@ -137,6 +143,7 @@ def estimate(
     variance: Variance = Variance.LOCAL,
     confidence: float = 0.95,
     missed_too: bool = False,
+    progress: Progress = SILENT,
 ) -> list[Estimate]:
     """For the whole population, or for the group whose sites the `(n,)` mask `within` marks.
 
@@ -146,7 +153,7 @@ def estimate(
     or interval.
     """
     variance, confidence = _settings(variance, confidence)
-    group = _Group(sample, within, variance, missed_too, "sample")
+    group = _Group(sample, within, variance, missed_too, "sample", progress)
     found: list[Estimate] = []
     for linear in group.linears():
         spread = group.spread(linear)
@@ -200,6 +207,7 @@ def change(
     variance: Variance = Variance.LOCAL,
     confidence: float = 0.95,
     missed_too: bool = False,
+    progress: Progress = SILENT,
 ) -> list[Estimate]:
     """The second survey's means, totals, shares and extents less the first's. The rest is as in `estimate`.
 
@@ -207,8 +215,8 @@ def change(
     makes a change far more precise than two separate samples would.
     """
     variance, confidence = _settings(variance, confidence)
-    before = _Group(first, within[0], variance, missed_too, "first")
-    after = _Group(second, within[1], variance, missed_too, "second")
+    before = _Group(first, within[0], variance, missed_too, "first", progress)
+    after = _Group(second, within[1], variance, missed_too, "second", progress)
     if first.classes != second.classes:
         raise InputError("`first` and `second` must have the same `classes`.")
     both = _shared_sites(before, after)

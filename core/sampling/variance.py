@@ -9,8 +9,10 @@ from enum import IntEnum
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import lsqr
+from scipy.sparse.linalg import LinearOperator, lsqr
 from scipy.spatial import cKDTree
+
+from ..progress import SILENT, Progress
 
 # A neighbourhood is a site, its three nearest, and any site that counts it among its own three.
 _NEIGHBOURS = 4
@@ -49,7 +51,9 @@ class Spread:
         return self.cubes / self.squares**1.5 if self.squares else 0.0
 
 
-def neighbourhoods(positions: np.ndarray, weight: np.ndarray) -> sparse.coo_matrix:
+def neighbourhoods(
+    positions: np.ndarray, weight: np.ndarray, progress: Progress = SILENT
+) -> sparse.coo_matrix:
     """Weights that fall with a neighbour's rank, changed as little as will make rows and columns sum to 1."""
     count = len(positions)
     own = np.arange(count)
@@ -65,7 +69,13 @@ def neighbourhoods(positions: np.ndarray, weight: np.ndarray) -> sparse.coo_matr
     share /= np.bincount(row, share)[row]
     entries = np.tile(np.arange(len(row)), 2)
     sums = sparse.csr_matrix((np.ones(len(entries)), (np.concatenate([row, count + col]), entries)))
-    share += lsqr(sums, 1 - sums @ share, atol=1e-10, btol=1e-10, iter_lim=2000)[0]
+
+    def summed(shares: np.ndarray) -> np.ndarray:
+        progress.check()
+        return sums @ shares
+
+    operator = LinearOperator(sums.shape, summed, sums.T.dot, dtype=float)
+    share += lsqr(operator, 1 - sums @ share, atol=1e-10, btol=1e-10, iter_lim=2000)[0]
     return sparse.coo_matrix((share, (row, col)))
 
 
@@ -73,12 +83,17 @@ class Strata:
     """Sites in their strata, ready to give the variance of any sum over them."""
 
     def __init__(
-        self, positions: np.ndarray, weight: np.ndarray, stratum: np.ndarray, method: Variance
+        self,
+        positions: np.ndarray,
+        weight: np.ndarray,
+        stratum: np.ndarray,
+        method: Variance,
+        progress: Progress,
     ) -> None:
         order = np.argsort(stratum, kind="stable")
         self._rows = np.split(order, np.flatnonzero(np.diff(stratum[order])) + 1) if len(order) else []
         self._near = [
-            neighbourhoods(positions[rows], weight[rows])
+            neighbourhoods(positions[rows], weight[rows], progress)
             if method == Variance.LOCAL and len(rows) >= _NEIGHBOURS
             else None
             for rows in self._rows

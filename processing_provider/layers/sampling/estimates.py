@@ -47,7 +47,7 @@ def estimates(job: Job, results: Results) -> list[Row]:
             if within[each.year].any():
                 rows += [
                     Row(each.year, None, group, one)
-                    for one in estimate(each.sample, within[each.year], *settings)
+                    for one in estimate(each.sample, within[each.year], *settings, job.progress)
                 ]
         for old, new in pairs:
             job.progress.check()
@@ -55,7 +55,7 @@ def estimates(job: Job, results: Results) -> list[Row]:
             if all(mask.any() for mask in masks):
                 rows += [
                     Row(new.year, old.year, group, one)
-                    for one in change(old.sample, new.sample, masks, *settings)
+                    for one in change(old.sample, new.sample, masks, *settings, job.progress)
                 ]
     _warn(job, results, rows)
     return [replace(row, estimate=_per_plot(row.estimate, plot)) for row in rows]

@@ -45,13 +45,17 @@ def _from_features(job: Job) -> FrameLayer:
     whole = job.choice("UNITS") == 1
     table = table if whole else vectors.single_points(table)
     is_plain = table.wkb_type == QgsWkbTypes.Type.Point
-    shapes = [] if is_plain else [vectors.straight_and_valid(each) for each in table.geometries]
+    shapes = []
+    for each in () if is_plain else table.geometries:
+        job.progress.check()
+        shapes.append(vectors.straight_and_valid(each))
     kinds = {shape.type() for shape in shapes if not shape.isEmpty()}
     if len(kinds) > 1 and not whole:
         raise InputError(
             f"Layer '{table.name}' mixes points, lines or polygons. Keep one kind, or set "
             f"{job.label('UNITS')} so that every feature is a unit."
         )
+    job.progress.check()
     xy = vectors.points(table) if whole or kinds <= {vectors.POINT} else None
     empty = np.array([each.isEmpty() for each in shapes], dtype=bool) if xy is None else np.isnan(xy[:, 0])
     if empty.all():
@@ -60,11 +64,13 @@ def _from_features(job: Job) -> FrameLayer:
         vectors.warn_of_empty(job, table, empty)
         table, shapes = table.subset(np.flatnonzero(~empty)), [each for each in shapes if not each.isEmpty()]
         xy = None if xy is None else xy[~empty]
+    job.progress.check()
     bounds = vectors.bounds_of(shapes) if xy is None else (*xy.min(axis=0), *xy.max(axis=0))
     ground = vectors.reference_ground(job, table.name, table.crs, bounds)
     if xy is not None and (unplaced := vectors.at_origin(xy, ground)).any():
         job.progress.warn(table.about(unplaced, "unit(s) lie at 0, 0, which often means an unknown position"))
     if xy is not None:
+        job.progress.check()
         warn_of_strays(table, xy, ground, "unit(s)")
     job.progress.update(0.3)
     stratum, names = _strata(job, table)

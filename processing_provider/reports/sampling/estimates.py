@@ -15,6 +15,8 @@ from .. import plots
 from ..report import Report, readable
 from .words import extent, percent
 
+# More would hide each other, and dots with colours of their own are slow to draw.
+_MOST_SHADED_DOTS = 5000
 _MOST_PLOTTED, _MOST_LISTED = 30, 400
 _PER = {"m": "metre", "m2": "square metre"}
 
@@ -214,6 +216,9 @@ def _map(report: Report, results: Results, survey: Survey) -> None:
     sample = survey.sample
     figure, (axes,) = plots.new_figure(height=4.5)
     xy, done = plots.in_one_piece(sample.xy, sample.ground), sample.status == Status.DONE
+    thinned = not 0 < len(sample.classes) <= len(plots.COLOURS) and done.sum() > _MOST_SHADED_DOTS
+    if thinned:
+        done[np.random.default_rng(0).permutation(np.flatnonzero(done))[_MOST_SHADED_DOTS:]] = False
     size = float(np.clip(3000 / done.sum(), 4, 30))
     if 0 < len(sample.classes) <= len(plots.COLOURS):
         for index, name in enumerate(sample.classes):
@@ -232,4 +237,5 @@ def _map(report: Report, results: Results, survey: Survey) -> None:
     if axes.get_legend_handles_labels()[0]:
         plots.legend_above(axes)
     plots.as_map(axes, sample.ground, float(np.median(xy[:, 1])))
-    report.figure(figure, f"The sites{f' of {survey.year}' if survey.year else ''} and their results.")
+    some = f" Of the results, {_MOST_SHADED_DOTS:,} are shown, chosen at random." * bool(thinned)
+    report.figure(figure, f"The sites{f' of {survey.year}' if survey.year else ''} and their results.{some}")

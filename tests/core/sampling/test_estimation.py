@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from nextsite.core.errors import InputError
+from nextsite.core.errors import Cancelled, InputError
+from nextsite.core.progress import Progress
 from nextsite.core.sampling import Frame, Sample, Status, Variance, change, draw, estimate
 from nextsite.core.sampling.variance import neighbourhoods
 from support.sampling import square
@@ -110,3 +111,9 @@ def test_a_size_that_the_value_follows_gives_the_exact_total():
 def test_bad_arguments_are_named(call, words):
     with pytest.raises(InputError, match=words):
         call()
+
+
+def test_the_search_for_the_neighbourhoods_weights_can_be_cancelled():
+    third_look = Progress(is_cancelled=iter([False, False, True]).__next__)
+    with pytest.raises(Cancelled):
+        neighbourhoods(XY, np.ones(len(XY)), third_look)
