@@ -19,11 +19,12 @@ from qgis.core import (
     QgsProject,
     QgsRasterLayer,
     QgsRectangle,
-    QgsTextFormat,
     QgsUnitTypes,
 )
 from qgis.PyQt.QtCore import QBuffer, QIODevice, QRectF, QSize
 from qgis.PyQt.QtGui import QFont
+
+from ...processing_provider.layers.outputs.styles import text_format
 
 # In millimetres.
 _WIDTH, _MAP_WIDTH, _HEIGHT, _SCALE_HEIGHT = 190, 136, 92, 12
@@ -68,7 +69,12 @@ def _add_legend(layout: QgsLayout, view: QgsLayoutItemMap) -> None:
     legend.setLegendFilterByMapEnabled(True)
     legend.setWrapString("\n")
     for part in (QgsLegendStyle.Style.Subgroup, QgsLegendStyle.Style.SymbolLabel):
-        legend.setStyleFont(part, QFont(QFont().family(), 8))
+        style = legend.style(part)
+        if hasattr(style, "setTextFormat"):  # from QGIS 3.30
+            style.setTextFormat(text_format(8))
+        else:
+            style.setFont(QFont(QFont().family(), 8))
+        legend.setStyle(part, style)
     for node in legend.model().rootGroup().findLayers():
         QgsLegendRenderer.setNodeLegendStyle(node, QgsLegendStyle.Style.Subgroup)
         if isinstance(node.layer(), QgsRasterLayer):  # its name is the heading, and "Band 1" adds nothing
@@ -79,15 +85,14 @@ def _add_legend(layout: QgsLayout, view: QgsLayoutItemMap) -> None:
 
 
 def _add_scale(layout: QgsLayout, view: QgsLayoutItemMap) -> None:
-    bar, text = QgsLayoutItemScaleBar(layout), QgsTextFormat()
+    bar = QgsLayoutItemScaleBar(layout)
     layout.addLayoutItem(bar)
     bar.setLinkedMap(view)
     bar.applyDefaultSize(QgsUnitTypes.DistanceUnit.DistanceMeters)
     if bar.unitsPerSegment() >= 1000:
         bar.setMapUnitsPerScaleBarUnit(1000)
         bar.setUnitLabel("km")
-    text.setSize(8)
-    bar.setTextFormat(text)
+    bar.setTextFormat(text_format(8))
     bar.setHeight(1.5)
     bar.setLabelBarSpace(1)
     bar.attemptSetSceneRect(QRectF(0, _HEIGHT + 2, 60, _SCALE_HEIGHT - 2))
