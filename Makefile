@@ -47,6 +47,7 @@ bench: setup
 	$(PYTHON) benchmarks/whole_rounds.py tweedie
 	$(PYTHON) benchmarks/occurrence_peer.py $(PEERS) 2000
 	$(PYTHON) benchmarks/occurrence_peer.py $(PEERS) 20000
+	$(PYTHON) benchmarks/monitoring_default_peer.py $(PEERS) 1967
 	$(PYTHON) benchmarks/monitoring_default_peer.py $(PEERS) 2004
 	$(PYTHON) benchmarks/occurrence_speed.py kernels $(PEERS)
 	$(PYTHON) benchmarks/occurrence_speed.py runs

@@ -111,16 +111,20 @@ def counted_routes(first_year):
     return monitoring.assemble_history(network, records)
 
 
-def main(python, first_year, draws=500):
-    history, priors = counted_routes(int(first_year)), monitoring.Priors()
+def timed_fits(history):
     with threads(1):
         clock = time.process_time()
         fits = [monitoring.fit(history, seed) for seed in range(3)]
-        seconds = (time.process_time() - clock) / len(fits)
+    return fits, (time.process_time() - clock) / len(fits)
+
+
+def main(python, first_year, draws=500):
+    history, priors = counted_routes(int(first_year)), monitoring.Priors()
+    monitoring.fit(history, 0)  # the first run is left out on both sides
+    fits, before = timed_fits(history)
     model = fits[0].model
     ours = np.log(fits[0].total_draws[:, 0]), model.years[:, -2:], fits[0].parameters["range"].trace.ravel()
     mean, _, accuracy = summary(np.column_stack(ours), monitoring.Sampling().chains)
-    print(f"NextSite: {accuracy:.0f} effective draws in {seconds:.2f} s", flush=True)
 
     patterns = Patterns.of(history.positions, history.counted.any(axis=1), len(history.years), priors)
     log_ranges = np.linspace(*patterns.log_ranges[[0, -1]], 200)
@@ -129,6 +133,9 @@ def main(python, first_year, draws=500):
         path, range_prior = Path(folder, "wrens.npz"), [np.log(patterns.median_range), priors.range_log_sd]
         np.savez(path, history.counts, model.sizes, *regional, range_prior)
         warming, drawing, rows = in_peer(python, NUMPYRO, path, draws)
+    after = timed_fits(history)[1]
+    seconds = (before + after) / 2
+    print(f"NextSite: {accuracy:.0f} effective draws in {before:.2f} s before the peer, {after:.2f} s after")
     their_mean, deviation, their_accuracy = summary(np.array(rows), 1)
     equal, gaps = warming + drawing * accuracy / their_accuracy, np.abs(mean - their_mean) / deviation
     print(
