@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from qgis.core import QgsWkbTypes
 
-from ....core.errors import InputError
+from ....core.errors import InputError, first_few
 from ....core.occurrence import Covariate, Survey
 from ...job import Job
 from ..geometry import vectors
@@ -75,7 +75,7 @@ def result_field(job: Job, table: Table) -> str:
             raise InputError(
                 f"Layer '{table.name}' has no field named 'result'. Choose the field that says what each "
                 f"search found, as {job.label('RESULT_FIELD')}; if every record is a find, give the layer as "
-                "FINDS."
+                f"FINDS. Its fields are {first_few(table.fields.names(), 20)}."
             )
         field = "result"
     return field

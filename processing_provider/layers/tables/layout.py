@@ -51,14 +51,22 @@ def without_blank_end(row: list[str]) -> list[str]:
     return row[: max((at for at, cell in enumerate(row, 1) if cell.strip()), default=0)]
 
 
+def _comment_lines(rows: Sequence[Row]) -> int:
+    """How many leading rows start with #, if a header and figures follow. A header may start so, too."""
+    count = next((at for at, row in enumerate(rows) if not (row and text_of(row[0]).startswith("#"))), 0)
+    kinds = [{kind_of(text_of(cell)) for cell in row} - {BLANK} for row in rows[count : count + 2]]
+    return count if len(kinds) == 2 and kinds[0] == {WORDS} and FIGURE in kinds[1] else 0
+
+
 def header_row(rows: Sequence[Row]) -> int:
     """The first of the leading rows with the most names. A year is a name, as in a wide table.
 
     A row with figures under an earlier row's names is a record, however many remarks it has. So is one that
     is longer than that row, where no later one is.
     """
-    best, named, most = 0, set[int](), 0
-    for index, row in enumerate(rows[:HEADER_WITHIN]):
+    first = _comment_lines(rows)
+    best, named, most = first, set[int](), 0
+    for index, row in enumerate(rows[first:HEADER_WITHIN], first):
         texts = {at: text for at, text in enumerate(map(text_of, row)) if text}
         figures = {at for at, text in texts.items() if _FIGURE.fullmatch(text) and not _YEAR.fullmatch(text)}
         count = len({text for at, text in texts.items() if at not in figures})

@@ -12,6 +12,7 @@ from qgis.core import QgsVectorLayer
 
 from ....core.errors import InputError, first_few
 from ....core.progress import SILENT, Progress
+from ...handover.compat import fields_of
 from ...handover.sources import TextSource, VectorSource
 from ...handover.text_files import TextFile, text_file_at
 from ...job import Job
@@ -118,4 +119,29 @@ def _warn_of_other_layers(source: VectorSource, progress: Progress) -> None:
 def _from_text(name: str, file: TextFile, progress: Progress) -> Table:
     table = table_of_text(name, file, progress)
     _refuse_if_long(name, len(table))
+    events = [member for member in file.members if Path(member).name.lower() == "event.txt"]
+    if events and table.find("occurrenceID") is not None and table.find("decimalLatitude") is None:
+        return _with_events(table, table_of_text(name, TextFile(file.path, (events[0],)), progress))
     return table
+
+
+def _with_events(records: Table, events: Table) -> Table:
+    """A Darwin Core archive of sampling events keeps the place, date and effort in their own table."""
+    link = next(
+        (name for name in ("eventID", "id") if None not in (records.find(name), events.find(name))), None
+    )
+    if link is None:
+        return records
+    own, wanted = ([str(cell).strip() for cell in each.column(link)] for each in (events, records))
+    by_id = dict(zip(own, events.rows))
+    if len(by_id) < len(own):
+        raise InputError(f"Layer '{records.name}' has several events with one '{link}'. Give each its own.")
+    if empty := sorted(set(own) - set(wanted)):
+        records.progress.warn(
+            f"Layer '{records.name}' has {len(empty):,} sampling event(s) with no record of any species. "
+            f"They are not used ({first_few(empty)}). If they were empty searches, add them as such."
+        )
+    added = [at for at, name in enumerate(events.fields.names()) if records.find(name) is None]
+    blank = [""] * len(events.fields)
+    rows = [[*row, *(by_id.get(key, blank)[at] for at in added)] for row, key in zip(records.rows, wanted)]
+    return replace(records, fields=fields_of([*records.fields, *map(events.fields.at, added)]), rows=rows)

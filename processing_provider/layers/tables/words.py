@@ -19,9 +19,9 @@ não detectado, negatief, afwezig, niet gevonden, negatywny, ujemny, nieobecny, 
 ikke påvist, ej påvisad"""
 # With TRUE and FALSE as each language's spreadsheet writes them.
 _YES = """yes, y, true, t, ja, j, oui, sí, sim, tak, ano, da, igen, kyllä, jah, taip, evet, ναι, да, так,
-wahr, vrai, verdadero, vero, verdadeiro, waar, sant, sann, sand, tosi, prawda, pravda, igaz, истина"""
+wahr, vrai, verdadero, vero, verdadeiro, waar, sant, sann, sand, tosi, prawda, pravda, igaz, истина, ✓, ✔"""
 _NO = """no, n, false, f, nein, non, não, nee, neen, nej, nei, nie, ne, nu, nem, ei, hayır, όχι, нет, не, ні,
-falsch, faux, falso, onwaar, falskt, usann, falsk, epätosi, fałsz, nepravda, hamis, ложь"""
+falsch, faux, falso, onwaar, falskt, usann, falsk, epätosi, fałsz, nepravda, hamis, ложь, ✗, ✘"""
 # What a crew writes of a site that it could not survey.
 NO_RESULT = ("refused", "unreachable", "unsuitable")
 _MONTHS = (

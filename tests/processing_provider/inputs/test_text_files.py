@@ -147,3 +147,28 @@ def test_no_marks_in_an_unquoted_tab_file_move_or_lose_a_number(notes):
     text = "id\ta\tx\tb\n" + "".join(f"{k}\t{a}\t{k}.5\t{b}\n" for k, (a, b) in enumerate(notes))
     rows = list(split_text("f", text, Progress()).records.values())[1:]
     assert [(row[0], row[2]) for row in rows] == [(f"{k}", f"{k}.5") for k in range(len(notes))]
+
+
+@pytest.mark.parametrize(
+    ("text", "names", "count"),
+    [
+        ("# Survey of 2024\n# by the north, south, east and west crews\nsite,n\nA,1\nB,0\n", "site n", 2),
+        ("#,site,found\n1,A,yes\n2,B,no\n", "# site found", 2),
+        ("# site,found\nA,yes\nB,no\n", "# site found", 2),
+    ],
+)
+def test_comments_above_the_header_are_skipped_and_a_header_with_a_hash_is_kept(tmp_path, text, names, count):
+    (tmp_path / "s.csv").write_text(text)
+    table, _ = read_back(tmp_path / "s.csv")
+    assert (" ".join(table.fields.names()), len(table)) == (names, count)
+
+
+def test_records_of_sampling_events_take_their_events_places(tmp_path):
+    events = "eventID\tdecimalLongitude\tdecimalLatitude\ne1\t15.1\t54.1\ne2\t15.2\t54.2\ne3\t15.3\t54.3\n"
+    records = "occurrenceID\teventID\toccurrenceStatus\na\te2\tpresent\nb\te1\tabsent\nc\tlost\tpresent\n"
+    table, warnings = read_back(packed(tmp_path / "a.zip", event_txt=events, occurrence_txt=records))
+    assert table.column("decimalLatitude") == ["54.2", "54.1", ""]
+    assert table.presence("occurrenceStatus").tolist() == [1, 0, 1]
+    assert ["e3" in each for each in warnings] == [True]
+    with pytest.raises(InputError, match="several events"):
+        read_back(packed(tmp_path / "b.zip", event_txt=events + "e1\t15\t54\n", occurrence_txt=records))
