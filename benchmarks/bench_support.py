@@ -55,15 +55,15 @@ def best_time(work, repeats=3, clock=time.perf_counter):
     return min(times[1:]), result
 
 
-def race(*works, rounds=5):
+def race(*works, rounds=5, clock=time.perf_counter):
     """The least time of each, taken in turns: a shared machine's speed drifts from second to second."""
     for work in works:
         work()
     times = np.empty((rounds, len(works)))
     for lap, turn in np.ndindex(times.shape):
-        start = time.perf_counter()
+        start = clock()
         works[turn]()
-        times[lap, turn] = time.perf_counter() - start
+        times[lap, turn] = clock() - start
     return times.min(axis=0)
 
 

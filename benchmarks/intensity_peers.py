@@ -101,6 +101,7 @@ def random_points(folder):
             partial(design, AREA=sea),
             partial(design, AREA=area, EXCLUDE=land),
             rounds=10,
+            clock=time.process_time,
         )
         print(
             f"10,000 sites {label}: {cut:.2f} s, {cut / theirs:.1f} times as long as 'Random points in "
