@@ -26,7 +26,8 @@ def finds(delimiter="\t"):
     rows = [["id", "locality", "x", "y", "odd"]]
     for k in range(100):
         place = PLACES.get(k, "field").replace(delimiter, "")
-        rows.append([k, place, G_WEST + 50 + k % 10 * 100, G_SOUTH + 50 + k // 10 * 100, k % 2])
+        # Zeros and ones would be a boolean in later QGIS, whose versions compare those differently.
+        rows.append([k, place, G_WEST + 50 + k % 10 * 100, G_SOUTH + 50 + k // 10 * 100, k % 2 * 7])
     return "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
 
 
