@@ -108,6 +108,8 @@ class Shapes:
                         part = of_one_kind(part.intersection(QgsGeometry.fromRect(box)))
                     part.translate(-shift, 0)
                     parts += [part] if part.type() == POLYGON else []
+        if len(parts) == 1:
+            return parts[0]
         return QgsGeometry.unaryUnion(parts) if parts else QgsGeometry.fromWkt("Polygon EMPTY")
 
     def cover(self) -> np.ndarray:

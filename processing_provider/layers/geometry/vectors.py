@@ -204,7 +204,13 @@ def outlines(geometry: QgsGeometry) -> list[np.ndarray]:
         return []
     if shape.type() == POLYGON:
         shape = QgsGeometry(shape.constGet().boundary())
-    return [np.array([(v.x(), v.y()) for v in part.vertices()]) for part in shape.asGeometryCollection()]
+    return [_vertices(part) for part in shape.asGeometryCollection()]
+
+
+def _vertices(line: QgsGeometry) -> np.ndarray:
+    """Read from its WKB, after nine bytes of header: asking QGIS for each vertex is far slower."""
+    numbers = np.frombuffer(bytes(line.asWkb()), float, offset=9)
+    return numbers.reshape(-1, QgsWkbTypes.coordDimensions(line.wkbType()))[:, :2].copy()
 
 
 def bounds_of(geometries: Sequence[QgsGeometry]) -> tuple[float, float, float, float]:

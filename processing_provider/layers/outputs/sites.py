@@ -117,15 +117,18 @@ def with_crew_columns(
 
     Each row's label is its letter and the next number that is free. `said` is the status of the last rows.
     """
-    rest, kept = list(own), {}
+    rest = list(own)
+    kept: dict[str, list[str | None]] = {}
     for name in ("status", "label"):
         found = next((each for each in rest if each.name.lower() == name), None)
-        values = [None] * len(letters) if found is None else found.values
-        kept[name] = [None if is_null(value) or value == "" else str(value) for value in values]
+        if found is None:
+            kept[name] = [None] * len(letters)
+        else:
+            kept[name] = [None if is_null(value) or value == "" else str(value) for value in found.values]
         rest = [each for each in rest if each is not found]
     # These two words speak of an earlier visit.
     status = [
-        None if (word or "").strip().lower() in ("planned", "done") else word for word in kept["status"]
+        None if word and word.strip().lower() in ("planned", "done") else word for word in kept["status"]
     ]
     for row, word in enumerate(said, len(letters) - len(said)):
         status[row] = word or status[row]
