@@ -18,8 +18,10 @@ def run(job: Job) -> Figures:
     for_fit, for_forecast = seeds.spawn(job.rng, 2)
     fit = fit_from(job, counts.history, for_fit, job.progress.part(0, 0.92))
     forecast = forecast_counts(fit.model, counts.history, for_forecast, job.progress.part(0.92, 0.96))
+    job.progress.check()
     series, goodness = indices(fit, counts.history, base_year, forecast), goodness_of_fit(fit, counts.history)
     cautions = goodness.cautions + forecast_cautions(forecast, counts.history.ids)
+    job.progress.check()
     for caution in cautions:
         job.progress.warn(caution)
 

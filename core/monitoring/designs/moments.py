@@ -64,12 +64,15 @@ class Moments:
         extra = forecast.overdispersion
         logs = (np.maximum(extra.steady, LOWEST_LOG_MEAN) if extra else forecast.log_means).reshape(draws, -1)
         mean, log_variance = _matching_log_normal(np.exp(logs))
+        progress.check()
         residuals = logs - logs.mean(axis=0)
         residuals *= np.sqrt(log_variance / np.maximum((residuals**2).sum(axis=0), 1e-200))
         shared = forecast.shared[:, np.ptp(forecast.shared, axis=0) > 0]
         basis = np.linalg.qr(shared - shared.mean(axis=0))[0] if shared.size else shared
+        progress.check()
         loadings = matmul(basis.T, residuals)
         residuals -= matmul(basis, loadings)
+        progress.check()
         covariance, taper = matmul(loadings.T, loadings), _taper(forecast)
 
         def add_from(start: int) -> None:
