@@ -54,6 +54,7 @@ def assess(
     for miss, has_find in zip(misses, finds):
         progress.update(len(rows) / len(finds))
         before, sensitivity = absent * (1 - arrival), infestation.sensitivity(miss)
+        progress.check()
         # An old infestation lies where the earlier searches were not, and a new one wherever the risk is.
         hiding = ((1 - absent) * hiding + (absent - before) * chance if before < 1 else chance) * miss
         hiding = hiding * (infestation.count / max(hiding.sum(), 1e-300))

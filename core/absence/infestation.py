@@ -10,6 +10,7 @@ from scipy import optimize
 
 from .. import arguments
 from ..errors import InputError
+from ..progress import SILENT, Progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,7 @@ class Infestation:
     chance: np.ndarray
 
     @classmethod
-    def of(cls, risk: np.ndarray, prevalence: float) -> Infestation:
+    def of(cls, risk: np.ndarray, prevalence: float, progress: Progress = SILENT) -> Infestation:
         """Sites are infested one after another, each drawn in proportion to its `(sites,)` relative `risk`.
 
         A `prevalence` below 1 is a share of the sites, rounded up; from 1 on it is their number.
@@ -45,6 +46,7 @@ class Infestation:
 
         # The large-sample chances of successive draws. Unlike plain proportions, they never pass 1.
         def chances(log_time: float) -> np.ndarray:
+            progress.check()
             return -np.expm1(-shares * math.exp(log_time))
 
         longest = math.log(40) - math.log(max(shares[risk > 0].min(), 1e-290))

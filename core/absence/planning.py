@@ -51,10 +51,17 @@ class Plan:
 class _Searches:
     """The sites in order of merit. A site that has been searched comes again when a repeat pays."""
 
-    def __init__(self, merit: np.ndarray, detection: np.ndarray, spread: np.ndarray) -> None:
-        worthwhile = spread[merit[spread] > 0]
+    def __init__(
+        self, merit: np.ndarray, detection: np.ndarray, spread: np.ndarray, progress: Progress
+    ) -> None:
+        ranked = in_parts(merit.take, spread, progress)
+        worthwhile, ranked = spread[ranked > 0], ranked[ranked > 0]
+        grades = in_parts(lambda part: -np.round(np.log(part) / _TIE), ranked, progress)
+        grades -= grades.min(initial=np.inf)
+        # numpy sorts short integers in linear time.
+        order = np.argsort(grades.astype(np.min_scalar_type(int(grades.max(initial=0)))), kind="stable")
         self._merit, self._detection = merit, detection
-        self._order = worthwhile[np.argsort(-np.round(np.log(merit[worthwhile]) / _TIE), kind="stable")]
+        self._order = in_parts(worthwhile.take, order, progress)
         self._repeats: list[tuple[float, int, int, int]] = []
 
     def _entry(self, turn: int, visit: int) -> tuple[float, int, int, int]:
@@ -129,11 +136,10 @@ def design(
         progress.check()
         if _surely_too_many(infestation, miss, np.where(is_open, detection, 0), revisit, goal):
             raise InputError(_TOO_MANY)
+    progress.check()
     merit = np.where(is_open, infestation.chance * miss * detection / cost, 0)
     spread = fair_order(in_parts(ground.positions, xy, progress), generator(rng), progress)
-    progress.check()
-    searches = _Searches(merit, detection, spread)
-    progress.check()
+    searches = _Searches(merit, detection, spread, progress)
     tally, visits, cheapest = (
         _Tally(infestation, miss),
         np.zeros(each, dtype=int),

@@ -13,10 +13,12 @@ from typing import Callable
 import numpy as np
 
 from ..progress import SILENT, Progress
+from ..threads import in_parts
 from .neighbours import together
 
 DIMENSIONS = 4  # east, south, time, and the luck that decides acceptance
 GOLDEN = (5**0.5 - 1) / 2
+_SORTED_AT_ONCE = 2**20
 # Binary digits of a first index. No design runs through a thousandth of that range.
 _DIGITS = 40
 _PRIMES = (2, 3, 5, 7)
@@ -96,8 +98,20 @@ def spread_order(points: np.ndarray, rng: np.random.Generator, progress: Progres
     if len(points) < 2:
         return np.arange(len(points))
     neighbours_together = together(points, progress)
-    progress.check()
-    return neighbours_together[np.argsort((np.arange(len(points)) * GOLDEN + rng.random()) % 1)]
+    shift = rng.random()
+    turns = in_parts(lambda rank: (rank * GOLDEN + shift) % 1, np.arange(len(points)), progress)
+    return in_parts(neighbours_together.take, _sorting(turns, progress), progress)
+
+
+def _sorting(shares: np.ndarray, progress: Progress) -> np.ndarray:
+    """`np.argsort` of numbers from 0 to 1, in bands, since one sort of millions cannot be cancelled."""
+    bands, orders = len(shares) // _SORTED_AT_ONCE + 1, []
+    band = np.minimum(shares * bands, bands - 1).astype(np.uint16)
+    for number in range(bands):
+        progress.check()
+        rows = np.flatnonzero(band == number)
+        orders.append(rows[np.argsort(shares[rows])])
+    return np.concatenate(orders)
 
 
 def fair_order(points: np.ndarray, rng: np.random.Generator, progress: Progress = SILENT) -> np.ndarray:

@@ -24,7 +24,7 @@ def run(job: Job) -> Figures:
         raise InputError(
             f"{job.label('SURVEYS')} holds no search with a result in the study area. Fill in the results."
         )
-    infestation = Infestation.of(read_risk(job, units), job.number("PREVALENCE"))
+    infestation = Infestation.of(read_risk(job, units), job.number("PREVALENCE"), job.progress)
     detection = read_rate(job, "DETECTION", units, job.number("DETECTION"))
     turn = (
         np.zeros(len(records.sites), dtype=int)

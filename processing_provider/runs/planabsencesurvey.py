@@ -38,7 +38,7 @@ def run(job: Job) -> Figures:
     legacy = units.locate(constraints.rules.legacy)
     counted = done + np.bincount(legacy[legacy >= 0], minlength=units.size)
     job.progress.update(0.05)
-    infestation, budget = Infestation.of(risk, job.number("PREVALENCE")), job.number("BUDGET")
+    infestation, budget = Infestation.of(risk, job.number("PREVALENCE"), job.progress), job.number("BUDGET")
     job.progress.check()
     if budget is not None:
         job.overruled.add("CONFIDENCE")

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from nextsite.core.errors import Cancelled
-from nextsite.core.placement import neighbours
+from nextsite.core.placement import neighbours, sequences
 from nextsite.core.placement.neighbours import farthest_first
 from nextsite.core.progress import SILENT, Progress
 
@@ -30,3 +30,10 @@ def test_an_order_made_in_parts_keeps_neighbours_together_and_can_be_cancelled(m
     assert path(parts) < 1.1 * path(whole)
     with pytest.raises(Cancelled):
         neighbours.together(points, Progress(is_cancelled=iter([False] * 5 + [True]).__next__))
+
+
+def test_a_spread_order_is_the_same_when_it_is_sorted_in_bands(monkeypatch):
+    points = np.random.default_rng(0).random((1000, 2))
+    whole = sequences.spread_order(points, np.random.default_rng(1))
+    monkeypatch.setattr(sequences, "_SORTED_AT_ONCE", 70)
+    np.testing.assert_array_equal(sequences.spread_order(points, np.random.default_rng(1)), whole)
