@@ -100,6 +100,7 @@ def occupied_interval(
     _check_marginals(marginals, survey)
     occupied, rng, found = marginals.occupied, generator(rng), survey.seen > 0
     mean, fewest, most = float(occupied.sum(dtype=float)), int(found.sum()), np.count_nonzero(occupied)
+    del occupied  # on a national map, each copy is a fifth of a gigabyte
     detection = model.fitted_detection if isinstance(model, StoredModel) else None
     from_detection = 0.0 if detection is None else mean**2 * detection.relative_variance(survey)
     if isinstance(marginals, SmoothMarginals):

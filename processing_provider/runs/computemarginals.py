@@ -14,7 +14,6 @@ from ..job import Figures, Job
 from ..layers.occurrence.maps import write_marginals, write_years
 from ..layers.occurrence.network import Network
 from ..layers.occurrence.study import Study, in_one_year, read_study
-from ..layers.occurrence.units import Cells
 from ..reports.occurrence.map import Mapped, map_report
 from ..reports.report import write_report
 
@@ -65,7 +64,7 @@ def run(job: Job) -> Figures:
         "EXPECTED_OCCUPIED": mapped.count,
         "OCCUPIED_LOW": low,
         "OCCUPIED_HIGH": high,
-        "OCCUPIED_AREA": marginals.occupied @ study.units.areas() if isinstance(study.units, Cells) else None,
+        "OCCUPIED_AREA": mapped.occupied_area,
         "CONVERGED": marginals.converged,
     }
 

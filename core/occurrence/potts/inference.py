@@ -70,7 +70,8 @@ class Marginals:
     @property
     def occupied(self) -> np.ndarray:
         """The probability of any class but the first."""
-        return np.minimum(self.probabilities[:, 1:].sum(axis=1), 1)
+        total = self.probabilities[:, 1:].sum(axis=1)
+        return np.minimum(total, 1, out=total)
 
     def best_map(self, miss_cost: float = 1.0) -> np.ndarray:
         """The class of least expected loss, where a missed occurrence costs `miss_cost` false alarms."""

@@ -10,11 +10,12 @@ from ...seeds import spawn
 from ...threads import parallel_map
 from ..graph import EAST_WEST, NORTH_SOUTH
 from ..survey import Survey
-from ..tiles import Tiling, can_be_tiled
+from ..tiles import Tile, Tiling, can_be_tiled
 from .field import Field
 from .inference import Marginals
 from .mcmc import Chain
 from .model import PottsModel
+from .tiled import each_tile, needs_tiles
 
 _Z95 = 1.959964
 # Above this many cells, the spread is estimated from a sample of tiles.
@@ -70,7 +71,8 @@ def _from_tiles(
     if total == 0:
         return 0.0, np.zeros(len(model.vector))
     marks = (np.arange(_SAMPLED_TILES) + rng.random()) / _SAMPLED_TILES * total
-    chosen = tiling.tile_of(np.searchsorted(np.cumsum(doubt, dtype=float), marks).clip(0, len(doubt) - 1))
+    running = doubt.astype(float)
+    chosen = tiling.tile_of(np.searchsorted(np.cumsum(running, out=running), marks).clip(0, len(doubt) - 1))
 
     def scaled_up(job: tuple[int, np.random.Generator]) -> np.ndarray:
         tile = tiling.tile(job[0])
@@ -113,7 +115,19 @@ def potts_deviation(
     model: PottsModel, survey: Survey, rng: np.random.Generator, progress: Progress
 ) -> np.ndarray:
     """The standard deviation of each site's chance of being occupied, over the states of its neighbours."""
-    field = model.field(survey)
+    if not needs_tiles(survey):
+        return _deviation(model.field(survey), rng, progress)
+    deviation = np.empty(survey.graph.size, dtype=np.float32)
+
+    def work(tile: Tile, own: np.random.Generator) -> None:
+        found = _deviation(model.field(tile.survey(survey)), own, progress.quiet())
+        deviation[tile.sites[tile.core]] = found[tile.core]
+
+    each_tile(survey, work, rng, progress)
+    return deviation
+
+
+def _deviation(field: Field, rng: np.random.Generator, progress: Progress) -> np.ndarray:
     (pairs, directions), size = field.graph.edges, field.graph.size
     coupling = sparse.csr_matrix((field.couplings[directions], tuple(pairs.T)), shape=(size, size))
     chain, sums = Chain(field, rng), np.zeros((2, size))

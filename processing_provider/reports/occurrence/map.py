@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,9 +37,20 @@ class Mapped:
         ends = occupied_interval(study.stored, study.survey, marginals, rng, progress.part(0.7, 1))
         return cls(study, marginals, *ends)
 
-    @property
+    @cached_property
     def count(self) -> float:
         return float(self.marginals.occupied.sum(dtype=float))
+
+    @cached_property
+    def occupied_area(self) -> float | None:
+        """In square metres. The sites of a network have no area."""
+        units = self.study.units
+        # einsum, unlike `@`, makes no copy of the map in double precision.
+        return (
+            float(np.einsum("i,i", self.marginals.occupied, units.areas()))
+            if isinstance(units, Cells)
+            else None
+        )
 
     @property
     def is_forecast(self) -> bool:
@@ -50,9 +62,8 @@ class Mapped:
         if not isinstance(units, Cells):
             middle, low, high = (f"{each:,.0f}" for each in counts)
             return f"{middle} of the {units.size:,} sites", low, high
-        areas = units.areas()
-        whole = float(self.marginals.occupied @ areas)
-        cell = whole / self.count if self.count else float(areas.mean())
+        whole = self.occupied_area or 0.0
+        cell = whole / self.count if self.count else float(units.areas().mean())
         middle, low, high = (area(cell * each, whole) for each in counts)
         return middle, low, high
 

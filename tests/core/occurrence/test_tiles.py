@@ -20,6 +20,7 @@ from nextsite.core.occurrence import (
     grid_graph,
     infer,
     occupied_interval,
+    probability_deviation,
     simulate,
     workflow,
 )
@@ -59,6 +60,22 @@ def test_a_map_made_in_tiles_is_the_map_made_whole(survey, monkeypatch):
     tiled = workflow.map_survey(MODEL, survey, rng(), Method.BELIEF_PROPAGATION)
     assert tiled.probabilities.dtype == np.float32
     assert tiled.probabilities == pytest.approx(whole.probabilities, abs=1e-3)
+
+
+@pytest.mark.parametrize("tiled", [False, True])
+def test_the_deviation_on_islands_of_two_cells_is_that_of_a_coin(tiled, monkeypatch):
+    """A cell's chance is 1 / (1 + exp(∓β)) as its one neighbour falls, and is fixed beside a find."""
+    row, col = np.indices((70, 90))
+    inside = (row % 2 == 0) & (col % 3 < 2)
+    settled = (row + col // 3 * 3 > 70)[inside]
+    found = settled & (col % 3 == 0)[inside]
+    islands = replace(Survey.blank(grid_graph(inside)), visits=found.astype(int), seen=np.where(found, 1, -1))
+    if tiled:
+        use_tiles(monkeypatch)
+    model = PottsModel.stated(0, 0.8)
+    deviation = probability_deviation(model, islands, workflow.predict(model, islands, rng()), rng())
+    assert deviation[settled].max() < 1e-3
+    assert np.sqrt(np.mean(deviation[~settled] ** 2)) == pytest.approx(1 / (1 + np.exp(-0.8)) - 0.5, rel=0.03)
 
 
 def test_a_sliver_at_the_edge_has_chains_as_long_as_a_full_tile_and_no_longer(survey, monkeypatch):
