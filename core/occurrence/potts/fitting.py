@@ -210,7 +210,9 @@ def _fit(
     survey: Survey, rng: np.random.Generator, complete: bool, anisotropic: bool, progress: Progress
 ) -> Fit:
     observed, stepper = ObservedSites(survey), _Stepper(survey, anisotropic)
+    progress.check()
     chain = Chain(PottsModel.from_vector(stepper.prior_mean, survey.classes).field(survey), rng, fitting=True)
+    progress.check()
     if complete:
         trace, converged = _pseudo_likelihood(observed, stepper, chain.state, progress.part(0, 0.6))
         vector = trace[-1]
