@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from bench_support import DATA
-from headless import start_qgis, timed
+from bench_support import DATA, timed
+from headless import start_qgis
 
 start_qgis()
 

@@ -52,28 +52,36 @@ worst = min(float(effective_sample_size(drawn[name])) for name in names)
 print(json.dumps([times[1] - times[0], worst, {name: float(drawn[name].mean()) for name in names}]))
 """
 
-history = monitoring.assemble_history(*wren_inputs(), first_year=2004, plan_year=2014)
-priors = monitoring.Priors(range_median=100_000)
-with threads(1):
-    monitoring.fit_dynamic_model(history, np.random.default_rng(0), sampling=QUICK)  # compiles
-    clock = time.process_time()
-    fits = [monitoring.fit_dynamic_model(history, np.random.default_rng(k), priors=priors) for k in range(8)]
-    seconds, draws = (time.process_time() - clock) / len(fits), np.mean([fit.min_ess for fit in fits])
-print(f"NextSite, the mean of {len(fits)} seeds: {draws:.0f} effective draws in {seconds:.1f} s", end=" ")
-print({name: round(own.estimate.mean, 3) for name, own in fits[0].parameters.items()}, flush=True)
 
-counted = history.counted.any(axis=1)
-positions = history.positions[counted]
-with tempfile.TemporaryDirectory() as folder:
-    path = Path(folder, "wrens.npz")
-    np.savez(
-        path,
-        np.where(history.counted, history.counts, np.nan)[counted],
-        np.linalg.norm(positions[:, None] - positions, axis=2),
+def main(python):
+    history = monitoring.assemble_history(*wren_inputs(), first_year=2004, plan_year=2014)
+    priors = monitoring.Priors(range_median=100_000)
+    with threads(1):
+        monitoring.fit_dynamic_model(history, np.random.default_rng(0), sampling=QUICK)  # compiles
+        clock = time.process_time()
+        fits = [
+            monitoring.fit_dynamic_model(history, np.random.default_rng(k), priors=priors) for k in range(8)
+        ]
+        seconds, draws = (time.process_time() - clock) / len(fits), np.mean([fit.min_ess for fit in fits])
+    print(f"NextSite, the mean of {len(fits)} seeds: {draws:.0f} effective draws in {seconds:.1f} s", end=" ")
+    print({name: round(own.estimate.mean, 3) for name, own in fits[0].parameters.items()}, flush=True)
+
+    counted = history.counted.any(axis=1)
+    positions = history.positions[counted]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "wrens.npz")
+        np.savez(
+            path,
+            np.where(history.counted, history.counts, np.nan)[counted],
+            np.linalg.norm(positions[:, None] - positions, axis=2),
+        )
+        their_seconds, their_draws, means = in_peer(python, NUMPYRO, path)
+    print(
+        f"NumPyro: {their_draws:.0f} effective draws in {their_seconds:.0f} s",
+        {k: round(v, 3) for k, v in means.items()},
     )
-    their_seconds, their_draws, means = in_peer(sys.argv[1], NUMPYRO, path)
-print(
-    f"NumPyro: {their_draws:.0f} effective draws in {their_seconds:.0f} s",
-    {k: round(v, 3) for k, v in means.items()},
-)
-print(f"Effective draws a second: {draws / seconds / (their_draws / their_seconds):.0f} times as many")
+    print(f"Effective draws a second: {draws / seconds / (their_draws / their_seconds):.0f} times as many")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
