@@ -135,9 +135,8 @@ class Chain:
     def _accepts(self, log_ratio: float) -> bool:
         return bool(-self._rng.standard_exponential() < log_ratio)
 
-    def _mirrored_step(self, precision: np.ndarray, pull: np.ndarray, mirror: float) -> np.ndarray:
-        """A step from zero that leaves N(precision⁻¹ pull, precision⁻¹) unchanged."""
-        root = np.linalg.cholesky(precision)
+    def _mirrored_step(self, root: np.ndarray, pull: np.ndarray, mirror: float) -> np.ndarray:
+        """A step from zero that leaves N(P⁻¹ pull, P⁻¹) unchanged, where P is `root` `root`'."""
         noise = root @ self._rng.standard_normal(len(pull))
         return lapack.dpotrs(root, (1 + mirror) * pull + math.sqrt(1 - mirror**2) * noise, lower=True)[0]
 
@@ -156,8 +155,8 @@ class Chain:
         fall = paths.response(weights * layers, weights)
         if target.ladder:
             # Where a good year reaches far, the regression can trade with noise that all transects share.
-            fall = np.vstack([fall, paths.of_shared_noise()])
-            layers = np.pad(layers, [(0, len(fall) - p), (0, 0)])
+            shared = paths.of_shared_noise()
+            fall, layers = np.concatenate([fall, shared]), np.concatenate([layers, np.zeros(shared.shape)])
         fall = np.ascontiguousarray(fall)
         noise_fall, rises = paths.noise(fall), layers - fall
         force, held = paths.weigh(noise_fall), rises * weights
@@ -169,17 +168,19 @@ class Chain:
             carried = self._loose[:, t] * target.live[:, t + 1] * self.ar
             fall.reshape(-1, *shape)[..., t + 1] += carried * fall.reshape(-1, *shape)[..., t]
 
+        root, log_means = np.linalg.cholesky(precision), self._log_means()
         for mirror in mirrors:
-            change = self._mirrored_step(precision, pull, mirror)
+            change = self._mirrored_step(root, pull, mirror)
             rise, drop = change @ rises, change @ fall
             stand_in = (weights * rise * (misses - rise / 2)).reshape(shape)[:, 1:].sum()
             true_rise = (change @ layers - drop).reshape(shape)[:, 1:][self._seen]
-            if self._accepts(self._likelihood_change(self._log_means(), true_rise) - stand_in):
+            if self._accepts(self._likelihood_change(log_means, true_rise) - stand_in):
                 self.coefficients = self.coefficients + change[:p]
                 self.states -= drop.reshape(shape) * target.live
                 self.noise -= (change @ noise_fall).reshape(shape)[:, 1:]
                 pull, misses = pull - precision @ change, misses - rise
                 self._set_base()
+                log_means = self._log_means()
 
     def _likelihood_change(self, log_means: np.ndarray, rise: np.ndarray) -> float:
         after = np.exp(np.minimum(log_means + rise, 100.0))

@@ -9,12 +9,21 @@ A *path* has a row for each transect: its states up to its last count, and its n
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg import lapack
 
 from ..correlation import Precision
 
 _STEPS = 4
+
+
+@lru_cache(maxsize=1)
+def _shared_noises(length: int) -> np.ndarray:
+    noises = np.zeros((length, min(length, 3)))
+    noises[0, 0], noises[1:, 1], noises[1:, 2:] = 1, 1, np.linspace(-1, 1, length - 1)[:, None]
+    return noises
 
 
 class Paths:
@@ -37,13 +46,12 @@ class Paths:
 
     def of_shared_noise(self) -> np.ndarray:
         """The paths of noise that is alike on all transects: in the starts alone, steady, and rising."""
-        length = self._shape[1]
-        paths = np.zeros((min(length, 3), *self._shape))
-        paths[0, :, 0], paths[1, :, 1:], paths[2:, :, 1:] = 1, 1, np.linspace(-1, 1, length - 1)
-        carry = np.append(self._carry, 0).reshape(self._shape)
+        size, length = self._shape
+        by_year = np.repeat(_shared_noises(length)[..., None], size, axis=2)
+        carry = np.append(self._carry, 0).clip(-1, 1).reshape(self._shape).T.copy()
         for t in range(1, length):
-            paths[..., t] += np.clip(carry[:, t - 1], -1, 1) * paths[..., t - 1]
-        return paths.reshape(len(paths), -1)
+            by_year[t] += carry[t - 1] * by_year[t - 1]
+        return by_year.transpose(1, 2, 0).reshape(-1, size * length)
 
     def weigh(self, noise: np.ndarray) -> np.ndarray:
         """(σ²R)⁻¹ times each year's noise."""
