@@ -3,12 +3,14 @@
 python benchmarks/beside_commit.py COMMIT [occurrence] [policy] [intensity] [monitoring]
 
 Both get the same parameters, and version 0.1 ignores those that it lacks. Each uses the models that it fitted
-itself. A small run comes first, so that loading and compiling are left out.
+itself. A small run comes first, so that loading and compiling are left out. The two run at the same time,
+because the speed of a shared computer drifts from minute to minute.
 """
 
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -57,12 +59,25 @@ def monitoring(folder):
     return steps, [{**network(folder, 30), "MAX_ITERATIONS": 200}, network(folder, 139)]
 
 
+def own_files(settings, version):
+    written = {name: Path(path) for name, path in settings.items() if name in ("MODEL", "OUTPUT", "DESIGN")}
+    return {
+        **settings,
+        **{name: str(path.with_stem(f"{version}_{path.stem}")) for name, path in written.items()},
+    }
+
+
 def compare(earlier, steps, sizes):
-    runs = [(name, {**own, **size, "SEED": 0}) for size in sizes for name, own in steps.values()]
-    then, now = (
-        each_in_new_process(*runs, NEXTSITE_THREADS="1", **source)[-len(steps) :]
-        for source in ({"PYTHONPATH": earlier}, {})
-    )
+    def measure(version, source):
+        runs = [
+            (name, {**own_files(own, version), **size, "SEED": 0})
+            for size in sizes
+            for name, own in steps.values()
+        ]
+        return each_in_new_process(*runs, NEXTSITE_THREADS="1", **source)[-len(steps) :]
+
+    with ThreadPoolExecutor(2) as pool:
+        then, now = pool.map(measure, ("then", "now"), ({"PYTHONPATH": earlier}, {}))
     for label, old, new in zip(steps, then, now):
         print(f"  {label}: {old.cpu:.1f} s then, {new.cpu:.1f} s now, × {new.cpu / old.cpu:.2f}", flush=True)
     print(f"  peak: {then[-1].gigabytes:.2f} GB then, {now[-1].gigabytes:.2f} GB now", flush=True)

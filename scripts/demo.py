@@ -20,11 +20,13 @@ from qgis.core import (
     QgsLayoutItemScaleBar,
     QgsLayoutPoint,
     QgsLayoutSize,
+    QgsMapLayerLegendUtils,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsProject,
+    QgsRasterLayer,
     QgsTextFormat,
 )
 from qgis.PyQt.QtCore import QRectF
@@ -85,7 +87,11 @@ class Demo:
         legend.setAutoUpdateModel(False)
         legend.model().rootGroup().clear()
         for layer in layers:
-            legend.model().rootGroup().addLayer(layer)
+            node = legend.model().rootGroup().addLayer(layer)
+            if isinstance(layer, QgsRasterLayer):  # the line that names its band runs off the page
+                rest = range(1, len(legend.model().layerOriginalLegendNodes(node)))
+                QgsMapLayerLegendUtils.setLegendNodeOrder(node, list(rest))
+                legend.model().refreshLayerLegend(node)
         scale.setLinkedMap(view)
         scale.applyDefaultSize(scale.guessUnits())
         scale.setNumberOfSegments(1)
