@@ -20,18 +20,17 @@ from qgis.core import (
     QgsLayoutItemScaleBar,
     QgsLayoutPoint,
     QgsLayoutSize,
-    QgsMapLayerLegendUtils,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsProject,
-    QgsRasterLayer,
     QgsTextFormat,
 )
 from qgis.PyQt.QtCore import QRectF
 
 import nextsite
+from nextsite.processing_provider.layers.outputs.styles import drop_band_line
 
 
 class Demo:
@@ -87,11 +86,7 @@ class Demo:
         legend.setAutoUpdateModel(False)
         legend.model().rootGroup().clear()
         for layer in layers:
-            node = legend.model().rootGroup().addLayer(layer)
-            if isinstance(layer, QgsRasterLayer):  # the line that names its band runs off the page
-                rest = range(1, len(legend.model().layerOriginalLegendNodes(node)))
-                QgsMapLayerLegendUtils.setLegendNodeOrder(node, list(rest))
-                legend.model().refreshLayerLegend(node)
+            drop_band_line(legend, legend.model().rootGroup().addLayer(layer))
         scale.setLinkedMap(view)
         scale.applyDefaultSize(scale.guessUnits())
         scale.setNumberOfSegments(1)

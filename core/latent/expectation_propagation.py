@@ -18,6 +18,7 @@ from .laplace import Mode, Operator
 LEAST_PRECISION = 1e-4
 # All stand-ins move at once, and would overshoot if they went the whole way.
 _DAMPING, _LEAST_DAMPING = 0.7, 0.15
+# Within this many standard deviations of the answer, a brisk sweep tries a whole step.
 _NEAR = 0.3
 _MOST_SWEEPS = 60
 

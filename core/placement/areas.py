@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import map_coordinates
 
 from ..grid import Grid
+from ..progress import SILENT
+from ..threads import in_parts
 
 # Areas are measured on a lattice of so many knots a side, and on the finer one where the scale varies much.
 _KNOTS = 33
 _KNOTS_OF_A_WIDE_MAP = 257
-_CELLS_AT_ONCE = 2**16
 
 
 def ground_areas(grid: Grid, cells: np.ndarray) -> np.ndarray:
@@ -26,18 +28,13 @@ def ground_areas(grid: Grid, cells: np.ndarray) -> np.ndarray:
             break
         table = _areas_at_knots(grid, knots)
         if np.isfinite(table).all() and table.max() < table.min() * (1 + knots / 100):
-            return _between_knots(table, grid, cells)
+            return in_parts(partial(_between_knots, table, grid), cells, SILENT)
     return np.nan_to_num(grid.cell_areas(cells))
 
 
 def _between_knots(table: np.ndarray, grid: Grid, cells: np.ndarray) -> np.ndarray:
     knots_a_cell = (len(table) - 1) / np.maximum([[grid.rows - 1], [grid.cols - 1]], 1)
-    areas = np.empty(len(cells))
-    for start in range(0, len(cells), _CELLS_AT_ONCE):
-        part = slice(start, start + _CELLS_AT_ONCE)
-        at = knots_a_cell * np.divmod(cells[part], grid.cols)
-        areas[part] = map_coordinates(table, at, order=1, mode="nearest")
-    return areas
+    return map_coordinates(table, knots_a_cell * np.divmod(cells, grid.cols), order=1, mode="nearest")
 
 
 def _areas_at_knots(grid: Grid, knots: int) -> np.ndarray:

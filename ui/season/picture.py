@@ -15,16 +15,14 @@ from qgis.core import (
     QgsLayoutSize,
     QgsLegendRenderer,
     QgsLegendStyle,
-    QgsMapLayerLegendUtils,
     QgsProject,
-    QgsRasterLayer,
     QgsRectangle,
     QgsUnitTypes,
 )
 from qgis.PyQt.QtCore import QBuffer, QIODevice, QRectF, QSize
 from qgis.PyQt.QtGui import QFont
 
-from ...processing_provider.layers.outputs.styles import text_format
+from ...processing_provider.layers.outputs.styles import drop_band_line, text_format
 
 # In millimetres.
 _WIDTH, _MAP_WIDTH, _HEIGHT, _SCALE_HEIGHT = 190, 136, 92, 12
@@ -77,10 +75,7 @@ def _add_legend(layout: QgsLayout, view: QgsLayoutItemMap) -> None:
         legend.setStyle(part, style)
     for node in legend.model().rootGroup().findLayers():
         QgsLegendRenderer.setNodeLegendStyle(node, QgsLegendStyle.Style.Subgroup)
-        if isinstance(node.layer(), QgsRasterLayer):  # its name is the heading, and "Band 1" adds nothing
-            rest = range(1, len(legend.model().layerOriginalLegendNodes(node)))
-            QgsMapLayerLegendUtils.setLegendNodeOrder(node, list(rest))
-            legend.model().refreshLayerLegend(node)
+        drop_band_line(legend, node)
     legend.attemptSetSceneRect(QRectF(_MAP_WIDTH + 2, 0, _WIDTH - _MAP_WIDTH - 2, _HEIGHT))
 
 

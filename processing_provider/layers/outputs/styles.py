@@ -89,6 +89,14 @@ def name_legend(node: Any) -> None:
         layer.legend().itemsChanged.emit()
 
 
+def drop_band_line(legend: Any, node: Any) -> None:
+    """In a layout's legend a raster's name is the heading, and "Band 1: …" below it adds nothing."""
+    if isinstance(node.layer(), QgsRasterLayer):
+        rest = range(1, len(legend.model().layerOriginalLegendNodes(node)))
+        QgsMapLayerLegendUtils.setLegendNodeOrder(node, list(rest))
+        legend.model().refreshLayerLegend(node)
+
+
 def classes(labels: Sequence[str]) -> Style:
     """A raster of the classes 0, 1, …"""
 

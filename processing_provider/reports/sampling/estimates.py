@@ -216,11 +216,12 @@ def _map(report: Report, results: Results, survey: Survey) -> None:
     sample = survey.sample
     figure, (axes,) = plots.new_figure(height=4.5)
     xy, done = plots.in_one_piece(sample.xy, sample.ground), sample.status == Status.DONE
-    thinned = not 0 < len(sample.classes) <= len(plots.COLOURS) and done.sum() > _MOST_SHADED_DOTS
+    by_class = 0 < len(sample.classes) <= len(plots.COLOURS)
+    thinned = not by_class and done.sum() > _MOST_SHADED_DOTS
     if thinned:
         done[np.random.default_rng(0).permutation(np.flatnonzero(done))[_MOST_SHADED_DOTS:]] = False
     size = float(np.clip(3000 / done.sum(), 4, 30))
-    if 0 < len(sample.classes) <= len(plots.COLOURS):
+    if by_class:
         for index, name in enumerate(sample.classes):
             axes.scatter(*xy[sample.value == index].T, s=size, label=plots.literal(name))
     else:

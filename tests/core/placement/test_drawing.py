@@ -200,7 +200,7 @@ def test_space_filling_starts_in_a_corner_and_always_takes_the_farthest_place():
 
 def test_interpolated_cell_areas_match_those_measured_one_by_one():
     grid = Grid(0, 9e6, 2500, 2500, 600, 400, Ground("EPSG:3857"))
-    cells = np.arange(0, grid.size, 3)
+    cells = np.arange(grid.size)
     np.testing.assert_allclose(ground_areas(grid, cells), grid.cell_areas(cells), rtol=1e-3)
 
 
