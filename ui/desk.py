@@ -57,6 +57,7 @@ class Desk(QObject):
         if not project.is_offline(campaign):
             results = self.workflow.results(self.view.form.values())
             site_layer.set_up(layer, campaign.locked_fields, results, self.workflow.key == "sample")
+        site_layer.mark_latest_round(layer, campaign.rounds())
         if is_new:
             project.open_legend(layer)
         if layer.property("nextsite_watcher") != id(self):

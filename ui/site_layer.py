@@ -11,6 +11,7 @@ from qgis.core import (
     QgsDefaultValue,
     QgsEditFormConfig,
     QgsEditorWidgetSetup,
+    QgsExpressionContextUtils,
     QgsFieldConstraints,
     QgsWkbTypes,
 )
@@ -18,8 +19,10 @@ from qgis.core import (
 from ..processing_provider.layers.outputs import styles
 from ..processing_provider.layers.records.status import NO_RESULT
 from ..processing_provider.parameters.kinds import tr
+from .campaign import Round
 
 _SET_UP = "nextsite/set_up"
+_LATEST_ROUND = "nextsite_round"
 _CREWS = ("result", "effort", "res_effort", "status", "date", "observer", "notes")
 _ABOUT = ("round", "year", "use", "replaces", "site_id", "lon", "lat", "history")
 
@@ -48,6 +51,17 @@ def set_up(
     _order_columns(layer)
 
 
+def mark_latest_round(layer: Any, rounds: Sequence[Round]) -> None:
+    """The style reads it from a layer variable.
+
+    QGIS would compute `maximum("round")` on its drawing thread, and crash if the layer were reloaded then.
+    """
+    latest = str(rounds[-1].number if rounds else 0)
+    if QgsExpressionContextUtils.layerScope(layer).variable(_LATEST_ROUND) != latest:
+        QgsExpressionContextUtils.setLayerVariable(layer, _LATEST_ROUND, latest)
+        layer.triggerRepaint()
+
+
 def _style(layer: Any, results: Mapping[str, int] | None) -> None:
     """The latest round's open sites stand out; those that are done, or were passed over, recede."""
     missed = ", ".join(f"'{word}'" for word in NO_RESULT)
@@ -56,7 +70,7 @@ def _style(layer: Any, results: Mapping[str, int] | None) -> None:
     state = (
         f"CASE WHEN lower(trim({status})) IN ({missed}) THEN 'missed' "
         "WHEN \"result\" = 0 THEN 'empty' WHEN \"result\" IS NOT NULL THEN 'found' "
-        "WHEN \"round\" < maximum(\"round\") THEN if(\"use\" = 'base', 'skipped', 'unused') "
+        f"WHEN \"round\" < to_int(@{_LATEST_ROUND}) THEN if(\"use\" = 'base', 'skipped', 'unused') "
         f"WHEN \"use\" = 'replacement' AND {replaces} IS NULL THEN 'replacement' ELSE 'base' END"
     )
     kinds = [

@@ -122,6 +122,7 @@ def _add_map(
     if not shown.isSpatial() or shown.extent().isNull():
         return
     site_layer.set_up(shown, [], workflow.results(now.values), may_be_negative=True)
+    site_layer.mark_latest_round(shown, campaign.rounds())
     shown.setLabelsEnabled(False)
     shown.setName(f"Sites of {now.year}")
     subjects, background = [shown], []
