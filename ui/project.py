@@ -5,6 +5,7 @@ The project knows its campaign by them, wherever its folder moves.
 
 from __future__ import annotations
 
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -61,9 +62,13 @@ def save_edits(campaign: Campaign) -> None:
 
 
 def reload_sites(campaign: Campaign) -> list[Any]:
-    """It must follow every write, even to another table, or an open layer can no longer read the file."""
+    """It must follow every write, even to another table, or an open layer can no longer read the file.
+
+    An offline copy is another file. Reloading switches its journal off and on, and if QGIS is drawing it just
+    then, the layer reads as empty afterwards.
+    """
     layers = sites_layers(campaign)
-    for layer in layers:
+    for layer in filterfalse(_is_offline, layers):
         layer.reload()
         layer.updateFields()
         layer.updateExtents()

@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 from qgis.core import QgsFeature, QgsGeometry, QgsOfflineEditing, QgsProject, QgsVectorLayer
+from qgis.PyQt.QtTest import QSignalSpy
 
 from support.layers import rows_of
 from support.panel import fill_in, fill_sheet, layer_named, press, sent_sheet, site, type_in
@@ -136,6 +137,9 @@ def test_results_come_back_through_offline_editing(planned, folder):
     (offline,) = (each for each in project.mapLayers().values() if "tablet.gpkg" in each.source())
     assert offline.editFormConfig().readOnly(offline.fields().indexOf("site_id"))
     assert offline.editorWidgetSetup(offline.fields().indexOf("status")).type() == "ValueMap"
+    reloads = QSignalSpy(offline.dataProvider().dataChanged)
+    assert project.write()
+    assert not len(reloads)  # one in the middle of drawing would leave the layer unreadable
     visit(offline)
     assert site(planned, "A1")["result"] is None
     assert "Synchronise it first" in press(planned, planned.view.update_map)
